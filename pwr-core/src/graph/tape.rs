@@ -1,0 +1,124 @@
+//! Formulas flattened to a list of instructions, for evaluation.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::{Binary, Body, Graph, Node, Unary};
+use crate::index::{NodeId, StateId, VariableId};
+
+/// One step of a [`Tape`]. Operands are the positions of earlier instructions.
+#[derive(Clone, Copy, Debug)]
+enum Instruction {
+    Constant(f64),
+    Time,
+    State(StateId),
+    Variable(VariableId),
+    Unary(Unary, u32),
+    Binary(Binary, u32, u32),
+    Select(u32, u32, u32),
+    Call(u32),
+}
+
+/// The point at which a [`Tape`] is evaluated. What the formulas do not read may be left empty.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Point<'a> {
+    /// The time.
+    pub time: f64,
+    /// All states.
+    pub states: &'a [f64],
+    /// All random variables.
+    pub variables: &'a [f64],
+}
+
+#[derive(Clone)]
+struct Call {
+    body: Option<Body>,
+    operands: SmallVec<[u32; 3]>,
+}
+
+/// Some formulas of a graph, ready to be evaluated at one point at a time.
+#[derive(Clone, Default)]
+pub struct Tape {
+    instructions: Vec<Instruction>,
+    calls: Vec<Call>,
+    results: Vec<u32>,
+}
+
+impl Tape {
+    /// Flattens the formulas `results`.
+    pub fn new(graph: &Graph, results: &[NodeId]) -> Self {
+        let nodes = graph.reachable(results.iter().copied());
+        let position: FxHashMap<NodeId, u32> = nodes.iter().copied().zip(0..).collect();
+        let mut calls = Vec::new();
+        let flatten = |&id: &NodeId| match graph.node(id) {
+            Node::Constant(bits) => Instruction::Constant(bits.get()),
+            Node::Time => Instruction::Time,
+            Node::State(state) => Instruction::State(state),
+            Node::Variable(variable) => Instruction::Variable(variable),
+            Node::Unary(operation, x) => Instruction::Unary(operation, position[&x]),
+            Node::Binary(operation, x, y) => {
+                Instruction::Binary(operation, position[&x], position[&y])
+            }
+            Node::Select(test, x, y) => {
+                Instruction::Select(position[&test], position[&x], position[&y])
+            }
+            Node::Call(function) => {
+                let function = graph.function(function);
+                let operands = function.operands.iter().map(|x| position[x]).collect();
+                calls.push(Call {
+                    body: function.body.clone(),
+                    operands,
+                });
+                Instruction::Call(calls.len() as u32 - 1)
+            }
+        };
+        let instructions = nodes.iter().map(flatten).collect();
+        Self {
+            instructions,
+            calls,
+            results: results.iter().map(|id| position[id]).collect(),
+        }
+    }
+
+    /// Whether there is nothing to evaluate.
+    pub fn is_empty(&self) -> bool {
+        self.results.is_empty()
+    }
+
+    /// Evaluates the formulas. `work` is scratch space that grows on first use.
+    ///
+    /// A call without a body gives NaN.
+    pub fn evaluate<'a>(
+        &'a self,
+        point: Point<'_>,
+        work: &'a mut Vec<f64>,
+    ) -> impl ExactSizeIterator<Item = f64> + 'a {
+        work.clear();
+        work.reserve(self.instructions.len());
+        for &instruction in &self.instructions {
+            let value = |position: u32| work[position as usize];
+            let next = match instruction {
+                Instruction::Constant(constant) => constant,
+                Instruction::Time => point.time,
+                Instruction::State(state) => point.states[state.index()],
+                Instruction::Variable(variable) => point.variables[variable.index()],
+                Instruction::Unary(operation, x) => operation.apply(value(x)),
+                Instruction::Binary(operation, x, y) => operation.apply(value(x), value(y)),
+                Instruction::Select(test, x, y) => value(if value(test) != 0.0 { x } else { y }),
+                Instruction::Call(call) => {
+                    let Call { body, operands } = &self.calls[call as usize];
+                    let operands: SmallVec<[f64; 16]> =
+                        operands.iter().map(|&x| value(x)).collect();
+                    body.as_ref().map_or(f64::NAN, |body| body(&operands))
+                }
+            };
+            work.push(next);
+        }
+        self.results.iter().map(|&position| work[position as usize])
+    }
+
+    /// Evaluates the formulas once, into a new vector.
+    pub fn values(&self, point: Point<'_>) -> Vec<f64> {
+        self.evaluate(point, &mut Vec::new()).collect()
+    }
+}

@@ -1,0 +1,99 @@
+//! A model with its loops unrolled: one formula for each scalar.
+
+use std::ops::Range;
+
+use crate::graph::Graph;
+use crate::index::{NodeId, StateId, SubsystemId};
+use crate::probability::Family;
+
+/// The scalar equations of a model, for one set of data.
+#[derive(Clone, Debug, Default)]
+pub struct Network {
+    /// Holds every formula below.
+    pub graph: Graph,
+    /// The independent sources of uncertainty, by `VariableId`.
+    pub variables: Vec<Variable>,
+    /// Every scalar of `Params` as a formula in the variables and, for a process, the time.
+    pub parameters: Vec<NodeId>,
+    /// The fields of `Params`, in order; their ranges index `parameters`.
+    pub parameter_fields: Vec<Field>,
+    /// Every scalar of `State`, by `StateId`.
+    pub states: Vec<State>,
+    /// The fields of `State`, in order; their ranges index `states`.
+    pub state_fields: Vec<Field>,
+    /// The observables, in source order.
+    pub observables: Vec<Observable>,
+    /// The declared subsystems' names, by `SubsystemId`. Empty where none is declared.
+    pub subsystem_names: Vec<String>,
+    /// What the user should know about every run of this model.
+    pub warnings: Vec<String>,
+}
+
+/// A standardised random variable.
+#[derive(Clone, Debug)]
+pub struct Variable {
+    /// The parameter that it drives, such as `load[3]`.
+    pub name: String,
+    /// Its distribution and orthonormal polynomials.
+    pub family: Family,
+}
+
+/// One equation.
+#[derive(Clone, Copy, Debug)]
+pub struct State {
+    /// Its value at time zero, free of states and time. A first guess for an algebraic state.
+    pub start: NodeId,
+    /// Its time derivative, or the residual of an algebraic state.
+    pub rate: NodeId,
+    /// Whether `rate` is a residual to be held at zero.
+    pub algebraic: bool,
+    /// Its declared subsystem. Every state has one, or none has.
+    pub subsystem: Option<SubsystemId>,
+}
+
+/// A function of the solution that is reported beside the states.
+#[derive(Clone, Debug)]
+pub struct Observable {
+    /// The function's name.
+    pub name: String,
+    /// Its formula.
+    pub value: NodeId,
+    /// Whether the output is the integral of `value` from time zero.
+    pub integral: bool,
+}
+
+/// A field of `State` or `Params`, flattened in row-major order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Field {
+    /// The name in the source.
+    pub name: String,
+    /// The length along each axis; empty for a scalar.
+    pub lengths: Vec<usize>,
+    /// The positions of its scalars among those of all fields.
+    pub range: Range<usize>,
+}
+
+impl Field {
+    /// The name of the scalar at `position`, such as `angle[17]`.
+    pub fn scalar_name(&self, position: usize) -> String {
+        let mut rest = position - self.range.start;
+        let mut indices = String::new();
+        for &length in self.lengths.iter().rev() {
+            indices.insert_str(0, &format!("[{}]", rest % length));
+            rest /= length;
+        }
+        format!("{}{indices}", self.name)
+    }
+
+    /// The field among `fields` that holds `position`.
+    pub fn containing(fields: &[Field], position: usize) -> &Field {
+        &fields[fields.partition_point(|field| field.range.end <= position)]
+    }
+}
+
+impl Network {
+    /// The name of a state, as in the source.
+    pub fn state_name(&self, state: StateId) -> String {
+        Field::containing(&self.state_fields, state.index()).scalar_name(state.index())
+    }
+}

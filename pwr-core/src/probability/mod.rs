@@ -1,0 +1,5 @@
+//! Distributions and their orthonormal polynomials.
+
+mod family;
+
+pub use family::Family;

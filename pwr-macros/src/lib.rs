@@ -1,0 +1,1 @@
+//! The `#[pwr_model]` macro.

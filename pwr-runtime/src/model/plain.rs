@@ -1,0 +1,18 @@
+//! The user's own functions, called on flat slices.
+
+/// A model's `init`, `rhs` and observables as written, with their structs.
+///
+/// Slices hold the scalars of all fields in source order. No method allocates.
+pub trait Plain: Send {
+    /// Fills the `Params` that the other methods pass on.
+    fn set_parameters(&mut self, parameters: &[f64]);
+
+    /// Calls `init` on a zeroed state.
+    fn init(&mut self, states: &mut [f64]);
+
+    /// Calls `rhs` on zeroed rates.
+    fn rhs(&mut self, time: f64, states: &[f64], rates: &mut [f64]);
+
+    /// Calls every observable, in source order. An integral gives its integrand.
+    fn observe(&mut self, time: f64, states: &[f64], values: &mut [f64]);
+}
