@@ -1,1 +1,4 @@
 //! Uncertainty quantification for networks of ODEs.
+
+#[doc(hidden)]
+pub mod simd;
