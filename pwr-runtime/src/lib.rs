@@ -1,4 +1,5 @@
 //! Uncertainty quantification for networks of ODEs.
 
+mod sampling;
 #[doc(hidden)]
 pub mod simd;

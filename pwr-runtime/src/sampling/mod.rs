@@ -1,0 +1,4 @@
+//! Sampling.
+
+#[allow(dead_code)]
+mod points;
