@@ -146,7 +146,7 @@ impl Call {
                 .map(|found| found.1)
         };
         let (low, high) = (value("low"), value("high"));
-        if low > high {
+        if low.zip(high).is_some_and(|(low, high)| low > high) {
             return Err(DistributionError::ReversedBounds { call: self.text() });
         }
         let cut = self.name == "TruncatedNormal";

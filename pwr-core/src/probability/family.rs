@@ -115,25 +115,10 @@ impl Family {
     pub fn product(&self, a: usize, b: usize) -> Vec<f64> {
         let (low, high) = (a.min(b), a.max(b));
         let last = (a + b).min(self.max_degree().unwrap_or(a + b));
-        let mut entries = vec![0.0; last + 1];
         if high > last {
-            return entries;
+            return vec![0.0; last + 1];
         }
-        if low == 0 {
-            entries[high] = 1.0;
-            return entries;
-        }
-        let rule = self.gauss(a + b + 1);
-        let stride = if self.is_symmetric() { 2 } else { 1 };
-        let mut values = vec![0.0; last + 1];
-        let nodes = rule.nodes.into_iter().zip(rule.weights);
-        for (node, weight) in nodes.filter(|&(_, weight)| weight > 0.0) {
-            self.evaluate(node, &mut values);
-            let factor = weight * values[low] * values[high];
-            for c in (high - low..=last).step_by(stride) {
-                entries[c] += factor * values[c];
-            }
-        }
+        let mut entries = self.recurrence(last + 1).product(low, high, last + 1);
         if a == b {
             entries[0] = 1.0;
         }

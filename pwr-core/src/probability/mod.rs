@@ -11,6 +11,8 @@ mod law;
 mod measure;
 mod quantile;
 mod recurrence;
+#[cfg(test)]
+mod tests;
 
 pub use distribution::{Distribution, Standardised};
 pub use error::DistributionError;

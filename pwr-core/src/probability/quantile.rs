@@ -6,8 +6,8 @@ use statrs::function::beta::{beta_reg, ln_beta};
 use statrs::function::erf::erfc_inv;
 use statrs::function::gamma::{gamma_lr, gamma_ur, ln_gamma};
 
-/// From this shape on, [`nearly_normal`] is as accurate as the incomplete beta and gamma functions,
-/// whose expansions converge ever more slowly.
+/// From this shape on, [`nearly_normal`] is within about 1e-6 standard deviations, while the
+/// expansions of the incomplete beta and gamma functions converge ever more slowly.
 pub(super) const NEARLY_NORMAL_SHAPE: f64 = 1e4;
 
 /// The exponential of anything within this bound is a normal number.
@@ -54,7 +54,13 @@ pub(super) fn beta(alpha: f64, beta: f64, probability: f64) -> f64 {
     let guess = (alpha / beta).ln() + normal(probability) * (1.0 / alpha + 1.0 / beta).sqrt();
     logistic(find_root((-LOG_RANGE, LOG_RANGE), guess, |logit| {
         let (x, complement) = (logistic(logit), logistic(-logit));
-        let residual = if logit < 0.0 {
+        // Work in the smaller tail, unless that means passing a number that rounds to nearly 1.
+        let from_below = if x.min(complement) > 1e-6 {
+            probability < 0.5
+        } else {
+            logit < 0.0
+        };
+        let residual = if from_below {
             beta_reg(alpha, beta, x) - probability
         } else {
             (1.0 - probability) - beta_reg(beta, alpha, complement)

@@ -75,6 +75,29 @@ impl Recurrence {
         }
     }
 
+    /// The first `length` coefficients of ψ_low ψ_high, where `low` ≤ `high` < `length`.
+    ///
+    /// Multiplying by x applies the Jacobi matrix to the coefficients, so the recurrence is run on
+    /// them. Quadrature would lose the last ones to cancellation: ten digits at degree 60.
+    pub fn product(&self, low: usize, high: usize, length: usize) -> Vec<f64> {
+        let (mut previous, mut current) = (vec![0.0; length], vec![0.0; length]);
+        current[high] = 1.0;
+        for (degree, step) in (1..=low).zip(&self.rows) {
+            for c in high - degree..length.min(high + degree + 1) {
+                let mut sum = (self.rows[c].diagonal - step.diagonal) * current[c];
+                if c > 0 {
+                    sum += self.rows[c].below * current[c - 1];
+                }
+                if c + 1 < length {
+                    sum += self.rows[c + 1].below * current[c + 1];
+                }
+                previous[c] = (sum - step.below * previous[c]) * step.inverse_above;
+            }
+            std::mem::swap(&mut previous, &mut current);
+        }
+        current
+    }
+
     /// The Gauss rule whose nodes are the eigenvalues of the first `points` rows.
     pub fn gauss(&self, points: usize) -> GaussRule {
         let rows = &self.rows[..points];
