@@ -115,11 +115,6 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
-    fn max(self, a: Pack, b: Pack) -> Pack {
-        cast(self.0.avx._mm256_max_pd(cast(a), cast(b)))
-    }
-
-    #[inline(always)]
     fn and(self, a: Pack, b: Pack) -> Pack {
         cast(self.0.avx._mm256_and_pd(cast(a), cast(b)))
     }

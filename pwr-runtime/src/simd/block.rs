@@ -15,8 +15,6 @@ pub(super) trait Lanes: Simd {
     fn div(self, a: Pack, b: Pack) -> Pack;
     /// The lesser, or `b` if either is NaN.
     fn min(self, a: Pack, b: Pack) -> Pack;
-    /// The greater, or `b` if either is NaN.
-    fn max(self, a: Pack, b: Pack) -> Pack;
     fn and(self, a: Pack, b: Pack) -> Pack;
     fn xor(self, a: Pack, b: Pack) -> Pack;
     /// The wrapping sum of the bit patterns.
@@ -100,11 +98,6 @@ impl<S: Lanes, const N: usize> Block<S, N> {
     #[inline(always)]
     pub fn min(self, limit: f64) -> Self {
         each!(self.min(limit))
-    }
-
-    #[inline(always)]
-    pub fn max(self, limit: f64) -> Self {
-        each!(self.max(limit))
     }
 
     #[inline(always)]

@@ -18,6 +18,13 @@ pub(super) trait Elementary {
     /// The mask of the lanes where [`evaluate`](Self::evaluate) is accurate. NaN is never among them.
     fn in_range(simd: impl Lanes, x: Pack) -> Pack;
 
+    /// A first pass over the whole slice, whose results [`evaluate`](Self::evaluate) receives.
+    /// Two short chains of dependent instructions overlap better than one long one.
+    #[inline(always)]
+    fn reduce<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
+        x
+    }
+
     /// Its value.
     fn evaluate<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N>;
 }
@@ -94,10 +101,15 @@ impl Elementary for Sin {
 
     /// sin x = (−1)ᵏ sin(x − kπ)
     #[inline(always)]
-    fn evaluate<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
+    fn reduce<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
         let rounded = x.abs().mul_add(FRAC_1_PI, ROUNDER);
         let sign = x.sign() ^ rounded.shift_left::<63>();
-        reduced_sine(x.abs(), rounded - ROUNDER) ^ sign
+        less_half_turns(x.abs(), rounded - ROUNDER) ^ sign
+    }
+
+    #[inline(always)]
+    fn evaluate<S: Lanes, const N: usize>(angle: Block<S, N>) -> Block<S, N> {
+        reduced_sine(angle)
     }
 }
 
@@ -113,9 +125,14 @@ impl Elementary for Cos {
 
     /// cos x = (−1)ᵏ sin(x − (k − ½)π)
     #[inline(always)]
-    fn evaluate<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
+    fn reduce<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
         let rounded = x.abs().mul_add(FRAC_1_PI, 0.5) + ROUNDER;
-        reduced_sine(x.abs(), rounded - ROUNDER - 0.5) ^ rounded.shift_left::<63>()
+        less_half_turns(x.abs(), rounded - ROUNDER - 0.5) ^ rounded.shift_left::<63>()
+    }
+
+    #[inline(always)]
+    fn evaluate<S: Lanes, const N: usize>(angle: Block<S, N>) -> Block<S, N> {
+        reduced_sine(angle)
     }
 }
 
@@ -190,18 +207,27 @@ fn within(simd: impl Lanes, x: Pack, limit: f64) -> Pack {
     simd.at_most(size.packs[0], Pack::splat(limit))
 }
 
-/// sin(x − `half_turns` · π), for a difference within ±π/2.
+/// x − `half_turns` · π, without cancellation.
 #[inline(always)]
-fn reduced_sine<S: Lanes, const N: usize>(x: Block<S, N>, half_turns: Block<S, N>) -> Block<S, N> {
+fn less_half_turns<S: Lanes, const N: usize>(
+    x: Block<S, N>,
+    half_turns: Block<S, N>,
+) -> Block<S, N> {
     let parts: &[f64] = if S::FUSED { &PI_FUSED } else { &PI_SHORT };
     let mut angle = x;
     for part in parts {
         angle = half_turns.mul_add(-part, angle);
     }
-    let square = angle * angle;
-    let sine = square.polynomial(SINE).mul_add(square * angle, angle);
+    angle
+}
+
+/// The sine of an angle within ±π/2.
+#[inline(always)]
+fn reduced_sine<S: Lanes, const N: usize>(angle: Block<S, N>) -> Block<S, N> {
+    let (size, square) = (angle.abs(), angle * angle);
+    let sine = square.polynomial(SINE).mul_add(square * size, size);
     // One ulp past 1 would turn a model's `asin` or `sqrt` into NaN.
-    sine.min(1.0).max(-1.0)
+    sine.min(1.0) ^ angle.sign()
 }
 
 /// The power of two p and the fraction f for which exp x = p (1 + f), with √½ ≤ 1 + f ≤ √2.

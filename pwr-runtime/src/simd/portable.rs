@@ -94,11 +94,6 @@ impl Lanes for Portable {
     }
 
     #[inline(always)]
-    fn max(self, a: Pack, b: Pack) -> Pack {
-        lanewise!(lane => if a.0[lane] > b.0[lane] { a.0[lane] } else { b.0[lane] })
-    }
-
-    #[inline(always)]
     fn and(self, a: Pack, b: Pack) -> Pack {
         lanewise!(lane => f64::from_bits(a.0[lane].to_bits() & b.0[lane].to_bits()))
     }

@@ -60,18 +60,18 @@ pub(super) fn select(test: &[Pack], then: &[Pack], otherwise: &[Pack], out: &mut
 
 #[inline(always)]
 fn elementary<F: Elementary>(simd: impl Lanes, x: &[Pack], out: &mut [Pack]) {
-    let (blocks, rest) = x.as_chunks::<BLOCK>();
-    let (out_blocks, out_rest) = out.as_chunks_mut::<BLOCK>();
     let mut in_range = simd.at_most(Pack::ZERO, Pack::ZERO);
-    for (out, &packs) in out_blocks.iter_mut().zip(blocks) {
-        for &pack in &packs {
-            in_range = simd.and(in_range, F::in_range(simd, pack));
-        }
-        *out = F::evaluate(Block { simd, packs }).packs;
-    }
-    for (out, &pack) in out_rest.iter_mut().zip(rest) {
+    for (out, &pack) in out.iter_mut().zip(x) {
         let packs = [pack];
         in_range = simd.and(in_range, F::in_range(simd, pack));
+        [*out] = F::reduce(Block { simd, packs }).packs;
+    }
+    let (blocks, rest) = out.as_chunks_mut::<BLOCK>();
+    for out in blocks {
+        *out = F::evaluate(Block { simd, packs: *out }).packs;
+    }
+    for out in rest {
+        let packs = [*out];
         [*out] = F::evaluate(Block { simd, packs }).packs;
     }
     if !simd.all(in_range) {
