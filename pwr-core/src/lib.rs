@@ -7,3 +7,5 @@ pub mod graph;
 pub mod index;
 pub mod network;
 pub mod probability;
+pub mod syntax;
+pub mod unroll;

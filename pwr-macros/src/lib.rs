@@ -1,1 +1,63 @@
-//! The `#[pwr_model]` macro.
+//! The `#[pwr_model]` macro. It is an implementation detail of `pwr-runtime`, which documents it.
+//!
+//! | Stage | Input | Output |
+//! |---|---|---|
+//! | `parse` | the module's tokens | `pwr_core::syntax::Model` |
+//! | `unroll` | that model and its data file | `Network`, unless it has to wait for start-up |
+//! | `emit` | both | the user's module with `model()` added |
+
+mod emit;
+mod files;
+mod parse;
+mod report;
+#[cfg(test)]
+mod tests;
+
+use proc_macro2::TokenStream;
+use pwr_core::network::Network;
+use pwr_core::unroll::{self, Inputs, UnrollError};
+
+use files::Files;
+use parse::Parsed;
+use report::Report;
+
+/// Turns a module of ordinary Rust into a model whose uncertainty can be propagated.
+///
+/// The module declares `State`, `rhs` and optionally `Params`, `Data`, `init` and observables. It
+/// keeps its items and gains `pub fn model() -> pwr_runtime::Model`. `docs/language.md` is the
+/// reference.
+#[proc_macro_attribute]
+pub fn pwr_model(arguments: proc_macro::TokenStream, item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    let mut report = Report::default();
+    let mut expansion = expand(arguments.into(), item.into(), &mut report);
+    expansion.extend(report.into_compile_errors());
+    expansion.into()
+}
+
+fn expand(arguments: TokenStream, item: TokenStream, report: &mut Report) -> TokenStream {
+    let Some(parsed) = parse::parse(arguments, item.clone(), report) else {
+        return item;
+    };
+    let files = Files::read(&parsed, report);
+    let network = unroll_now(&parsed, &files, report);
+    if report.is_empty() {
+        emit::model(&parsed, &files, network.as_ref())
+    } else {
+        emit::placeholder(&parsed)
+    }
+}
+
+/// The network, unless the model has mistakes or can only be unrolled at start-up.
+fn unroll_now(parsed: &Parsed, files: &Files, report: &mut Report) -> Option<Network> {
+    let inputs = Inputs { data: files.data.as_ref(), ..Inputs::default() };
+    match unroll::unroll(&parsed.model, &inputs) {
+        Ok(network) => return Some(network),
+        Err(UnrollError::Deferred) => {}
+        Err(UnrollError::Source(mistakes)) => report.add_all(mistakes),
+        Err(error) => match &parsed.arguments.data {
+            Some(path) => report.add(path, error),
+            None => report.add(&parsed.module.ident, error),
+        },
+    }
+    None
+}

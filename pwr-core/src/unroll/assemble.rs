@@ -1,0 +1,217 @@
+//! The order of work: data, parameters, states, the model's functions, the partition.
+
+use std::mem;
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::Inputs;
+use super::error::{Outcome, Stop, UnrollError, mistake};
+use super::interpreter::Interpreter;
+use super::overrides;
+use super::value::{Kind, Place, Value};
+use crate::index::{NodeId, StateId, SubsystemId};
+use crate::network::{Field, Network, Observable, State};
+use crate::syntax::{self, Attribute, Entry, Input, Layout, SpanId, StateRole};
+
+/// What the model's functions read.
+struct Arguments {
+    time: Value,
+    states: Value,
+    parameters: Value,
+}
+
+/// What `#[subsystem]` gives. Numbers sort first, and names keep the order of the source.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum SubsystemName {
+    Number(i128),
+    Text(Rc<str>),
+}
+
+impl Interpreter<'_> {
+    pub fn assemble(mut self, inputs: &Inputs<'_>) -> Result<Network, UnrollError> {
+        self.take_data(inputs)?;
+        let mut network = Network::default();
+        let mut parameters = Value::Poison;
+        if let Some(layout) = &self.model.parameters {
+            let fields = self.lay_out(layout);
+            let fields = fields.or_else(|stop| self.conclude(Err(stop)))?;
+            let overrides = overrides::parse(inputs.overrides, &fields)?;
+            let values = self.parameters(layout, &fields, &overrides, &mut network.variables);
+            let values = values.or_else(|stop| self.conclude(Err(stop)))?;
+            network.parameters = values.iter().filter_map(|value| self.node(value).ok()).collect();
+            parameters = Self::structure(layout, &fields, |position| values[position].clone());
+            network.parameter_fields = fields;
+        } else {
+            overrides::parse(inputs.overrides, &[])?;
+        }
+        let equations = self.equations(parameters, &mut network);
+        self.conclude(equations)?;
+        Ok(Network { graph: mem::take(&mut self.graph), warnings: mem::take(&mut self.warnings), ..network })
+    }
+
+    fn take_data(&mut self, inputs: &Inputs<'_>) -> Result<(), UnrollError> {
+        let faults = match (self.model.data, inputs.data) {
+            (None, None) => Vec::new(),
+            (None, Some(_)) => vec!["data were given, but the model has no `struct Data` to hold them".to_owned()],
+            (Some(_), None) if self.shims.is_none() => return Err(UnrollError::Deferred),
+            (Some(_), None) => return Err(UnrollError::MissingData),
+            (Some(record), Some(data)) => {
+                let faults = self.load(record, data);
+                let faults = self.blame(self.span, faults);
+                self.conclude(faults)?
+            }
+        };
+        if faults.is_empty() { Ok(()) } else { Err(UnrollError::Data(faults)) }
+    }
+
+    pub fn reference(value: &Value) -> Value {
+        Value::Reference(Place::temporary(value.clone()))
+    }
+
+    fn equations(&mut self, parameters: Value, network: &mut Network) -> Outcome<()> {
+        let model = self.model;
+        let layout = model.states.as_ref().ok_or(Stop::Poisoned)?;
+        let fields = self.lay_out(layout)?;
+        let count = fields.last().map_or(0, |field| field.range.end);
+        if let (0, Some(first)) = (count, layout.fields.first()) {
+            return self.blame(first.span, mistake("the model has no state, as every field of `State` is empty"));
+        }
+        let nodes: Vec<NodeId> = StateId::all(count).map(|state| self.graph.state(state)).collect();
+        let states = Self::structure(layout, &fields, |position| Value::Formula(nodes[position], Kind::Float));
+        let mut arguments = Arguments { time: Value::Number(0.0), states, parameters };
+        let starts = self.written_by(model.init.as_ref(), &arguments, layout, &fields)?;
+        arguments.time = Value::Formula(self.graph.time(), Kind::Float);
+        let rates = self.written_by(model.rhs.as_ref(), &arguments, layout, &fields)?;
+        for observable in &model.observables {
+            let outputs = self.observe(observable, &arguments);
+            network.observables.extend(self.recover(self.span_of(&observable.entry), outputs)?.unwrap_or_default());
+        }
+        let algebraic = self.per_state(layout, &fields, |role| role.algebraic, |this, value| this.known_bool(value, "`#[algebraic]`"))?;
+        let names = self.per_state(layout, &fields, |role| role.subsystem, Self::subsystem_name)?;
+        let subsystems = number_subsystems(&names, &mut network.subsystem_names);
+        let (Some(starts), Some(rates)) = (starts, rates) else {
+            return Err(Stop::Poisoned);
+        };
+        let state = |position: usize| State {
+            start: starts[position],
+            rate: rates[position],
+            algebraic: algebraic[position] == Some(true),
+            subsystem: subsystems[position],
+        };
+        network.states = (0..count).map(state).collect();
+        self.check_states(layout, &fields, &network.states);
+        network.state_fields = fields;
+        Ok(())
+    }
+
+    fn span_of(&self, entry: &Entry) -> SpanId {
+        self.model.routine(entry.routine).span
+    }
+
+    fn run_entry(&mut self, entry: &Entry, arguments: &Arguments, output: &Value) -> Outcome<Value> {
+        let inputs = entry.inputs.iter().map(|input| match input {
+            Input::Time => arguments.time.clone(),
+            Input::States => Self::reference(&arguments.states),
+            Input::Parameters => Self::reference(&arguments.parameters),
+            Input::Data => Self::reference(&self.data),
+            Input::Output => output.clone(),
+        });
+        self.run(entry.routine, inputs.collect())
+    }
+
+    /// What `init` or `rhs` leaves in a zeroed `State`, or `None` after a mistake.
+    fn written_by(
+        &mut self,
+        entry: Option<&Entry>,
+        arguments: &Arguments,
+        layout: &Layout<StateRole>,
+        fields: &[Field],
+    ) -> Outcome<Option<Vec<NodeId>>> {
+        let output = Self::reference(&Self::structure(layout, fields, |_| Value::Number(0.0)));
+        let Some(entry) = entry else {
+            return self.flatten(&output, fields).map(Some);
+        };
+        let nodes = self.run_entry(entry, arguments, &output).and_then(|_| self.flatten(&output, fields));
+        self.recover(self.span_of(entry), nodes)
+    }
+
+    /// One output for a number, and one for each element of an array.
+    fn observe(&mut self, observable: &syntax::Observable, arguments: &Arguments) -> Outcome<Vec<Observable>> {
+        let name = self.model.routine(observable.entry.routine).name.clone();
+        let value = self.run_entry(&observable.entry, arguments, &Value::Poison)?;
+        let (mut lengths, mut nodes, mut first) = (Vec::new(), Vec::new(), value.clone());
+        while first.is_list() {
+            let items = first.view()?;
+            lengths.push(items.len());
+            first = items.get(0);
+        }
+        self.flatten_field(&value, &lengths, &name, &mut nodes)?;
+        let field = Field { name, lengths, range: 0..nodes.len() };
+        let output = |(position, value): (usize, NodeId)| Observable { name: field.scalar_name(position), value, integral: observable.integral };
+        Ok(nodes.into_iter().enumerate().map(output).collect())
+    }
+
+    /// What one kind of attribute says about each state.
+    fn per_state<T>(
+        &mut self,
+        layout: &Layout<StateRole>,
+        fields: &[Field],
+        attribute: impl Fn(&StateRole) -> Option<Attribute>,
+        read: impl Fn(&mut Self, &Value) -> Outcome<T>,
+    ) -> Outcome<Vec<Option<T>>> {
+        let mut all = Vec::new();
+        for (declared, field) in layout.fields.iter().zip(fields) {
+            if let Some(attribute) = attribute(&declared.role) {
+                let values = self.attribute_values(attribute, field);
+                let values = values.and_then(|values| values.iter().map(|value| read(self, value)).collect::<Outcome<Vec<T>>>());
+                let span = self.model.routine(attribute.routine).span;
+                all.extend(self.recover(span, values)?.into_iter().flatten().map(Some));
+            }
+            all.resize_with(field.range.end, || None);
+        }
+        Ok(all)
+    }
+
+    fn subsystem_name(&mut self, value: &Value) -> Outcome<SubsystemName> {
+        match self.known(value, "a subsystem")? {
+            Value::Integer(integer) => Ok(SubsystemName::Number(integer.value)),
+            Value::Text(text) => Ok(SubsystemName::Text(text)),
+            other => other.unexpected("an integer or a string to name the subsystem"),
+        }
+    }
+
+    fn check_states(&mut self, layout: &Layout<StateRole>, fields: &[Field], states: &[State]) {
+        for (declared, field) in layout.fields.iter().zip(fields) {
+            for (position, state) in field.range.clone().zip(&states[field.range.clone()]) {
+                let fault = match self.graph.as_constant(state.start) {
+                    Some(start) if !start.is_finite() => format!("starts at {start}; check `init`"),
+                    _ if state.algebraic && !self.graph.dependence(state.rate).states => {
+                        "is algebraic, but its residual reads no state; have `rhs` write the expression that must be zero".to_owned()
+                    }
+                    _ => continue,
+                };
+                self.report(declared.span, format!("`{}` {fault}", field.scalar_name(position)));
+            }
+        }
+    }
+}
+
+fn number_subsystems(declared: &[Option<SubsystemName>], names: &mut Vec<String>) -> Vec<Option<SubsystemId>> {
+    let mut order: Vec<&SubsystemName> = declared.iter().flatten().collect();
+    order.sort_by_key(|name| match name {
+        SubsystemName::Number(number) => *number,
+        SubsystemName::Text(_) => i128::MAX,
+    });
+    let mut ids = FxHashMap::default();
+    for name in order {
+        ids.entry(name).or_insert_with(|| {
+            names.push(match name {
+                SubsystemName::Number(number) => number.to_string(),
+                SubsystemName::Text(text) => text.to_string(),
+            });
+            SubsystemId::new(names.len() - 1)
+        });
+    }
+    declared.iter().map(|name| name.as_ref().map(|name| ids[name])).collect()
+}

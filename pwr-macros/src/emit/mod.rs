@@ -1,0 +1,123 @@
+//! The macro's output: the user's module, `model()`, and one hidden child module for the rest.
+
+mod load;
+mod plain;
+
+use proc_macro2::TokenStream;
+use pwr_core::network::Network;
+use quote::{ToTokens, quote};
+use syn::{Expr, Item, parse_quote};
+
+use crate::files::{File, Files};
+use crate::parse::{Parsed, from_child_module};
+
+/// The expansion of a model without mistakes. `network` is absent if it waits for start-up.
+pub fn model(parsed: &Parsed, files: &Files, _network: Option<&Network>) -> TokenStream {
+    let definition = definition(parsed, files);
+    let loaders = parsed.loadable.iter().map(|&record| load::implementation(parsed.model.record(record)));
+    let equations = plain::equations(&parsed.model);
+    let additions = quote! {
+        /// This model, ready to be solved.
+        #[allow(dead_code)]
+        pub fn model() -> ::pwr_runtime::Model {
+            __pwr::DEFINITION.model()
+        }
+
+        #[doc(hidden)]
+        #[allow(unused, clippy::all, clippy::pedantic)]
+        mod __pwr {
+            use super::*;
+            use ::pwr_runtime::__private as __runtime;
+
+            pub(super) static DEFINITION: __runtime::Definition = #definition;
+            #equations
+            #(#loaders)*
+        }
+    };
+    extended(parsed, additions).into_token_stream()
+}
+
+/// The expansion of a model with mistakes. Its users still compile, so no further errors follow.
+pub fn placeholder(parsed: &Parsed) -> TokenStream {
+    let has_model = |item: &Item| matches!(item, Item::Fn(function) if function.sig.ident == "model");
+    let is_taken = parsed.module.content.iter().flat_map(|(_, items)| items).any(has_model);
+    let function = quote! {
+        /// This model has mistakes.
+        pub fn model() -> ::pwr_runtime::Model {
+            ::core::unreachable!()
+        }
+    };
+    let mut module = extended(parsed, if is_taken { TokenStream::new() } else { function });
+    module.attrs.push(parse_quote!(#[allow(dead_code, unused_imports)]));
+    module.into_token_stream()
+}
+
+fn extended(parsed: &Parsed, additions: TokenStream) -> syn::ItemMod {
+    let mut module = parsed.module.clone();
+    if let Some((_, items)) = &mut module.content {
+        items.push(Item::Verbatim(additions));
+    }
+    module
+}
+
+fn definition(parsed: &Parsed, files: &Files) -> TokenStream {
+    let syntax = serde_json::to_string(&parsed.model).expect("a model holds only plain data");
+    let [data, plan] = [&files.data_file, &files.plan_file].map(|file| optional(file.as_ref().map(included)));
+    let t_end = optional(parsed.arguments.t_end.as_ref().map(|value| late_argument(value, |value| quote!((#value) as f64))));
+    let times = optional(parsed.arguments.times.as_ref().map(|value| {
+        late_argument(value, |value| match value {
+            Expr::Array(syn::ExprArray { elems, .. }) => {
+                let times = elems.iter();
+                quote!([#((#times) as f64),*].to_vec())
+            }
+            other => quote!((#other).to_vec()),
+        })
+    }));
+    let shims = &parsed.shims;
+    quote! {
+        __runtime::Definition {
+            syntax: #syntax,
+            data: #data,
+            plan: #plan,
+            t_end: #t_end,
+            times: #times,
+            outside: &[#(#shims),*],
+            plain: __runtime::plain::<__Equations>,
+        }
+    }
+}
+
+/// `include_str!` makes cargo rebuild when the file changes.
+fn included(file: &File) -> TokenStream {
+    let path = file.path.to_string_lossy();
+    quote!(::core::include_str!(#path))
+}
+
+/// An argument of the macro that rustc evaluates. It sees the names in and around the module.
+fn late_argument(value: &Expr, convert: impl FnOnce(&Expr) -> TokenStream) -> TokenStream {
+    let value = convert(&from_child_module(value));
+    quote! {
+        || {
+            use super::super::*;
+            {
+                use super::*;
+                #value
+            }
+        }
+    }
+}
+
+fn optional(value: Option<TokenStream>) -> TokenStream {
+    match value {
+        Some(value) => quote!(::core::option::Option::Some(#value)),
+        None => quote!(::core::option::Option::None),
+    }
+}
+
+/// The name of one of the user's items or members, which may be a keyword or a position.
+fn name(text: &str) -> TokenStream {
+    match text.parse::<usize>() {
+        Ok(position) => syn::Index::from(position).into_token_stream(),
+        Err(_) => syn::Ident::new_raw(text, proc_macro2::Span::call_site()).into_token_stream(),
+    }
+}

@@ -1,0 +1,55 @@
+//! What the macro's output calls. It is no part of the public interface.
+
+use std::sync::Arc;
+
+pub use pwr_core::network::Field;
+use pwr_core::network::Network;
+use pwr_core::syntax;
+pub use pwr_core::unroll::{Data, Load, Shim};
+
+pub use super::flat::{Array, Equations, Inputs, Scalars, Structure, plain};
+pub use super::{Bound, Plain};
+use super::{Model, ModelError};
+
+/// Makes the user's functions callable, or gives `None` if the data do not fit them.
+pub type MakePlain = fn(&Network, &Data) -> Option<Box<dyn Plain>>;
+
+/// Everything that the macro leaves in the program about one model.
+pub struct Definition {
+    /// `pwr_core::syntax::Model`, as JSON.
+    pub syntax: &'static str,
+    /// The text of the data file.
+    pub data: Option<&'static str>,
+    /// The text of the plan file.
+    pub plan: Option<&'static str>,
+    /// The final time, if only rustc could evaluate it.
+    pub t_end: Option<fn() -> f64>,
+    /// The output times, if only rustc could evaluate them.
+    pub times: Option<fn() -> Vec<f64>>,
+    /// The model's uses of outside code.
+    pub outside: &'static [Shim],
+    /// The user's own functions.
+    pub plain: MakePlain,
+}
+
+impl Definition {
+    /// The body of a model's `model()`.
+    pub fn model(&'static self) -> Model {
+        let mut syntax: syntax::Model =
+            serde_json::from_str(self.syntax).expect("the macro and the runtime are of one version");
+        let options = &mut syntax.options;
+        if let Some(times) = self.times {
+            options.times = times();
+            options.t_end = options.times.iter().copied().fold(options.t_end, f64::max);
+        }
+        if let Some(t_end) = self.t_end {
+            options.t_end = t_end();
+        }
+        Model { definition: self, syntax: Arc::new(syntax) }
+    }
+}
+
+/// Unrolls a model, so that the end-to-end tests can hold its graph to its plain functions.
+pub fn bind(model: &Model, data: Option<Data>, overrides: &[String]) -> Result<Bound, ModelError> {
+    model.bind(data, overrides, model.options().t_end)
+}
