@@ -24,14 +24,22 @@ pub struct Files {
 
 impl Files {
     pub fn read(parsed: &Parsed, report: &mut Report) -> Self {
-        let (data_name, plan_name) = (parsed.arguments.data.as_ref(), parsed.arguments.plan.as_ref());
+        let (data_name, plan_name) = (
+            parsed.arguments.data.as_ref(),
+            parsed.arguments.plan.as_ref(),
+        );
         let data_file = data_name.and_then(|name| File::read(name, report));
         let plan_file = plan_name.and_then(|name| File::read(name, report));
         let data = data_name.zip(data_file.as_ref()).and_then(|(name, file)| {
             let data = Data::from_json(&file.text);
-            data.map_err(|error| report.add(name, format!("this file is not valid JSON: {error}"))).ok()
+            data.map_err(|error| report.add(name, format!("this file is not valid JSON: {error}")))
+                .ok()
         });
-        Self { data_file, data, plan_file }
+        Self {
+            data_file,
+            data,
+            plan_file,
+        }
     }
 }
 
@@ -43,7 +51,10 @@ impl File {
             Ok(text) => Some(Self { path, text }),
             Err(error) => {
                 let path = path.display();
-                report.add(name, format!("cannot read `{path}`: {error}; the path is relative to Cargo.toml"));
+                report.add(
+                    name,
+                    format!("cannot read `{path}`: {error}; the path is relative to Cargo.toml"),
+                );
                 None
             }
         }

@@ -27,7 +27,10 @@ use report::Report;
 /// keeps its items and gains `pub fn model() -> pwr_runtime::Model`. `docs/language.md` is the
 /// reference.
 #[proc_macro_attribute]
-pub fn pwr_model(arguments: proc_macro::TokenStream, item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+pub fn pwr_model(
+    arguments: proc_macro::TokenStream,
+    item: proc_macro::TokenStream,
+) -> proc_macro::TokenStream {
     let mut report = Report::default();
     let mut expansion = expand(arguments.into(), item.into(), &mut report);
     expansion.extend(report.into_compile_errors());
@@ -49,7 +52,10 @@ fn expand(arguments: TokenStream, item: TokenStream, report: &mut Report) -> Tok
 
 /// The network, unless the model has mistakes or can only be unrolled at start-up.
 fn unroll_now(parsed: &Parsed, files: &Files, report: &mut Report) -> Option<Network> {
-    let inputs = Inputs { data: files.data.as_ref(), ..Inputs::default() };
+    let inputs = Inputs {
+        data: files.data.as_ref(),
+        ..Inputs::default()
+    };
     match unroll::unroll(&parsed.model, &inputs) {
         Ok(network) => return Some(network),
         Err(UnrollError::Deferred) => {}

@@ -29,16 +29,23 @@ impl Report {
             proc_macro::is_available().then(|| first.span().unwrap())
         });
         let file = spans.clone().flatten().next().map(|span| span.file());
-        (file.unwrap_or_default(), spans.map(|span| span.map_or(0, |span| span.line() as u32)).collect())
+        (
+            file.unwrap_or_default(),
+            spans
+                .map(|span| span.map_or(0, |span| span.line() as u32))
+                .collect(),
+        )
     }
 
     pub fn add(&mut self, tokens: impl ToTokens, message: impl Display) {
-        self.mistakes.push((tokens.into_token_stream(), message.to_string()));
+        self.mistakes
+            .push((tokens.into_token_stream(), message.to_string()));
     }
 
     pub fn add_all(&mut self, mistakes: Vec<Mistake>) {
         for Mistake { span, message, .. } in mistakes {
-            self.mistakes.push((self.sites[span.index()].clone(), message));
+            self.mistakes
+                .push((self.sites[span.index()].clone(), message));
         }
     }
 
@@ -47,7 +54,10 @@ impl Report {
     }
 
     pub fn into_compile_errors(self) -> impl Iterator<Item = TokenStream> {
-        let errors = self.mistakes.into_iter().map(|(tokens, message)| syn::Error::new_spanned(tokens, message));
+        let errors = self
+            .mistakes
+            .into_iter()
+            .map(|(tokens, message)| syn::Error::new_spanned(tokens, message));
         errors.map(syn::Error::into_compile_error)
     }
 }

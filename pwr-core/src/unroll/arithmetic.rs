@@ -21,7 +21,9 @@ impl Interpreter<'_> {
 
     /// A node as a scalar, which is known if the graph has folded it.
     pub fn formula(&self, node: NodeId, kind: Kind) -> Value {
-        self.graph.as_constant(node).map_or(Value::Formula(node, kind), |number| scalar(number, kind))
+        self.graph
+            .as_constant(node)
+            .map_or(Value::Formula(node, kind), |number| scalar(number, kind))
     }
 
     /// The value behind all references, computed if it only waits for outside code.
@@ -51,7 +53,11 @@ impl Interpreter<'_> {
         match self.settled(value)? {
             Value::Formula(node, _) => {
                 let certain = self.graph.dependence(node).is_certain();
-                let cause = if certain { "the time" } else { "an uncertain value" };
+                let cause = if certain {
+                    "the time"
+                } else {
+                    "an uncertain value"
+                };
                 mistake(format!(
                     "{purpose} cannot depend on {cause}; compute it from indices, constants and \
                      data, and put what varies under an `if`"
@@ -93,7 +99,10 @@ impl Interpreter<'_> {
     }
 
     pub fn binary(&mut self, operation: Binary, left: &Value, right: &Value) -> Outcome<Value> {
-        let compares = matches!(operation, Binary::Less | Binary::LessOrEqual | Binary::Equal);
+        let compares = matches!(
+            operation,
+            Binary::Less | Binary::LessOrEqual | Binary::Equal
+        );
         let kind = if compares { Kind::Bool } else { Kind::Float };
         if let (Some(left), Some(right)) = (left.as_number(), right.as_number()) {
             return Ok(scalar(operation.apply(left, right), kind));
@@ -112,7 +121,11 @@ impl Interpreter<'_> {
         let (Some(first), Some(second)) = (left.kind(), right.kind()) else {
             return self.operate_on_compounds(operator, &left, &right);
         };
-        let kind = if first == Kind::Unknown { second } else { first };
+        let kind = if first == Kind::Unknown {
+            second
+        } else {
+            first
+        };
         if kind == Kind::Integer {
             (left, right) = (self.settled(&left)?, self.settled(&right)?);
         }
@@ -123,10 +136,20 @@ impl Interpreter<'_> {
             };
         }
         let result = self.operate_on_scalars(operator, kind, &left, &right)?;
-        Ok(if result.kind() == Some(Kind::Float) { with_kind(result, kind) } else { result })
+        Ok(if result.kind() == Some(Kind::Float) {
+            with_kind(result, kind)
+        } else {
+            result
+        })
     }
 
-    fn operate_on_scalars(&mut self, operator: Operator, kind: Kind, left: &Value, right: &Value) -> Outcome<Value> {
+    fn operate_on_scalars(
+        &mut self,
+        operator: Operator,
+        kind: Kind,
+        left: &Value,
+        right: &Value,
+    ) -> Outcome<Value> {
         match operator {
             Operator::Add => self.binary(Binary::Add, left, right),
             Operator::Sub => self.binary(Binary::Sub, left, right),
@@ -142,11 +165,19 @@ impl Interpreter<'_> {
             Operator::Greater => self.binary(Binary::Less, right, left),
             Operator::GreaterOrEqual => self.binary(Binary::LessOrEqual, right, left),
             Operator::Equal => self.binary(Binary::Equal, left, right),
-            Operator::NotEqual => self.binary(Binary::Equal, left, right).map(|equal| self.opposite(&equal)),
+            Operator::NotEqual => self
+                .binary(Binary::Equal, left, right)
+                .map(|equal| self.opposite(&equal)),
             _ if kind == Kind::Unknown => Err(Stop::Deferred),
-            Operator::BitAnd if kind == Kind::Bool => Ok(self.choose(left, right, &Value::Bool(false))),
-            Operator::BitOr if kind == Kind::Bool => Ok(self.choose(left, &Value::Bool(true), right)),
-            Operator::BitXor if kind == Kind::Bool => self.operate_on_scalars(Operator::NotEqual, kind, left, right),
+            Operator::BitAnd if kind == Kind::Bool => {
+                Ok(self.choose(left, right, &Value::Bool(false)))
+            }
+            Operator::BitOr if kind == Kind::Bool => {
+                Ok(self.choose(left, &Value::Bool(true), right))
+            }
+            Operator::BitXor if kind == Kind::Bool => {
+                self.operate_on_scalars(Operator::NotEqual, kind, left, right)
+            }
             _ => mistake("bit operations need integers that do not vary; use `/` and `%` instead"),
         }
     }
@@ -164,7 +195,12 @@ impl Interpreter<'_> {
         self.binary(Binary::Sub, left, &whole)
     }
 
-    fn operate_on_compounds(&mut self, operator: Operator, left: &Value, right: &Value) -> Outcome<Value> {
+    fn operate_on_compounds(
+        &mut self,
+        operator: Operator,
+        left: &Value,
+        right: &Value,
+    ) -> Outcome<Value> {
         if let Some(name) = method_of(operator)
             && let Some(outcome) = self.own_method(name, left, &[right.duplicate()])
         {
@@ -172,13 +208,19 @@ impl Interpreter<'_> {
         }
         match (operator, left, right) {
             (_, Value::Poison, _) | (_, _, Value::Poison) => Err(Stop::Poisoned),
-            (_, Value::Formula(_, Kind::Unknown), _) | (_, _, Value::Formula(_, Kind::Unknown)) => Err(Stop::Deferred),
-            (_, Value::Text(first), Value::Text(second)) => match compare(operator, first, second) {
-                Some(holds) => Ok(Value::Bool(holds)),
-                None => Ok(Value::Text(format!("{first}{second}").into())),
-            },
+            (_, Value::Formula(_, Kind::Unknown), _) | (_, _, Value::Formula(_, Kind::Unknown)) => {
+                Err(Stop::Deferred)
+            }
+            (_, Value::Text(first), Value::Text(second)) => {
+                match compare(operator, first, second) {
+                    Some(holds) => Ok(Value::Bool(holds)),
+                    None => Ok(Value::Text(format!("{first}{second}").into())),
+                }
+            }
             // A member of a variant that an enum does not hold.
-            (Operator::Equal, Value::Unit, _) | (Operator::Equal, _, Value::Unit) => Ok(Value::Bool(true)),
+            (Operator::Equal, Value::Unit, _) | (Operator::Equal, _, Value::Unit) => {
+                Ok(Value::Bool(true))
+            }
             (Operator::Equal, ..) => {
                 let (left, right) = (left.view()?, right.view()?);
                 let mut equal = Value::Bool(left.len() == right.len());
@@ -188,36 +230,51 @@ impl Interpreter<'_> {
                 }
                 Ok(equal)
             }
-            (Operator::NotEqual, ..) => {
-                self.operate_on_compounds(Operator::Equal, left, right).map(|equal| self.opposite(&equal))
-            }
+            (Operator::NotEqual, ..) => self
+                .operate_on_compounds(Operator::Equal, left, right)
+                .map(|equal| self.opposite(&equal)),
             _ if left.kind().is_some() => right.unexpected("a number"),
             _ => left.unexpected("a number"),
         }
     }
 
     /// `place += value` and its kin, if the module implements it for this type.
-    pub fn overloaded_assignment(&mut self, operator: Operator, place: &Place, value: &Value) -> Option<Outcome<Value>> {
+    pub fn overloaded_assignment(
+        &mut self,
+        operator: Operator,
+        place: &Place,
+        value: &Value,
+    ) -> Option<Outcome<Value>> {
         place.get().record()?;
         let name = format!("{}_assign", method_of(operator)?);
-        self.own_method(&name, &Value::Reference(place.clone()), std::slice::from_ref(value))
+        self.own_method(
+            &name,
+            &Value::Reference(place.clone()),
+            std::slice::from_ref(value),
+        )
     }
 
     pub fn negate(&mut self, value: Value) -> Outcome<Value> {
         let value = value.into_resolved();
         match (&value, value.kind()) {
-            (Value::Integer(integer), _) => integer.with_value(Some(-integer.value)).map(Value::Integer),
+            (Value::Integer(integer), _) => {
+                integer.with_value(Some(-integer.value)).map(Value::Integer)
+            }
             (_, Some(kind)) => Ok(with_kind(self.unary(Unary::Neg, &value)?, kind)),
-            _ => self.own_method("neg", &value, &[]).unwrap_or_else(|| value.unexpected("a number")),
+            _ => self
+                .own_method("neg", &value, &[])
+                .unwrap_or_else(|| value.unexpected("a number")),
         }
     }
 
     pub fn not(&mut self, value: Value) -> Outcome<Value> {
         match self.settled(&value)? {
-            Value::Integer(integer) => {
-                integer.with_value(Some(integer.assumed_type().wrap(!integer.value))).map(Value::Integer)
+            Value::Integer(integer) => integer
+                .with_value(Some(integer.assumed_type().wrap(!integer.value)))
+                .map(Value::Integer),
+            value @ (Value::Bool(_) | Value::Formula(_, Kind::Bool | Kind::Unknown)) => {
+                Ok(self.opposite(&value))
             }
-            value @ (Value::Bool(_) | Value::Formula(_, Kind::Bool | Kind::Unknown)) => Ok(self.opposite(&value)),
             other => other.unexpected("a `bool`"),
         }
     }
@@ -238,7 +295,9 @@ impl Interpreter<'_> {
 
     fn cast_to_integer(&mut self, value: &Value, target: IntegerType) -> Outcome<Value> {
         if let Value::Integer(integer) = *value {
-            return Ok(Value::Integer(Integer::typed(target.wrap(integer.value), target).like(integer)));
+            return Ok(Value::Integer(
+                Integer::typed(target.wrap(integer.value), target).like(integer),
+            ));
         }
         if let Some(number) = value.as_number() {
             let saturated = (number as i128).clamp(target.least(), target.greatest());
@@ -250,7 +309,11 @@ impl Interpreter<'_> {
             whole = self.binary(Binary::Max, &whole, &Value::Number(target.least() as f64))?;
         }
         if target.bits < 32 {
-            whole = self.binary(Binary::Min, &whole, &Value::Number(target.greatest() as f64))?;
+            whole = self.binary(
+                Binary::Min,
+                &whole,
+                &Value::Number(target.greatest() as f64),
+            )?;
         }
         Ok(with_kind(whole, Kind::Integer))
     }
@@ -287,5 +350,8 @@ fn compare<T: Ord>(operator: Operator, left: &T, right: &T) -> Option<bool> {
 }
 
 fn method_of(operator: Operator) -> Option<&'static str> {
-    Operator::OVERLOADABLE.iter().find(|(candidate, _)| *candidate == operator).map(|(_, name)| *name)
+    Operator::OVERLOADABLE
+        .iter()
+        .find(|(candidate, _)| *candidate == operator)
+        .map(|(_, name)| *name)
 }

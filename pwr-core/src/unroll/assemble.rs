@@ -39,7 +39,10 @@ impl Interpreter<'_> {
             let overrides = overrides::parse(inputs.overrides, &fields)?;
             let values = self.parameters(layout, &fields, &overrides, &mut network.variables);
             let values = values.or_else(|stop| self.conclude(Err(stop)))?;
-            network.parameters = values.iter().filter_map(|value| self.node(value).ok()).collect();
+            network.parameters = values
+                .iter()
+                .filter_map(|value| self.node(value).ok())
+                .collect();
             parameters = Self::structure(layout, &fields, |position| values[position].clone());
             network.parameter_fields = fields;
         } else {
@@ -47,13 +50,19 @@ impl Interpreter<'_> {
         }
         let equations = self.equations(parameters, &mut network);
         self.conclude(equations)?;
-        Ok(Network { graph: mem::take(&mut self.graph), warnings: mem::take(&mut self.warnings), ..network })
+        Ok(Network {
+            graph: mem::take(&mut self.graph),
+            warnings: mem::take(&mut self.warnings),
+            ..network
+        })
     }
 
     fn take_data(&mut self, inputs: &Inputs<'_>) -> Result<(), UnrollError> {
         let faults = match (self.model.data, inputs.data) {
             (None, None) => Vec::new(),
-            (None, Some(_)) => vec!["data were given, but the model has no `struct Data` to hold them".to_owned()],
+            (None, Some(_)) => {
+                vec!["data were given, but the model has no `struct Data` to hold them".to_owned()]
+            }
             (Some(_), None) if self.shims.is_none() => return Err(UnrollError::Deferred),
             (Some(_), None) => return Err(UnrollError::MissingData),
             (Some(record), Some(data)) => {
@@ -62,7 +71,11 @@ impl Interpreter<'_> {
                 self.conclude(faults)?
             }
         };
-        if faults.is_empty() { Ok(()) } else { Err(UnrollError::Data(faults)) }
+        if faults.is_empty() {
+            Ok(())
+        } else {
+            Err(UnrollError::Data(faults))
+        }
     }
 
     pub fn reference(value: &Value) -> Value {
@@ -75,19 +88,38 @@ impl Interpreter<'_> {
         let fields = self.lay_out(layout)?;
         let count = fields.last().map_or(0, |field| field.range.end);
         if let (0, Some(first)) = (count, layout.fields.first()) {
-            return self.blame(first.span, mistake("the model has no state, as every field of `State` is empty"));
+            return self.blame(
+                first.span,
+                mistake("the model has no state, as every field of `State` is empty"),
+            );
         }
-        let nodes: Vec<NodeId> = StateId::all(count).map(|state| self.graph.state(state)).collect();
-        let states = Self::structure(layout, &fields, |position| Value::Formula(nodes[position], Kind::Float));
-        let mut arguments = Arguments { time: Value::Number(0.0), states, parameters };
+        let nodes: Vec<NodeId> = StateId::all(count)
+            .map(|state| self.graph.state(state))
+            .collect();
+        let states = Self::structure(layout, &fields, |position| {
+            Value::Formula(nodes[position], Kind::Float)
+        });
+        let mut arguments = Arguments {
+            time: Value::Number(0.0),
+            states,
+            parameters,
+        };
         let starts = self.written_by(model.init.as_ref(), &arguments, layout, &fields)?;
         arguments.time = Value::Formula(self.graph.time(), Kind::Float);
         let rates = self.written_by(model.rhs.as_ref(), &arguments, layout, &fields)?;
         for observable in &model.observables {
             let outputs = self.observe(observable, &arguments);
-            network.observables.extend(self.recover(self.span_of(&observable.entry), outputs)?.unwrap_or_default());
+            network.observables.extend(
+                self.recover(self.span_of(&observable.entry), outputs)?
+                    .unwrap_or_default(),
+            );
         }
-        let algebraic = self.per_state(layout, &fields, |role| role.algebraic, |this, value| this.known_bool(value, "`#[algebraic]`"))?;
+        let algebraic = self.per_state(
+            layout,
+            &fields,
+            |role| role.algebraic,
+            |this, value| this.known_bool(value, "`#[algebraic]`"),
+        )?;
         let names = self.per_state(layout, &fields, |role| role.subsystem, Self::subsystem_name)?;
         let subsystems = number_subsystems(&names, &mut network.subsystem_names);
         let (Some(starts), Some(rates)) = (starts, rates) else {
@@ -109,7 +141,12 @@ impl Interpreter<'_> {
         self.model.routine(entry.routine).span
     }
 
-    fn run_entry(&mut self, entry: &Entry, arguments: &Arguments, output: &Value) -> Outcome<Value> {
+    fn run_entry(
+        &mut self,
+        entry: &Entry,
+        arguments: &Arguments,
+        output: &Value,
+    ) -> Outcome<Value> {
         let inputs = entry.inputs.iter().map(|input| match input {
             Input::Time => arguments.time.clone(),
             Input::States => Self::reference(&arguments.states),
@@ -132,12 +169,18 @@ impl Interpreter<'_> {
         let Some(entry) = entry else {
             return self.flatten(&output, fields).map(Some);
         };
-        let nodes = self.run_entry(entry, arguments, &output).and_then(|_| self.flatten(&output, fields));
+        let nodes = self
+            .run_entry(entry, arguments, &output)
+            .and_then(|_| self.flatten(&output, fields));
         self.recover(self.span_of(entry), nodes)
     }
 
     /// One output for a number, and one for each element of an array.
-    fn observe(&mut self, observable: &syntax::Observable, arguments: &Arguments) -> Outcome<Vec<Observable>> {
+    fn observe(
+        &mut self,
+        observable: &syntax::Observable,
+        arguments: &Arguments,
+    ) -> Outcome<Vec<Observable>> {
         let name = self.model.routine(observable.entry.routine).name.clone();
         let value = self.run_entry(&observable.entry, arguments, &Value::Poison)?;
         let (mut lengths, mut nodes, mut first) = (Vec::new(), Vec::new(), value.clone());
@@ -147,8 +190,16 @@ impl Interpreter<'_> {
             first = items.get(0);
         }
         self.flatten_field(&value, &lengths, &name, &mut nodes)?;
-        let field = Field { name, lengths, range: 0..nodes.len() };
-        let output = |(position, value): (usize, NodeId)| Observable { name: field.scalar_name(position), value, integral: observable.integral };
+        let field = Field {
+            name,
+            lengths,
+            range: 0..nodes.len(),
+        };
+        let output = |(position, value): (usize, NodeId)| Observable {
+            name: field.scalar_name(position),
+            value,
+            integral: observable.integral,
+        };
         Ok(nodes.into_iter().enumerate().map(output).collect())
     }
 
@@ -164,7 +215,12 @@ impl Interpreter<'_> {
         for (declared, field) in layout.fields.iter().zip(fields) {
             if let Some(attribute) = attribute(&declared.role) {
                 let values = self.attribute_values(attribute, field);
-                let values = values.and_then(|values| values.iter().map(|value| read(self, value)).collect::<Outcome<Vec<T>>>());
+                let values = values.and_then(|values| {
+                    values
+                        .iter()
+                        .map(|value| read(self, value))
+                        .collect::<Outcome<Vec<T>>>()
+                });
                 let span = self.model.routine(attribute.routine).span;
                 all.extend(self.recover(span, values)?.into_iter().flatten().map(Some));
             }
@@ -191,13 +247,19 @@ impl Interpreter<'_> {
                     }
                     _ => continue,
                 };
-                self.report(declared.span, format!("`{}` {fault}", field.scalar_name(position)));
+                self.report(
+                    declared.span,
+                    format!("`{}` {fault}", field.scalar_name(position)),
+                );
             }
         }
     }
 }
 
-fn number_subsystems(declared: &[Option<SubsystemName>], names: &mut Vec<String>) -> Vec<Option<SubsystemId>> {
+fn number_subsystems(
+    declared: &[Option<SubsystemName>],
+    names: &mut Vec<String>,
+) -> Vec<Option<SubsystemId>> {
     let mut order: Vec<&SubsystemName> = declared.iter().flatten().collect();
     order.sort_by_key(|name| match name {
         SubsystemName::Number(number) => *number,
@@ -213,5 +275,8 @@ fn number_subsystems(declared: &[Option<SubsystemName>], names: &mut Vec<String>
             SubsystemId::new(names.len() - 1)
         });
     }
-    declared.iter().map(|name| name.as_ref().map(|name| ids[name])).collect()
+    declared
+        .iter()
+        .map(|name| name.as_ref().map(|name| ids[name]))
+        .collect()
 }

@@ -30,7 +30,10 @@ impl Interpreter<'_> {
             other => return other.unexpected("a `bool`"),
         };
         let opposite = self.opposite(&condition);
-        match (self.arm(condition.clone(), then)?, self.arm(opposite, otherwise)?) {
+        match (
+            self.arm(condition.clone(), then)?,
+            self.arm(opposite, otherwise)?,
+        ) {
             (Some(first), Some(second)) => Ok(self.merge(&condition, first, second)),
             (Some(only), None) | (None, Some(only)) => Ok(self.journal.replay(only)),
             (None, None) => Err(Stop::Diverged),
@@ -38,7 +41,11 @@ impl Interpreter<'_> {
     }
 
     /// Runs one arm and takes it back. An arm that never reaches its end gives `None`.
-    fn arm(&mut self, condition: Value, body: impl FnOnce(&mut Self) -> Outcome<Value>) -> Outcome<Option<Ending>> {
+    fn arm(
+        &mut self,
+        condition: Value,
+        body: impl FnOnce(&mut Self) -> Outcome<Value>,
+    ) -> Outcome<Option<Ending>> {
         let mark = self.journal.mark();
         self.journal.arms.push((condition, mark));
         let outcome = body(self);
@@ -52,7 +59,12 @@ impl Interpreter<'_> {
 
     pub fn scope(&mut self, label: Label, body: ExpressionId) -> Outcome<Value> {
         let (depth, arms) = (self.journal.scopes.len(), self.journal.arms.len());
-        self.journal.scopes.push(Scope { label, arms, exits: Vec::new(), value: Value::Unit });
+        self.journal.scopes.push(Scope {
+            label,
+            arms,
+            exits: Vec::new(),
+            value: Value::Unit,
+        });
         let outcome = self.evaluate(body);
         let Scope { exits, value, .. } = self.journal.scopes.remove(depth);
         let outcome = match outcome {
@@ -60,7 +72,10 @@ impl Interpreter<'_> {
             outcome => outcome,
         };
         let count = exits.len();
-        let outcome = exits.into_iter().rev().fold(outcome, |later, exit| self.rejoin(exit, later));
+        let outcome = exits
+            .into_iter()
+            .rev()
+            .fold(outcome, |later, exit| self.rejoin(exit, later));
         self.journal.exits -= count;
         outcome
     }
@@ -83,12 +98,19 @@ impl Interpreter<'_> {
 
     pub fn exit(&mut self, label: Label, value: Value) -> Outcome<Value> {
         let scopes = &self.journal.scopes;
-        let depth = scopes.iter().rposition(|scope| scope.label == label).ok_or(Stop::Poisoned)?;
+        let depth = scopes
+            .iter()
+            .rposition(|scope| scope.label == label)
+            .ok_or(Stop::Poisoned)?;
         // It is taken inside the arms opened since the scope began, by the outcomes that have not
         // already left an inner scope.
-        let arms = self.journal.arms[scopes[depth].arms..].iter().map(|(condition, mark)| (condition.clone(), *mark, true));
+        let arms = self.journal.arms[scopes[depth].arms..]
+            .iter()
+            .map(|(condition, mark)| (condition.clone(), *mark, true));
         let inner = scopes[depth + 1..].iter().flat_map(|scope| &scope.exits);
-        let guards: Vec<_> = arms.chain(inner.map(|exit| (exit.condition.clone(), exit.mark, false))).collect();
+        let guards: Vec<_> = arms
+            .chain(inner.map(|exit| (exit.condition.clone(), exit.mark, false)))
+            .collect();
         let Some(mark) = guards.iter().map(|&(_, mark, _)| mark).min() else {
             self.journal.scopes[depth].value = value;
             return Err(Stop::Exit(depth));
@@ -99,18 +121,31 @@ impl Interpreter<'_> {
             let guard = if holds { guard } else { self.opposite(&guard) };
             condition = self.choose(&condition, &guard, &Value::Bool(false));
         }
-        let ending = Ending { changes: self.journal.changes(mark), value };
-        self.journal.scopes[depth].exits.push(Exit { condition, mark, ending });
+        let ending = Ending {
+            changes: self.journal.changes(mark),
+            value,
+        };
+        self.journal.scopes[depth].exits.push(Exit {
+            condition,
+            mark,
+            ending,
+        });
         self.journal.exits += 1;
         Err(Stop::Diverged)
     }
 
     fn merge(&mut self, condition: &Value, first: Ending, second: Ending) -> Value {
         let value = self.choose(condition, &first.value, &second.value);
-        let mut others: FxHashMap<(u64, usize), &Value> =
-            second.changes.iter().map(|(place, value)| (place.key(), value)).collect();
+        let mut others: FxHashMap<(u64, usize), &Value> = second
+            .changes
+            .iter()
+            .map(|(place, value)| (place.key(), value))
+            .collect();
         for (place, then) in &first.changes {
-            let otherwise = others.remove(&place.key()).cloned().unwrap_or_else(|| place.get());
+            let otherwise = others
+                .remove(&place.key())
+                .cloned()
+                .unwrap_or_else(|| place.get());
             self.merge_cell(condition, place, then, &otherwise);
         }
         for (place, otherwise) in &second.changes {
@@ -129,10 +164,20 @@ impl Interpreter<'_> {
 
     /// Turns `if c { x += a }` into `x += if c { a } else { 0 }`, so that a sum stays a sum of
     /// terms that can be projected one by one.
-    pub fn choose_increment(&mut self, condition: &Value, old: &Value, then: &Value, otherwise: &Value) -> Option<Value> {
+    pub fn choose_increment(
+        &mut self,
+        condition: &Value,
+        old: &Value,
+        then: &Value,
+        otherwise: &Value,
+    ) -> Option<Value> {
         use Value::Formula;
-        let (&Formula(condition, _), &Formula(old, Kind::Float), &Formula(then, _), &Formula(otherwise, _)) =
-            (condition, old, then, otherwise)
+        let (
+            &Formula(condition, _),
+            &Formula(old, Kind::Float),
+            &Formula(then, _),
+            &Formula(otherwise, _),
+        ) = (condition, old, then, otherwise)
         else {
             return None;
         };
@@ -155,7 +200,11 @@ impl Interpreter<'_> {
             }
         }
         let zero = self.graph.constant(0.0);
-        Some(terms.into_iter().rfold(zero, |sum, (sign, term)| self.graph.binary(sign, sum, term)))
+        Some(
+            terms
+                .into_iter()
+                .rfold(zero, |sum, (sign, term)| self.graph.binary(sign, sum, term)),
+        )
     }
 
     pub fn opposite(&mut self, condition: &Value) -> Value {
@@ -181,7 +230,8 @@ impl Interpreter<'_> {
             (Compound(first), Compound(second)) if Rc::ptr_eq(first, second) => then.clone(),
             (Closure(first, _), Closure(second, _)) if first == second => then.clone(),
             (Reference(_) | Slice(_), Reference(_) | Slice(_)) => {
-                let target = self.choose_contents(condition, &then.resolved(), &otherwise.resolved());
+                let target =
+                    self.choose_contents(condition, &then.resolved(), &otherwise.resolved());
                 Reference(Self::read_only(&target))
             }
             _ => self.choose_contents(condition, &then.resolved(), &otherwise.resolved()),
@@ -190,17 +240,20 @@ impl Interpreter<'_> {
 
     fn choose_contents(&mut self, condition: &Value, then: &Value, otherwise: &Value) -> Value {
         if let (Some(kind), Some(other)) = (then.kind(), otherwise.kind())
-            && let (Ok(test), Ok(then), Ok(otherwise)) = (self.node(condition), self.node(then), self.node(otherwise))
+            && let (Ok(test), Ok(then), Ok(otherwise)) =
+                (self.node(condition), self.node(then), self.node(otherwise))
         {
             let selection = self.graph.select(test, then, otherwise);
             return self.formula(selection, if kind == Kind::Unknown { other } else { kind });
         }
         match (then.view(), otherwise.view()) {
             (Ok(first), Ok(second))
-                if first.len() == second.len() && (then.is_list() || first.cells.shape == second.cells.shape) =>
+                if first.len() == second.len()
+                    && (then.is_list() || first.cells.shape == second.cells.shape) =>
             {
                 let pairs = first.values().zip(second.values());
-                let items = pairs.map(|(then, otherwise)| self.choose(condition, &then, &otherwise));
+                let items =
+                    pairs.map(|(then, otherwise)| self.choose(condition, &then, &otherwise));
                 Value::compound(first.cells.shape, items.collect())
             }
             // At build time, an outside value may yet turn out to be a list.

@@ -16,7 +16,9 @@ impl Interpreter<'_> {
         match function.resolved() {
             Value::Routine(routine) => self.run(routine, arguments),
             Value::Closure(closure, frame) => match self.model.expression(closure) {
-                Expression::Closure(parameters, body, _) => self.enter(frame, parameters, arguments, *body),
+                Expression::Closure(parameters, body, _) => {
+                    self.enter(frame, parameters, arguments, *body)
+                }
                 _ => Ok(Value::Poison),
             },
             Value::Method(name) if !arguments.is_empty() => {
@@ -30,7 +32,12 @@ impl Interpreter<'_> {
     pub fn run(&mut self, routine: RoutineId, arguments: Vec<Value>) -> Outcome<Value> {
         let routine = self.model.routine(routine);
         let frame = Cells::new(Shape::Array, vec![Value::Unit; routine.slots]);
-        let result = self.enter(Rc::clone(&frame), &routine.parameters, arguments, routine.body)?;
+        let result = self.enter(
+            Rc::clone(&frame),
+            &routine.parameters,
+            arguments,
+            routine.body,
+        )?;
         // A closure or a reference in a variable keeps its own frame alive. Only a result that is
         // lazy or borrows can still need that frame.
         if result.kind().is_some() || matches!(result, Value::Unit) {
@@ -48,10 +55,14 @@ impl Interpreter<'_> {
     ) -> Outcome<Value> {
         if parameters.len() != arguments.len() {
             let (expected, given) = (parameters.len(), arguments.len());
-            return mistake(format!("this function takes {expected} arguments, but is given {given}"));
+            return mistake(format!(
+                "this function takes {expected} arguments, but is given {given}"
+            ));
         }
         let caller = mem::replace(&mut self.frame, frame);
-        let result = self.bind_all(parameters.iter().zip(arguments)).and_then(|_| self.evaluate(body));
+        let result = self
+            .bind_all(parameters.iter().zip(arguments))
+            .and_then(|_| self.evaluate(body));
         self.frame = caller;
         result
     }
@@ -71,13 +82,22 @@ impl Interpreter<'_> {
         Ok(value)
     }
 
-    pub fn for_loop(&mut self, pattern: &Pattern, items: ExpressionId, body: ExpressionId) -> Outcome<Value> {
+    pub fn for_loop(
+        &mut self,
+        pattern: &Pattern,
+        items: ExpressionId,
+        body: ExpressionId,
+    ) -> Outcome<Value> {
         let span = self.model.span(items);
         let items = self.evaluate(items).and_then(|items| self.sequence(&items));
         let Some(items) = self.recover(span, items)? else {
             // One turn still finds the mistakes in the body.
             self.bind(pattern, Value::Poison)?;
-            return self.branch(&Value::Poison, |this| this.evaluate(body), |_| Ok(Value::Unit));
+            return self.branch(
+                &Value::Poison,
+                |this| this.evaluate(body),
+                |_| Ok(Value::Unit),
+            );
         };
         self.fold(&items, Value::Unit, |this, _, item| {
             this.bind(pattern, item)?;

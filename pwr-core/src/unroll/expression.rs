@@ -50,8 +50,16 @@ impl Interpreter<'_> {
             FromFunction(length, function) => self.tabulate(*length, *function),
             Construct(record, members, rest) => self.construct(*record, members, *rest),
             Range(start, end, inclusive) => {
-                let ends = vec![self.evaluate_optional(*start)?, self.evaluate_optional(*end)?];
-                Ok(Value::compound(Shape::Range { inclusive: *inclusive }, ends))
+                let ends = vec![
+                    self.evaluate_optional(*start)?,
+                    self.evaluate_optional(*end)?,
+                ];
+                Ok(Value::compound(
+                    Shape::Range {
+                        inclusive: *inclusive,
+                    },
+                    ends,
+                ))
             }
             Format(pieces) => self.format(pieces),
             Borrow(place) => Ok(Value::Reference(self.place(*place)?)),
@@ -61,14 +69,18 @@ impl Interpreter<'_> {
                 let (left, right) = (self.evaluate(*left)?, self.evaluate(*right)?);
                 self.operate(*operator, left, right)
             }
-            Cast(operand, target) => self.evaluate(*operand).and_then(|value| self.cast(value, target)),
+            Cast(operand, target) => self
+                .evaluate(*operand)
+                .and_then(|value| self.cast(value, target)),
             Typed(value, declared) => Ok(self.evaluate(*value)?.with_type(declared)),
             Assign(target, operator, value) => self.assignment(*target, *operator, *value),
             Declare(slot) => {
                 self.frame.set(slot.index(), Value::Unit);
                 Ok(Value::Unit)
             }
-            Let(pattern, value) => self.evaluate(*value).and_then(|value| self.bind(pattern, value)),
+            Let(pattern, value) => self
+                .evaluate(*value)
+                .and_then(|value| self.bind(pattern, value)),
             Block(statements, value) => {
                 for &statement in statements {
                     self.evaluate(statement)?;
@@ -77,12 +89,18 @@ impl Interpreter<'_> {
             }
             If(condition, then, otherwise) => {
                 let condition = self.evaluate(*condition)?;
-                self.branch(&condition, |this| this.evaluate(*then), |this| this.evaluate_optional(*otherwise))
+                self.branch(
+                    &condition,
+                    |this| this.evaluate(*then),
+                    |this| this.evaluate_optional(*otherwise),
+                )
             }
             For(pattern, items, body) => self.for_loop(pattern, *items, *body),
             While(condition, body) => self.while_loop(*condition, *body),
             Scope(label, body) => self.scope(*label, *body),
-            Exit(label, value) => self.evaluate_optional(*value).and_then(|value| self.exit(*label, value)),
+            Exit(label, value) => self
+                .evaluate_optional(*value)
+                .and_then(|value| self.exit(*label, value)),
             Panic => Err(self.panic()),
             Assert(condition) => match self.evaluate_quietly(*condition)? {
                 Value::Bool(false) => Err(self.panic()),
@@ -94,11 +112,13 @@ impl Interpreter<'_> {
                 Ok(Value::Closure(id, Cells::new(Shape::Array, captured)))
             }
             Call(function, arguments) => {
-                let (function, arguments) = (self.evaluate(*function)?, self.evaluate_all(arguments)?);
+                let (function, arguments) =
+                    (self.evaluate(*function)?, self.evaluate_all(arguments)?);
                 self.call(&function, arguments)
             }
             Method(name, receiver, arguments) => {
-                let (receiver, arguments) = (self.borrowed(*receiver)?, self.evaluate_all(arguments)?);
+                let (receiver, arguments) =
+                    (self.borrowed(*receiver)?, self.evaluate_all(arguments)?);
                 self.method(name, receiver, &arguments)
             }
             Outside(outside, arguments) => self.outside(*outside, arguments),
@@ -130,13 +150,18 @@ impl Interpreter<'_> {
 
     fn tabulate(&mut self, length: Option<ExpressionId>, function: ExpressionId) -> Outcome<Value> {
         let Some(length) = length else {
-            return mistake("the length of this array is not written nearby; write `let name: [f64; N] = …`");
+            return mistake(
+                "the length of this array is not written nearby; write `let name: [f64; N] = …`",
+            );
         };
         let (length, function) = (self.evaluate(length)?, self.evaluate(function)?);
         let length = self.known_count(&length, "a length")?;
         Self::check_length(length)?;
         let items = (0..length).map(|index| self.call(&function, vec![Value::count(index)]));
-        Ok(Value::compound(Shape::Array, items.collect::<Outcome<_>>()?))
+        Ok(Value::compound(
+            Shape::Array,
+            items.collect::<Outcome<_>>()?,
+        ))
     }
 
     fn construct(
@@ -152,9 +177,14 @@ impl Interpreter<'_> {
         }
         let rest = rest.map(|rest| self.evaluate(rest)?.view()).transpose()?;
         let complete = |(position, value): (usize, Option<Value>)| {
-            value.or_else(|| Some(rest.as_ref()?.get(position).duplicate())).unwrap_or_default()
+            value
+                .or_else(|| Some(rest.as_ref()?.get(position).duplicate()))
+                .unwrap_or_default()
         };
-        Ok(Value::compound(Shape::Record(record), values.into_iter().enumerate().map(complete).collect()))
+        Ok(Value::compound(
+            Shape::Record(record),
+            values.into_iter().enumerate().map(complete).collect(),
+        ))
     }
 
     fn format(&mut self, pieces: &[ExpressionId]) -> Outcome<Value> {
@@ -181,7 +211,11 @@ impl From<&Literal> for Value {
     fn from(literal: &Literal) -> Self {
         match *literal {
             Literal::Float(bits) => Self::Number(f64::from_bits(bits)),
-            Literal::Integer(value, declared) => Self::Integer(Integer { value, declared, origin: None }),
+            Literal::Integer(value, declared) => Self::Integer(Integer {
+                value,
+                declared,
+                origin: None,
+            }),
             Literal::Bool(value) => Self::Bool(value),
             Literal::Text(ref text) => Self::Text(text.as_str().into()),
         }

@@ -16,11 +16,19 @@ pub struct Integer {
 
 impl Integer {
     pub fn untyped(value: i128) -> Self {
-        Self { value, declared: None, origin: None }
+        Self {
+            value,
+            declared: None,
+            origin: None,
+        }
     }
 
     pub fn typed(value: i128, declared: IntegerType) -> Self {
-        Self { value, declared: Some(declared), origin: None }
+        Self {
+            value,
+            declared: Some(declared),
+            origin: None,
+        }
     }
 
     pub fn count(count: usize) -> Self {
@@ -29,7 +37,11 @@ impl Integer {
 
     /// Its type. An untyped integer that needs one has nearly always served as an index.
     pub fn assumed_type(self) -> IntegerType {
-        self.declared.unwrap_or(if self.value < 0 { IntegerType::ISIZE } else { IntegerType::USIZE })
+        self.declared.unwrap_or(if self.value < 0 {
+            IntegerType::ISIZE
+        } else {
+            IntegerType::USIZE
+        })
     }
 
     /// Another value of the same type and origin; `None` stands for one too large to compute.
@@ -52,7 +64,11 @@ impl Integer {
 
     /// Takes the type and the origin of `other` where it has none.
     pub fn like(self, other: Self) -> Self {
-        Self { value: self.value, declared: self.declared.or(other.declared), origin: self.origin.or(other.origin) }
+        Self {
+            value: self.value,
+            declared: self.declared.or(other.declared),
+            origin: self.origin.or(other.origin),
+        }
     }
 
     /// Applies an operator that is no comparison.
@@ -62,7 +78,9 @@ impl Integer {
             Operator::Add => left.checked_add(right),
             Operator::Sub => left.checked_sub(right),
             Operator::Mul => left.checked_mul(right),
-            Operator::Div | Operator::Rem if right == 0 => return mistake("this divides an integer by zero"),
+            Operator::Div | Operator::Rem if right == 0 => {
+                return mistake("this divides an integer by zero");
+            }
             Operator::Div => left.checked_div(right),
             Operator::Rem => left.checked_rem(right),
             Operator::BitAnd => Some(left & right),

@@ -88,7 +88,9 @@ impl<'a> Interpreter<'a> {
     /// Refuses a list of more than [`MAX_LENGTH`] scalars.
     pub fn check_length(length: usize) -> Outcome<()> {
         if length > MAX_LENGTH {
-            return Err(Stop::Limit(format!("this holds more than {MAX_LENGTH} values; check its length")));
+            return Err(Stop::Limit(format!(
+                "this holds more than {MAX_LENGTH} values; check its length"
+            )));
         }
         Ok(())
     }
@@ -145,7 +147,11 @@ impl<'a> Interpreter<'a> {
     /// Records a mistake, once for each place however often a loop passes it.
     pub fn report(&mut self, span: SpanId, message: String) {
         if self.blamed.insert(span) {
-            self.mistakes.push(Mistake { span, location: self.model.location(span), message });
+            self.mistakes.push(Mistake {
+                span,
+                location: self.model.location(span),
+                message,
+            });
         }
     }
 
@@ -155,7 +161,10 @@ impl<'a> Interpreter<'a> {
 
     /// Warns, once for each line, that an uncertain value passes through a kink or a jump.
     pub fn warn_of_switch(&mut self, operation: &str) {
-        if self.warned_lines.insert(self.model.lines[self.span.index()]) {
+        if self
+            .warned_lines
+            .insert(self.model.lines[self.span.index()])
+        {
             self.warnings.push(format!(
                 "{}: `{operation}` of an uncertain value is not smooth, so the expansion converges \
                  slowly; use a smooth blend such as `tanh`, or compare with `--method qmc`",

@@ -41,7 +41,11 @@ struct Loader<'a, 'model> {
 impl Interpreter<'_> {
     /// Sets the data, and gives what is wrong with them.
     pub fn load(&mut self, record: RecordId, data: &Data) -> Outcome<Vec<String>> {
-        let mut loader = Loader { interpreter: self, faults: Vec::new(), integers: 0 };
+        let mut loader = Loader {
+            interpreter: self,
+            faults: Vec::new(),
+            integers: 0,
+        };
         let value = loader.value(&Type::Record(record), data, Path::Root)?;
         let mut faults = loader.faults;
         if faults.len() > MAX_FAULTS {
@@ -58,7 +62,9 @@ impl Interpreter<'_> {
         // The search reads all data, so a place that is already blamed does not repeat it.
         let origin = index.origin.filter(|_| !self.is_blamed(self.span))?;
         let path = self.find(&self.data, origin, Path::Root)?;
-        Some(format!("; it comes from `{path}` in the data, and indices start at 0"))
+        Some(format!(
+            "; it comes from `{path}` in the data, and indices start at 0"
+        ))
     }
 
     fn find(&self, value: &Value, origin: NonZeroU32, path: Path<'_>) -> Option<String> {
@@ -69,7 +75,9 @@ impl Interpreter<'_> {
         view.values().enumerate().find_map(|(position, item)| {
             let inner = match view.cells.shape {
                 Shape::Record(RecordId::OPTION) => path,
-                Shape::Record(record) => Path::Member(&path, &self.model.record(record).members[position].name),
+                Shape::Record(record) => {
+                    Path::Member(&path, &self.model.record(record).members[position].name)
+                }
                 _ => Path::Item(&path, position),
             };
             self.find(&item, origin, inner)
@@ -92,7 +100,9 @@ impl Loader<'_, '_> {
             (Type::Text, _) => self.mismatch("a string", data, path),
             (Type::Optional(_), Data::Null) => Value::option(None),
             (Type::Optional(inner), _) => Value::option(Some(self.value(inner, data, path)?)),
-            (Type::List(item, None), Data::List(items)) => self.items(Shape::Vector, std::iter::repeat(&**item), items, path)?,
+            (Type::List(item, None), Data::List(items)) => {
+                self.items(Shape::Vector, std::iter::repeat(&**item), items, path)?
+            }
             (Type::List(_, None), _) => self.mismatch("a list", data, path),
             (Type::List(item, Some(length)), _) => {
                 let length = self.interpreter.constant(*length)?;
@@ -109,22 +119,40 @@ impl Loader<'_, '_> {
         match data.integer() {
             Some(value) if declared.holds(value) => {
                 self.integers = self.integers.wrapping_add(1);
-                Value::Integer(Integer { value, declared: Some(declared), origin: NonZeroU32::new(self.integers) })
+                Value::Integer(Integer {
+                    value,
+                    declared: Some(declared),
+                    origin: NonZeroU32::new(self.integers),
+                })
             }
             _ => self.mismatch(&declared.to_string(), data, path),
         }
     }
 
-    fn exactly<'t>(&mut self, types: impl ExactSizeIterator<Item = &'t Type>, data: &Data, path: Path<'_>) -> Outcome<Value> {
+    fn exactly<'t>(
+        &mut self,
+        types: impl ExactSizeIterator<Item = &'t Type>,
+        data: &Data,
+        path: Path<'_>,
+    ) -> Outcome<Value> {
         match data.items() {
-            Some(items) if items.len() == types.len() => self.items(Shape::Array, types, items, path),
+            Some(items) if items.len() == types.len() => {
+                self.items(Shape::Array, types, items, path)
+            }
             _ => Ok(self.mismatch(&format!("a list of {}", types.len()), data, path)),
         }
     }
 
-    fn items<'t>(&mut self, shape: Shape, types: impl Iterator<Item = &'t Type>, items: &[Data], path: Path<'_>) -> Outcome<Value> {
+    fn items<'t>(
+        &mut self,
+        shape: Shape,
+        types: impl Iterator<Item = &'t Type>,
+        items: &[Data],
+        path: Path<'_>,
+    ) -> Outcome<Value> {
         let items = types.zip(items).enumerate();
-        let values = items.map(|(index, (declared, item))| self.value(declared, item, Path::Item(&path, index)));
+        let values = items
+            .map(|(index, (declared, item))| self.value(declared, item, Path::Item(&path, index)));
         Ok(Value::compound(shape, values.collect::<Outcome<_>>()?))
     }
 
@@ -137,32 +165,58 @@ impl Loader<'_, '_> {
                 _ => record.members.len() == 1 && record.members[0].name == "0",
             };
             if !fits {
-                return Ok(self.mismatch(&format!("an object with the fields of `{}`", record.name), data, path));
+                return Ok(self.mismatch(
+                    &format!("an object with the fields of `{}`", record.name),
+                    data,
+                    path,
+                ));
             }
-            return Ok(Value::compound(Shape::Record(id), self.members(&record.members, data, path)?));
+            return Ok(Value::compound(
+                Shape::Record(id),
+                self.members(&record.members, data, path)?,
+            ));
         }
-        let found = record.variants.iter().find_map(|variant| Some((variant, data.variant(&variant.name)?)));
+        let found = record
+            .variants
+            .iter()
+            .find_map(|variant| Some((variant, data.variant(&variant.name)?)));
         let Some((variant, payload)) = found else {
-            let names: Vec<&str> = record.variants.iter().map(|variant| variant.name.as_str()).collect();
+            let names: Vec<&str> = record
+                .variants
+                .iter()
+                .map(|variant| variant.name.as_str())
+                .collect();
             return Ok(self.mismatch(&format!("one of {names:?}"), data, path));
         };
         let mut values = vec![Value::Unit; record.members.len()];
         values[0] = Value::Integer(Integer::untyped(variant.discriminant.into()));
         let own = variant.members.clone();
-        values.splice(own.clone(), self.members(&record.members[own], payload, path)?);
+        values.splice(
+            own.clone(),
+            self.members(&record.members[own], payload, path)?,
+        );
         Ok(Value::compound(Shape::Record(id), values))
     }
 
     fn members(&mut self, members: &[Member], data: &Data, path: Path<'_>) -> Outcome<Vec<Value>> {
         let values = members.iter().enumerate().map(|(position, member)| {
-            let (value, inner) = (data.member(&member.name, position), Path::Member(&path, &member.name));
+            let (value, inner) = (
+                data.member(&member.name, position),
+                Path::Member(&path, &member.name),
+            );
             match (data, &member.declared) {
                 (_, Type::Optional(_)) => {}
-                (Data::Record(given), _) if *value == Data::Null && given.iter().all(|(key, _)| *key != member.name) => {
+                (Data::Record(given), _)
+                    if *value == Data::Null && given.iter().all(|(key, _)| *key != member.name) =>
+                {
                     let unused = given.iter().map(|(key, _)| key.as_str());
-                    let unused = unused.filter(|key| members.iter().all(|member| member.name != *key));
+                    let unused =
+                        unused.filter(|key| members.iter().all(|member| member.name != *key));
                     let hint = suggestion(&member.name, unused).map(|hint| format!("; {hint}"));
-                    self.faults.push(format!("`{inner}` is missing from the data{}", hint.unwrap_or_default()));
+                    self.faults.push(format!(
+                        "`{inner}` is missing from the data{}",
+                        hint.unwrap_or_default()
+                    ));
                     return Ok(Value::Poison);
                 }
                 _ => {}
@@ -173,7 +227,9 @@ impl Loader<'_, '_> {
     }
 
     fn mismatch(&mut self, expected: &str, data: &Data, path: Path<'_>) -> Value {
-        self.faults.push(format!("`{path}` must be {expected}, but the data have {data}"));
+        self.faults.push(format!(
+            "`{path}` must be {expected}, but the data have {data}"
+        ));
         Value::Poison
     }
 }

@@ -46,7 +46,11 @@ struct Site {
 
 impl Site {
     fn function(&self, body: Option<Body>) -> Function {
-        Function { name: Arc::clone(&self.name), operands: self.operands.clone(), body }
+        Function {
+            name: Arc::clone(&self.name),
+            operands: self.operands.clone(),
+            body,
+        }
     }
 }
 
@@ -72,7 +76,11 @@ impl Interpreter<'_> {
                 _ => Source::Known(self.known_argument((id, position, identity.clone()), value)?),
             });
         }
-        let site = Site { name: name.as_str().into(), sources: sources.into(), operands };
+        let site = Site {
+            name: name.as_str().into(),
+            sources: sources.into(),
+            operands,
+        };
         let result = match self.shims {
             Some(shims) => self.link(shims[id.index()], &site)?,
             None => Value::Formula(self.graph.call(site.function(None)), Kind::Unknown),
@@ -93,7 +101,10 @@ impl Interpreter<'_> {
             Value::Text(text) => Identity::Text(Rc::clone(text)),
             _ if value.kind().is_some() => Identity::Node(self.node(value)?),
             _ => {
-                let (serial, range) = value.view()?.identity().unwrap_or_else(|| (Cells::next_serial(), 0..0));
+                let (serial, range) = value
+                    .view()?
+                    .identity()
+                    .unwrap_or_else(|| (Cells::next_serial(), 0..0));
                 Identity::Cells(serial, range)
             }
         })
@@ -103,8 +114,14 @@ impl Interpreter<'_> {
         match value.resolved() {
             Value::Formula(node, _) => !self.graph.dependence(node).is_certain(),
             // Data are large, and certain.
-            Value::Compound(cells) if cells.serial <= self.last_data_serial() && cells.frozen.get() => false,
-            other => other.view().is_ok_and(|view| view.values().any(|item| self.is_uncertain(&item))),
+            Value::Compound(cells)
+                if cells.serial <= self.last_data_serial() && cells.frozen.get() =>
+            {
+                false
+            }
+            other => other
+                .view()
+                .is_ok_and(|view| view.values().any(|item| self.is_uncertain(&item))),
         }
     }
 
@@ -113,12 +130,20 @@ impl Interpreter<'_> {
         self.data.view().map_or(0, |data| data.cells.serial)
     }
 
-    fn known_argument(&mut self, key: (OutsideId, usize, Identity), value: &Value) -> Outcome<Arc<Known>> {
+    fn known_argument(
+        &mut self,
+        key: (OutsideId, usize, Identity),
+        value: &Value,
+    ) -> Outcome<Arc<Known>> {
         if let Some(known) = self.calls.arguments.get(&key) {
             return Ok(Arc::clone(known));
         }
         // At build time nothing is called, so nothing needs to be known.
-        let known = Known::new(if self.shims.is_some() { self.export(value)? } else { Data::Null });
+        let known = Known::new(if self.shims.is_some() {
+            self.export(value)?
+        } else {
+            Data::Null
+        });
         self.calls.arguments.insert(key, Arc::clone(&known));
         Ok(known)
     }
@@ -134,14 +159,20 @@ impl Interpreter<'_> {
             Value::Text(text) => return Ok(Data::Text(text.to_string())),
             other => other.view()?,
         };
-        let mut items = view.values().map(|item| self.export(&item)).collect::<Outcome<Vec<Data>>>()?;
+        let mut items = view
+            .values()
+            .map(|item| self.export(&item))
+            .collect::<Outcome<Vec<Data>>>()?;
         let record = match view.cells.shape {
             Shape::Record(RecordId::OPTION) => return Ok(items.swap_remove(1)),
             Shape::Record(record) => self.model.record(record),
             _ => return Ok(Data::List(items)),
         };
         let discriminant = items.first().and_then(Data::integer);
-        let variant = record.variants.iter().find(|variant| Some(variant.discriminant.into()) == discriminant);
+        let variant = record
+            .variants
+            .iter()
+            .find(|variant| Some(variant.discriminant.into()) == discriminant);
         Ok(match variant {
             Some(variant) => {
                 let members = items.drain(variant.members.clone()).collect();
@@ -154,10 +185,28 @@ impl Interpreter<'_> {
     /// Makes the call's nodes at start-up, when its result shows its shape.
     fn link(&mut self, shim: Shim, site: &Site) -> Outcome<Value> {
         let fixed = site.operands.iter().all(|&operand| self.is_fixed(operand));
-        let operands: Vec<f64> = site.operands.iter().map(|&operand| self.value_at_start(operand)).collect();
-        let request = if fixed { Request::Value } else { Request::Shape };
-        let Some(result) = invoke(shim, &Call { sources: &site.sources, operands: &operands, request }) else {
-            return mistake(format!("`{}` panicked, or cannot take these arguments", site.name));
+        let operands: Vec<f64> = site
+            .operands
+            .iter()
+            .map(|&operand| self.value_at_start(operand))
+            .collect();
+        let request = if fixed {
+            Request::Value
+        } else {
+            Request::Shape
+        };
+        let Some(result) = invoke(
+            shim,
+            &Call {
+                sources: &site.sources,
+                operands: &operands,
+                request,
+            },
+        ) else {
+            return mistake(format!(
+                "`{}` panicked, or cannot take these arguments",
+                site.name
+            ));
         };
         // The build saw a scalar as a call, so it stays one. Anything else deferred the build.
         let known = fixed
@@ -171,21 +220,34 @@ impl Interpreter<'_> {
             let (sources, request) = (Arc::clone(&site.sources), Request::Scalar(position));
             position += 1;
             let body = move |operands: &[f64]| {
-                let result = invoke(shim, &Call { sources: &sources, operands, request });
-                result.and_then(|result| result.number()).unwrap_or(f64::NAN)
+                let result = invoke(
+                    shim,
+                    &Call {
+                        sources: &sources,
+                        operands,
+                        request,
+                    },
+                );
+                result
+                    .and_then(|result| result.number())
+                    .unwrap_or(f64::NAN)
             };
             Value::Formula(self.graph.call(site.function(Some(Arc::new(body)))), kind)
         };
         import(&result, &mut |scalar: Value| match scalar.kind() {
             _ if known => Ok(scalar),
             Some(kind) => Ok(call(kind)),
-            None => Err(Stop::Mistake("a string from outside code cannot depend on the time".to_owned())),
+            None => Err(Stop::Mistake(
+                "a string from outside code cannot depend on the time".to_owned(),
+            )),
         })
     }
 }
 
 fn invoke(shim: Shim, call: &Call<'_>) -> Option<Data> {
-    panic::catch_unwind(AssertUnwindSafe(|| shim(call))).ok().flatten()
+    panic::catch_unwind(AssertUnwindSafe(|| shim(call)))
+        .ok()
+        .flatten()
 }
 
 /// Data as a value, with each scalar passed through `leaf`.
@@ -197,7 +259,10 @@ fn import(data: &Data, leaf: &mut dyn FnMut(Value) -> Outcome<Value>) -> Outcome
         Data::Text(text) => leaf(Value::Text(text.as_str().into())),
         Data::List(items) => {
             let items = items.iter().map(|item| import(item, leaf));
-            Ok(Value::compound(Shape::Vector, items.collect::<Outcome<_>>()?))
+            Ok(Value::compound(
+                Shape::Vector,
+                items.collect::<Outcome<_>>()?,
+            ))
         }
         Data::Null | Data::Record(_) => Ok(Value::Unit),
     }

@@ -20,21 +20,29 @@ enum Setting {
 pub fn parse(texts: &[String], fields: &[Field]) -> Result<Overrides, UnrollError> {
     let mut overrides = Overrides::default();
     for text in texts {
-        apply(text, fields, &mut overrides).map_err(|reason| UnrollError::Override { text: text.clone(), reason })?;
+        apply(text, fields, &mut overrides).map_err(|reason| UnrollError::Override {
+            text: text.clone(),
+            reason,
+        })?;
     }
     Ok(overrides)
 }
 
 fn apply(text: &str, fields: &[Field], overrides: &mut Overrides) -> Result<(), String> {
-    let (target, value) = text.split_once('=').ok_or("write `name=value`, as in `k=0.2` or `k=Normal(1, 0.3)`")?;
+    let (target, value) = text
+        .split_once('=')
+        .ok_or("write `name=value`, as in `k=0.2` or `k=Normal(1, 0.3)`")?;
     let mut target = Reader(target);
     let field = find(target.word(), fields)?;
     let (mut start, mut lengths) = (field.range.start, &field.lengths[..]);
     while target.eat('[') {
-        let (&length, inner) = lengths.split_first().ok_or_else(|| format!("`{}` has no such axis", field.name))?;
+        let (&length, inner) = lengths
+            .split_first()
+            .ok_or_else(|| format!("`{}` has no such axis", field.name))?;
         let word = target.word();
         let index = word.parse().ok().filter(|&index: &usize| index < length);
-        let index = index.ok_or_else(|| format!("the index must be below {length}, but it is `{word}`"))?;
+        let index =
+            index.ok_or_else(|| format!("the index must be below {length}, but it is `{word}`"))?;
         target.expect(']')?;
         (start, lengths) = (start + index * inner.iter().product::<usize>(), inner);
     }
@@ -46,17 +54,25 @@ fn apply(text: &str, fields: &[Field], overrides: &mut Overrides) -> Result<(), 
 }
 
 fn find<'a>(name: &str, fields: &'a [Field]) -> Result<&'a Field, String> {
-    fields.iter().find(|field| field.name == name).ok_or_else(|| {
-        let names: Vec<&str> = fields.iter().map(|field| field.name.as_str()).collect();
-        let hint = suggestion(name, names.iter().copied()).unwrap_or_else(|| match names[..] {
-            [] => "the model has none".to_owned(),
-            _ => format!("the model has {}", names.join(", ")),
-        });
-        format!("there is no parameter `{name}`; {hint}")
-    })
+    fields
+        .iter()
+        .find(|field| field.name == name)
+        .ok_or_else(|| {
+            let names: Vec<&str> = fields.iter().map(|field| field.name.as_str()).collect();
+            let hint = suggestion(name, names.iter().copied()).unwrap_or_else(|| match names[..] {
+                [] => "the model has none".to_owned(),
+                _ => format!("the model has {}", names.join(", ")),
+            });
+            format!("there is no parameter `{name}`; {hint}")
+        })
 }
 
-fn assign(setting: &Setting, start: usize, lengths: &[usize], overrides: &mut Overrides) -> Result<(), String> {
+fn assign(
+    setting: &Setting,
+    start: usize,
+    lengths: &[usize],
+    overrides: &mut Overrides,
+) -> Result<(), String> {
     match (setting, lengths.split_first()) {
         (Setting::One(value), _) => {
             let size: usize = lengths.iter().product();
@@ -65,9 +81,14 @@ fn assign(setting: &Setting, start: usize, lengths: &[usize], overrides: &mut Ov
         }
         (Setting::List(items), Some((&length, inner))) if items.len() == length => {
             let stride: usize = inner.iter().product();
-            items.iter().enumerate().try_for_each(|(index, item)| assign(item, start + index * stride, inner, overrides))
+            items.iter().enumerate().try_for_each(|(index, item)| {
+                assign(item, start + index * stride, inner, overrides)
+            })
         }
-        (Setting::List(items), Some((length, _))) => Err(format!("it has {length} elements, but the list has {}", items.len())),
+        (Setting::List(items), Some((length, _))) => Err(format!(
+            "it has {length} elements, but the list has {}",
+            items.len()
+        )),
         (Setting::List(_), None) => Err("a single number cannot take a list".to_owned()),
     }
 }
@@ -86,11 +107,19 @@ impl<'a> Reader<'a> {
     }
 
     fn eat(&mut self, sign: char) -> bool {
-        self.0.trim_start().strip_prefix(sign).map(|rest| self.0 = rest).is_some()
+        self.0
+            .trim_start()
+            .strip_prefix(sign)
+            .map(|rest| self.0 = rest)
+            .is_some()
     }
 
     fn expect(&mut self, sign: char) -> Result<(), String> {
-        if self.eat(sign) { Ok(()) } else { Err(format!("a `{sign}` is missing")) }
+        if self.eat(sign) {
+            Ok(())
+        } else {
+            Err(format!("a `{sign}` is missing"))
+        }
     }
 
     fn finish(&self) -> Result<(), String> {
@@ -102,7 +131,9 @@ impl<'a> Reader<'a> {
 
     fn setting(&mut self, depth: usize) -> Result<Setting, String> {
         if depth < MAX_NESTING && self.eat('[') {
-            return self.separated(']', |reader| reader.setting(depth + 1)).map(Setting::List);
+            return self
+                .separated(']', |reader| reader.setting(depth + 1))
+                .map(Setting::List);
         }
         let word = self.word();
         if !self.eat('(') {
@@ -112,16 +143,25 @@ impl<'a> Reader<'a> {
             };
         }
         let arguments = self.separated(')', Self::numbers)?.concat();
-        let distribution = Distribution::new(word, &arguments).map_err(|error| error.to_string())?;
+        let distribution =
+            Distribution::new(word, &arguments).map_err(|error| error.to_string())?;
         Ok(Setting::One(distribution.standardised()))
     }
 
     /// One argument of a distribution: a number, or a list of them.
     fn numbers(&mut self) -> Result<Vec<f64>, String> {
-        if self.eat('[') { self.separated(']', |reader| number(reader.word())) } else { Ok(vec![number(self.word())?]) }
+        if self.eat('[') {
+            self.separated(']', |reader| number(reader.word()))
+        } else {
+            Ok(vec![number(self.word())?])
+        }
     }
 
-    fn separated<T>(&mut self, close: char, item: impl Fn(&mut Self) -> Result<T, String>) -> Result<Vec<T>, String> {
+    fn separated<T>(
+        &mut self,
+        close: char,
+        item: impl Fn(&mut Self) -> Result<T, String>,
+    ) -> Result<Vec<T>, String> {
         let mut items = Vec::new();
         while !self.eat(close) {
             items.push(item(self)?);
@@ -135,5 +175,7 @@ impl<'a> Reader<'a> {
 }
 
 fn number(word: &str) -> Result<f64, String> {
-    word.replace('_', "").parse().map_err(|_| format!("expected a number such as `0.2` or `1e-3`, found `{word}`"))
+    word.replace('_', "")
+        .parse()
+        .map_err(|_| format!("expected a number such as `0.2` or `1e-3`, found `{word}`"))
 }

@@ -22,10 +22,12 @@ impl Interpreter<'_> {
                 this.span = outer;
                 element
             }),
-            Expression::Dereference(reference) => self.place(*reference).map(|place| match place.get() {
-                Value::Reference(target) => target,
-                _ => place,
-            }),
+            Expression::Dereference(reference) => {
+                self.place(*reference).map(|place| match place.get() {
+                    Value::Reference(target) => target,
+                    _ => place,
+                })
+            }
             _ => self.evaluate(id).map(Place::temporary),
         };
         self.blame(self.model.span(id), outcome)
@@ -35,10 +37,12 @@ impl Interpreter<'_> {
     pub fn borrowed(&mut self, id: ExpressionId) -> Outcome<Value> {
         use Expression::*;
         match self.model.expression(id) {
-            Local(_) | Constant(_) | Member(..) | Index(..) | Dereference(_) => match self.place(id) {
-                Err(Stop::Poisoned) => Ok(Value::Poison),
-                place => place.map(Value::Reference),
-            },
+            Local(_) | Constant(_) | Member(..) | Index(..) | Dereference(_) => {
+                match self.place(id) {
+                    Err(Stop::Poisoned) => Ok(Value::Poison),
+                    place => place.map(Value::Reference),
+                }
+            }
             _ => self.evaluate(id),
         }
     }
@@ -46,9 +50,12 @@ impl Interpreter<'_> {
     fn member(&mut self, owner: ExpressionId, name: &str) -> Outcome<Place> {
         let view = self.borrowed(owner)?.view()?;
         let position = match view.cells.shape {
-            Shape::Record(record) => {
-                self.model.record(record).members.iter().position(|member| member.name == name)
-            }
+            Shape::Record(record) => self
+                .model
+                .record(record)
+                .members
+                .iter()
+                .position(|member| member.name == name),
             Shape::Range { .. } => ["start", "end"].iter().position(|&end| end == name),
             _ => name.parse().ok().filter(|&position| position < view.len()),
         };
@@ -78,7 +85,8 @@ impl Interpreter<'_> {
             _ => mistake(format!(
                 "index {} is out of range for a length of {length}{}",
                 index.value,
-                self.provenance(index).unwrap_or_else(|| "; indices start at 0".to_owned())
+                self.provenance(index)
+                    .unwrap_or_else(|| "; indices start at 0".to_owned())
             )),
         }
     }
@@ -89,7 +97,9 @@ impl Interpreter<'_> {
         if 0 <= start && start <= end && end <= length as i128 {
             Ok(start as usize..end as usize)
         } else {
-            mistake(format!("the slice {start}..{end} is out of range for a length of {length}"))
+            mistake(format!(
+                "the slice {start}..{end} is out of range for a length of {length}"
+            ))
         }
     }
 
@@ -102,7 +112,10 @@ impl Interpreter<'_> {
             bound => self.known_integer(&bound, "the bound of a range").map(Some),
         };
         let (start, end) = (bound(0)?.unwrap_or(Integer::count(0)), bound(1)?);
-        let start = Integer { origin: None, ..start.like(end.unwrap_or(start)) };
+        let start = Integer {
+            origin: None,
+            ..start.like(end.unwrap_or(start))
+        };
         Ok((start, end.map(|end| end.value + i128::from(inclusive))))
     }
 
@@ -111,7 +124,9 @@ impl Interpreter<'_> {
     pub fn take(&mut self, value: Value) -> Outcome<Value> {
         match &value {
             // In a branch, the other arm still needs the `Vec` as it was.
-            Value::Compound(cells) if cells.shape != Shape::Vector || cells.frozen.get() || self.journal.is_open() => {
+            Value::Compound(cells)
+                if cells.shape != Shape::Vector || cells.frozen.get() || self.journal.is_open() =>
+            {
                 self.spend(value.size())?;
                 Ok(value.duplicate())
             }
@@ -153,11 +168,13 @@ impl Interpreter<'_> {
             (Value::Compound(old), Value::Compound(new))
                 if self.journal.is_open() && old.shape == new.shape && old.len() == new.len() =>
             {
-                (0..new.len()).try_for_each(|index| self.assign(&old.place(index), new.get(index)))?;
+                (0..new.len())
+                    .try_for_each(|index| self.assign(&old.place(index), new.get(index)))?;
             }
             (Value::Integer(old), Value::Integer(new)) => {
                 let declared = new.declared.or(old.declared);
-                self.journal.write(place, Value::Integer(Integer { declared, ..new }));
+                self.journal
+                    .write(place, Value::Integer(Integer { declared, ..new }));
             }
             (_, value) => self.journal.write(place, value),
         }

@@ -19,7 +19,10 @@ pub struct Item {
 
 impl From<Value> for Item {
     fn from(value: Value) -> Self {
-        Self { value, present: Value::Bool(true) }
+        Self {
+            value,
+            present: Value::Bool(true),
+        }
     }
 }
 
@@ -34,7 +37,10 @@ pub struct Sequence {
 
 impl Sequence {
     pub fn new(step: impl FnMut(&mut Interpreter<'_>) -> Outcome<Option<Item>> + 'static) -> Self {
-        Self { step: Rc::new(RefCell::new(Box::new(step))), serial: Cells::next_serial() }
+        Self {
+            step: Rc::new(RefCell::new(Box::new(step))),
+            serial: Cells::next_serial(),
+        }
     }
 
     pub fn over(mut items: impl Iterator<Item: Into<Item>> + 'static) -> Self {
@@ -56,11 +62,17 @@ impl Interpreter<'_> {
             (_, Some(Shape::Range { .. })) => {
                 let (start, end) = self.bounds(value)?;
                 let values = start.value..end.unwrap_or(i128::MAX);
-                Ok(Sequence::over(values.map(move |value| Value::Integer(Integer { value, ..start }))))
+                Ok(Sequence::over(values.map(move |value| {
+                    Value::Integer(Integer { value, ..start })
+                })))
             }
-            (_, Some(Shape::Record(RecordId::OPTION))) => Ok(Sequence::over([self.payload(value)?].into_iter())),
+            (_, Some(Shape::Record(RecordId::OPTION))) => {
+                Ok(Sequence::over([self.payload(value)?].into_iter()))
+            }
             _ if !value.is_list() => value.unexpected("a range, an array or an iterator"),
-            (Value::Compound(cells), _) => Ok(Sequence::over(cells.values.borrow().clone().into_iter())),
+            (Value::Compound(cells), _) => {
+                Ok(Sequence::over(cells.values.borrow().clone().into_iter()))
+            }
             _ => Ok(Sequence::references(value.view()?)),
         }
     }
@@ -83,8 +95,14 @@ impl Interpreter<'_> {
     pub fn next_known(&mut self, sequence: &Sequence) -> Outcome<Option<Value>> {
         match self.next(sequence)? {
             None => Ok(None),
-            Some(Item { value, present: Value::Bool(_) }) => Ok(Some(value)),
-            Some(Item { present: Value::Poison, .. }) => Err(Stop::Poisoned),
+            Some(Item {
+                value,
+                present: Value::Bool(_),
+            }) => Ok(Some(value)),
+            Some(Item {
+                present: Value::Poison,
+                ..
+            }) => Err(Stop::Poisoned),
             Some(_) => mistake(
                 "these items were filtered by the time or by an uncertain value, so their positions \
                  vary; filter last, just before `sum`, `fold` or the body of the loop",
@@ -93,7 +111,10 @@ impl Interpreter<'_> {
     }
 
     /// Every remaining item.
-    pub fn drain<T>(&mut self, mut next: impl FnMut(&mut Self) -> Outcome<Option<T>>) -> Outcome<Vec<T>> {
+    pub fn drain<T>(
+        &mut self,
+        mut next: impl FnMut(&mut Self) -> Outcome<Option<T>>,
+    ) -> Outcome<Vec<T>> {
         let mut items = Vec::new();
         while let Some(item) = next(self)? {
             items.push(item);
@@ -105,7 +126,9 @@ impl Interpreter<'_> {
     /// A second iterator over the remaining items.
     pub fn fork(&mut self, sequence: &Sequence) -> Outcome<Sequence> {
         let items = self.drain(|this| this.next(sequence))?;
-        sequence.step.swap(&Sequence::over(items.clone().into_iter()).step);
+        sequence
+            .step
+            .swap(&Sequence::over(items.clone().into_iter()).step);
         Ok(Sequence::over(items.into_iter()))
     }
 
@@ -119,7 +142,11 @@ impl Interpreter<'_> {
         while let Some(Item { value, present }) = self.next(sequence)? {
             total = match present {
                 Value::Bool(_) => step(self, total, value)?,
-                _ => self.branch(&present, |this| step(this, total.duplicate(), value), |_| Ok(total.clone()))?,
+                _ => self.branch(
+                    &present,
+                    |this| step(this, total.duplicate(), value),
+                    |_| Ok(total.clone()),
+                )?,
             };
         }
         Ok(total)
@@ -127,7 +154,11 @@ impl Interpreter<'_> {
 
     /// Calls `function` on an item, in the outcomes where it is present.
     pub fn apply(&mut self, function: &Value, item: &Item) -> Outcome<Value> {
-        self.branch(&item.present, |this| this.call(function, vec![item.value.clone()]), |_| Ok(Value::Unit))
+        self.branch(
+            &item.present,
+            |this| this.call(function, vec![item.value.clone()]),
+            |_| Ok(Value::Unit),
+        )
     }
 
     /// The part of an item where `condition` holds.

@@ -44,7 +44,10 @@ pub(super) struct Known {
 
 impl Known {
     pub(super) fn new(data: Data) -> Arc<Self> {
-        Arc::new(Self { data, converted: OnceLock::new() })
+        Arc::new(Self {
+            data,
+            converted: OnceLock::new(),
+        })
     }
 }
 
@@ -67,9 +70,11 @@ impl<'a> Call<'a> {
         match self.request {
             Request::Value => run(&R::to_data),
             Request::Shape => R::example().or_else(|| run(&R::to_data)),
-            Request::Scalar(position) => {
-                run(&|result| result.scalar(&mut { position }).map_or(Data::Null, Data::Number))
-            }
+            Request::Scalar(position) => run(&|result| {
+                result
+                    .scalar(&mut { position })
+                    .map_or(Data::Null, Data::Number)
+            }),
         }
     }
 
@@ -77,7 +82,8 @@ impl<'a> Call<'a> {
         let value: &dyn Any = match &self.sources[position] {
             Source::Operand(operand) => &self.operands[*operand],
             Source::Known(known) => {
-                let convert = || Some(Box::new(T::load(&known.data)?) as Box<dyn Any + Send + Sync>);
+                let convert =
+                    || Some(Box::new(T::load(&known.data)?) as Box<dyn Any + Send + Sync>);
                 known.converted.get_or_init(convert).as_deref()?
             }
         };

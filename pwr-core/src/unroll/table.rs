@@ -38,13 +38,23 @@ impl Interpreter<'_> {
         {
             return Ok(Value::Formula(self.table(numbers, index), kind));
         }
-        match items.iter().map(Value::view).collect::<Outcome<Vec<View>>>() {
+        match items
+            .iter()
+            .map(Value::view)
+            .collect::<Outcome<Vec<View>>>()
+        {
             Ok(rows) if rows.iter().all(|row| row.len() == rows[0].len()) => {
                 let columns = (0..rows[0].len()).map(|position| {
-                    let column: Vec<Value> = rows.iter().map(|row| row.get(position).into_resolved()).collect();
+                    let column: Vec<Value> = rows
+                        .iter()
+                        .map(|row| row.get(position).into_resolved())
+                        .collect();
                     self.pick(&column, index)
                 });
-                Ok(Value::compound(rows[0].cells.shape, columns.collect::<Outcome<_>>()?))
+                Ok(Value::compound(
+                    rows[0].cells.shape,
+                    columns.collect::<Outcome<_>>()?,
+                ))
             }
             _ => self.bisect(items, 0, index),
         }
@@ -56,7 +66,11 @@ impl Interpreter<'_> {
             Some(&number) if operands[0] >= 0.0 => number,
             _ => f64::NAN,
         };
-        self.graph.call(Function { name: "table".into(), operands: smallvec![index], body: Some(Arc::new(body)) })
+        self.graph.call(Function {
+            name: "table".into(),
+            operands: smallvec![index],
+            body: Some(Arc::new(body)),
+        })
     }
 
     /// A balanced tree of selections among `items`, the first of which has the index `start`.
@@ -66,8 +80,15 @@ impl Interpreter<'_> {
         }
         let (lower, upper) = items.split_at(items.len() / 2);
         let middle = start + lower.len();
-        let below = self.binary(Binary::Less, &Value::Formula(index, Kind::Integer), &Value::count(middle))?;
-        let (lower, upper) = (self.bisect(lower, start, index)?, self.bisect(upper, middle, index)?);
+        let below = self.binary(
+            Binary::Less,
+            &Value::Formula(index, Kind::Integer),
+            &Value::count(middle),
+        )?;
+        let (lower, upper) = (
+            self.bisect(lower, start, index)?,
+            self.bisect(upper, middle, index)?,
+        );
         Ok(self.choose(&below, &lower, &upper))
     }
 }

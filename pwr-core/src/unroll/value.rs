@@ -57,7 +57,9 @@ pub enum Shape {
     Vector,
     Record(RecordId),
     /// The start and the end; an open side is [`Value::Unit`].
-    Range { inclusive: bool },
+    Range {
+        inclusive: bool,
+    },
     /// The arguments of the distribution that this expression names.
     Distribution(ExpressionId),
 }
@@ -75,7 +77,12 @@ pub struct Cells {
 impl Cells {
     pub fn new(shape: Shape, values: Vec<Value>) -> Rc<Self> {
         let (frozen, values) = (Cell::new(false), RefCell::new(values));
-        Rc::new(Self { shape, serial: Self::next_serial(), frozen, values })
+        Rc::new(Self {
+            shape,
+            serial: Self::next_serial(),
+            frozen,
+            values,
+        })
     }
 
     pub fn next_serial() -> u64 {
@@ -98,7 +105,10 @@ impl Cells {
     }
 
     pub fn place(self: &Rc<Self>, index: usize) -> Place {
-        Place { cells: Rc::clone(self), index }
+        Place {
+            cells: Rc::clone(self),
+            index,
+        }
     }
 }
 
@@ -111,7 +121,10 @@ pub struct Place {
 
 impl Place {
     pub fn temporary(value: Value) -> Self {
-        Self { cells: Cells::new(Shape::Array, vec![value]), index: 0 }
+        Self {
+            cells: Cells::new(Shape::Array, vec![value]),
+            index: 0,
+        }
     }
 
     pub fn get(&self) -> Value {
@@ -149,12 +162,18 @@ impl View {
 
     pub fn part(&self, part: Range<usize>) -> Self {
         let range = self.range.start + part.start..self.range.start + part.end;
-        Self { cells: Rc::clone(&self.cells), range }
+        Self {
+            cells: Rc::clone(&self.cells),
+            range,
+        }
     }
 
     /// Identifies the contents, if they cannot change.
     pub fn identity(&self) -> Option<(u64, Range<usize>)> {
-        self.cells.frozen.get().then(|| (self.cells.serial, self.range.clone()))
+        self.cells
+            .frozen
+            .get()
+            .then(|| (self.cells.serial, self.range.clone()))
     }
 }
 
@@ -173,7 +192,10 @@ impl Value {
 
     pub fn option(payload: Option<Value>) -> Self {
         let discriminant = Self::Integer(Integer::untyped(payload.is_some().into()));
-        Self::compound(Shape::Record(RecordId::OPTION), vec![discriminant, payload.unwrap_or_default()])
+        Self::compound(
+            Shape::Record(RecordId::OPTION),
+            vec![discriminant, payload.unwrap_or_default()],
+        )
     }
 
     /// What is behind all references, not copied.
@@ -194,9 +216,10 @@ impl Value {
     /// A value that shares no owned cell with this one.
     pub fn duplicate(&self) -> Value {
         match self {
-            Self::Compound(cells) => {
-                Self::compound(cells.shape, cells.values.borrow().iter().map(Self::duplicate).collect())
-            }
+            Self::Compound(cells) => Self::compound(
+                cells.shape,
+                cells.values.borrow().iter().map(Self::duplicate).collect(),
+            ),
             _ => self.clone(),
         }
     }
@@ -204,7 +227,9 @@ impl Value {
     /// The number of cells that [`duplicate`](Self::duplicate) makes.
     pub fn size(&self) -> usize {
         match self {
-            Self::Compound(cells) => 1 + cells.values.borrow().iter().map(Self::size).sum::<usize>(),
+            Self::Compound(cells) => {
+                1 + cells.values.borrow().iter().map(Self::size).sum::<usize>()
+            }
             _ => 1,
         }
     }
@@ -223,8 +248,13 @@ impl Value {
             cells.set(index, cells.get(index).with_type(declared));
         };
         match (self.resolved(), declared) {
-            (Self::Integer(integer), &Type::Integer(declared)) if matches!(self, Self::Integer(_)) => {
-                return Self::Integer(Integer { declared: Some(declared), ..integer });
+            (Self::Integer(integer), &Type::Integer(declared))
+                if matches!(self, Self::Integer(_)) =>
+            {
+                return Self::Integer(Integer {
+                    declared: Some(declared),
+                    ..integer
+                });
             }
             // An empty `sum` or `product` cannot tell its own type.
             (Self::Number(number), &Type::Integer(declared)) => {
@@ -234,7 +264,10 @@ impl Value {
                 (0..cells.len()).for_each(|index| retype(&cells, index, item));
             }
             (Self::Compound(cells), Type::Tuple(items)) => {
-                items.iter().enumerate().for_each(|(index, item)| retype(&cells, index, item));
+                items
+                    .iter()
+                    .enumerate()
+                    .for_each(|(index, item)| retype(&cells, index, item));
             }
             _ => {}
         }
@@ -256,13 +289,17 @@ impl Value {
     }
 
     pub fn is_list(&self) -> bool {
-        matches!(self.resolved(), Self::Slice(_)) || matches!(self.shape(), Some(Shape::Array | Shape::Vector))
+        matches!(self.resolved(), Self::Slice(_))
+            || matches!(self.shape(), Some(Shape::Array | Shape::Vector))
     }
 
     /// The cells of a list, a tuple or a record.
     pub fn view(&self) -> Outcome<View> {
         match self.resolved() {
-            Self::Compound(cells) => Ok(View { range: 0..cells.len(), cells }),
+            Self::Compound(cells) => Ok(View {
+                range: 0..cells.len(),
+                cells,
+            }),
             Self::Slice(view) => Ok(view),
             other => other.unexpected("an array, a tuple or a struct"),
         }

@@ -14,7 +14,10 @@ use crate::parse::{Parsed, from_child_module};
 /// The expansion of a model without mistakes. `network` is absent if it waits for start-up.
 pub fn model(parsed: &Parsed, files: &Files, _network: Option<&Network>) -> TokenStream {
     let definition = definition(parsed, files);
-    let loaders = parsed.loadable.iter().map(|&record| load::implementation(parsed.model.record(record)));
+    let loaders = parsed
+        .loadable
+        .iter()
+        .map(|&record| load::implementation(parsed.model.record(record)));
     let equations = plain::equations(&parsed.model);
     let additions = quote! {
         /// This model, ready to be solved.
@@ -39,16 +42,31 @@ pub fn model(parsed: &Parsed, files: &Files, _network: Option<&Network>) -> Toke
 
 /// The expansion of a model with mistakes. Its users still compile, so no further errors follow.
 pub fn placeholder(parsed: &Parsed) -> TokenStream {
-    let has_model = |item: &Item| matches!(item, Item::Fn(function) if function.sig.ident == "model");
-    let is_taken = parsed.module.content.iter().flat_map(|(_, items)| items).any(has_model);
+    let has_model =
+        |item: &Item| matches!(item, Item::Fn(function) if function.sig.ident == "model");
+    let is_taken = parsed
+        .module
+        .content
+        .iter()
+        .flat_map(|(_, items)| items)
+        .any(has_model);
     let function = quote! {
         /// This model has mistakes.
         pub fn model() -> ::pwr_runtime::Model {
             ::core::unreachable!()
         }
     };
-    let mut module = extended(parsed, if is_taken { TokenStream::new() } else { function });
-    module.attrs.push(parse_quote!(#[allow(dead_code, unused_imports)]));
+    let mut module = extended(
+        parsed,
+        if is_taken {
+            TokenStream::new()
+        } else {
+            function
+        },
+    );
+    module
+        .attrs
+        .push(parse_quote!(#[allow(dead_code, unused_imports)]));
     module.into_token_stream()
 }
 
@@ -62,8 +80,15 @@ fn extended(parsed: &Parsed, additions: TokenStream) -> syn::ItemMod {
 
 fn definition(parsed: &Parsed, files: &Files) -> TokenStream {
     let syntax = serde_json::to_string(&parsed.model).expect("a model holds only plain data");
-    let [data, plan] = [&files.data_file, &files.plan_file].map(|file| optional(file.as_ref().map(included)));
-    let t_end = optional(parsed.arguments.t_end.as_ref().map(|value| late_argument(value, |value| quote!((#value) as f64))));
+    let [data, plan] =
+        [&files.data_file, &files.plan_file].map(|file| optional(file.as_ref().map(included)));
+    let t_end = optional(
+        parsed
+            .arguments
+            .t_end
+            .as_ref()
+            .map(|value| late_argument(value, |value| quote!((#value) as f64))),
+    );
     let times = optional(parsed.arguments.times.as_ref().map(|value| {
         late_argument(value, |value| match value {
             Expr::Array(syn::ExprArray { elems, .. }) => {

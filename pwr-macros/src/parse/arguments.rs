@@ -9,8 +9,18 @@ use syn::{Expr, LitStr, MetaNameValue, Token};
 
 use super::Parser;
 
-const NAMES: [&str; 10] =
-    ["order", "neighbor_order", "t_end", "times", "intervals", "quadrature_level", "data", "plan", "check", "check_tolerance"];
+const NAMES: [&str; 10] = [
+    "order",
+    "neighbor_order",
+    "t_end",
+    "times",
+    "intervals",
+    "quadrature_level",
+    "data",
+    "plan",
+    "check",
+    "check_tolerance",
+];
 
 /// The arguments that are needed as tokens. Their values are in the model's options.
 #[derive(Default)]
@@ -29,8 +39,13 @@ struct Deferred;
 impl Parser<'_> {
     pub(super) fn arguments(&mut self, tokens: TokenStream) -> Arguments {
         let mut arguments = Arguments::default();
-        let Ok(list) = Punctuated::<MetaNameValue, Token![,]>::parse_terminated.parse2(tokens.clone()) else {
-            self.report.add(tokens, "write the arguments as in `#[pwr_model(order = 3, t_end = 2.0)]`");
+        let Ok(list) =
+            Punctuated::<MetaNameValue, Token![,]>::parse_terminated.parse2(tokens.clone())
+        else {
+            self.report.add(
+                tokens,
+                "write the arguments as in `#[pwr_model(order = 3, t_end = 2.0)]`",
+            );
             return arguments;
         };
         let outside = self.shims.len();
@@ -38,8 +53,10 @@ impl Parser<'_> {
         for MetaNameValue { path, value, .. } in &list {
             let name = path.to_token_stream().to_string();
             if !NAMES.contains(&name.as_str()) {
-                let hint = suggestion(&name, NAMES).unwrap_or_else(|| format!("the arguments are {}", NAMES.join(", ")));
-                self.report.add(path, format!("there is no argument `{name}`; {hint}"));
+                let hint = suggestion(&name, NAMES)
+                    .unwrap_or_else(|| format!("the arguments are {}", NAMES.join(", ")));
+                self.report
+                    .add(path, format!("there is no argument `{name}`; {hint}"));
             } else if seen.contains(&name) {
                 self.report.add(path, format!("`{name}` is given twice"));
             } else if let Err(Deferred) = self.argument(&name, value, &mut arguments) {
@@ -60,21 +77,45 @@ impl Parser<'_> {
         arguments
     }
 
-    fn argument(&mut self, name: &str, value: &Expr, arguments: &mut Arguments) -> Result<(), Deferred> {
+    fn argument(
+        &mut self,
+        name: &str,
+        value: &Expr,
+        arguments: &mut Arguments,
+    ) -> Result<(), Deferred> {
         let mut options = self.model.options.clone();
         let is_positive = |number: &f64| number.is_finite() && *number > 0.0;
         let count = "a whole number, 0 or more";
         match name {
             "order" => self.set(&mut options.order, value, count, |_| true)?,
             "neighbor_order" => self.set(&mut options.neighbor_order, value, count, |_| true)?,
-            "quadrature_level" => self.set(&mut options.quadrature_level, value, count, |_| true)?,
-            "intervals" => self.set(&mut options.intervals, value, "a whole number, 1 or more", |count| *count > Some(0))?,
+            "quadrature_level" => {
+                self.set(&mut options.quadrature_level, value, count, |_| true)?
+            }
+            "intervals" => self.set(
+                &mut options.intervals,
+                value,
+                "a whole number, 1 or more",
+                |count| *count > Some(0),
+            )?,
             "t_end" => self.set(&mut options.t_end, value, "a positive number", is_positive)?,
-            "check_tolerance" => self.set(&mut options.check_tolerance, value, "a positive number", is_positive)?,
+            "check_tolerance" => self.set(
+                &mut options.check_tolerance,
+                value,
+                "a positive number",
+                is_positive,
+            )?,
             "check" => self.set(&mut options.check, value, "`true` or `false`", |_| true)?,
-            "times" => self.set(&mut options.times, value, "an array of increasing times, none negative", |times: &Vec<f64>| {
-                times.is_sorted_by(|earlier, later| earlier < later) && times.first() >= Some(&0.0) && times.last().is_some_and(is_positive)
-            })?,
+            "times" => self.set(
+                &mut options.times,
+                value,
+                "an array of increasing times, none negative",
+                |times: &Vec<f64>| {
+                    times.is_sorted_by(|earlier, later| earlier < later)
+                        && times.first() >= Some(&0.0)
+                        && times.last().is_some_and(is_positive)
+                },
+            )?,
             "data" => (options.data, arguments.data) = self.file_name(value).unzip(),
             _ => (options.plan, arguments.plan) = self.file_name(value).unzip(),
         }
@@ -82,7 +123,13 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn set<T: Load>(&mut self, option: &mut T, value: &Expr, expected: &str, is_valid: impl Fn(&T) -> bool) -> Result<(), Deferred> {
+    fn set<T: Load>(
+        &mut self,
+        option: &mut T,
+        value: &Expr,
+        expected: &str,
+        is_valid: impl Fn(&T) -> bool,
+    ) -> Result<(), Deferred> {
         if let Some(data) = self.constant(value)? {
             match T::load(&data).filter(is_valid) {
                 Some(loaded) => *option = loaded,
@@ -107,7 +154,12 @@ impl Parser<'_> {
 
     fn file_name(&mut self, value: &Expr) -> Option<(String, LitStr)> {
         let name = syn::parse2::<LitStr>(value.to_token_stream());
-        let name = name.map_err(|_| self.report.add(value, "expected a path in quotes, relative to Cargo.toml")).ok()?;
+        let name = name
+            .map_err(|_| {
+                self.report
+                    .add(value, "expected a path in quotes, relative to Cargo.toml")
+            })
+            .ok()?;
         Some((name.value(), name))
     }
 
@@ -116,10 +168,16 @@ impl Parser<'_> {
         let is_given = |name: &str| given.iter().any(|given| given == name);
         let options = &mut self.model.options;
         match options.times.last() {
-            _ if is_given("intervals") => self.report.add(&times.path, "`times` and `intervals` both set the output times; keep one"),
+            _ if is_given("intervals") => self.report.add(
+                &times.path,
+                "`times` and `intervals` both set the output times; keep one",
+            ),
             Some(&last) if !is_given("t_end") => options.t_end = last,
             Some(&last) if knows_end && last > options.t_end => {
-                self.report.add(&times.value, format!("the time {last} is after `t_end`; raise it or leave it out"));
+                self.report.add(
+                    &times.value,
+                    format!("the time {last} is after `t_end`; raise it or leave it out"),
+                );
             }
             _ => {}
         }

@@ -20,12 +20,22 @@ impl Parser<'_> {
             match (text(&signature.ident).as_str(), integral) {
                 (_, Some(integral)) => {
                     let entry = self.observable(signature);
-                    self.model.observables.extend(entry.map(|entry| Observable { entry, integral }));
+                    self.model
+                        .observables
+                        .extend(entry.map(|entry| Observable { entry, integral }));
                 }
                 ("init", _) => {
                     self.model.init = self.writer(signature, "x");
-                    if self.model.init.as_ref().is_some_and(|init| init.inputs.contains(&Input::States)) {
-                        self.report.add(&signature.ident, "`init` has no state to read; take only `x: &mut State`");
+                    if self
+                        .model
+                        .init
+                        .as_ref()
+                        .is_some_and(|init| init.inputs.contains(&Input::States))
+                    {
+                        self.report.add(
+                            &signature.ident,
+                            "`init` has no state to read; take only `x: &mut State`",
+                        );
                     }
                 }
                 ("rhs", _) => (has_rhs, self.model.rhs) = (true, self.writer(signature, "dx")),
@@ -40,11 +50,19 @@ impl Parser<'_> {
     /// Takes `#[observable]` off a function, and tells whether it asks for the integral.
     fn observable_attribute(&mut self, function: &mut ItemFn) -> Option<bool> {
         let name = |attribute: &syn::Attribute| attribute.path().to_token_stream().to_string();
-        let ours = function.attrs.extract_if(.., |attribute| suggestion(&name(attribute), ["observable"]).is_some());
+        let ours = function.attrs.extract_if(.., |attribute| {
+            suggestion(&name(attribute), ["observable"]).is_some()
+        });
         let attribute = ours.last()?;
-        let integral = matches!(&attribute.meta, Meta::List(list) if list.tokens.to_string() == "integral");
-        if name(&attribute) != "observable" || !(integral || matches!(attribute.meta, Meta::Path(_))) {
-            self.report.add(&attribute, "write `#[observable]` or `#[observable(integral)]`");
+        let integral =
+            matches!(&attribute.meta, Meta::List(list) if list.tokens.to_string() == "integral");
+        if name(&attribute) != "observable"
+            || !(integral || matches!(attribute.meta, Meta::Path(_)))
+        {
+            self.report.add(
+                &attribute,
+                "write `#[observable]` or `#[observable(integral)]`",
+            );
         }
         Some(integral)
     }
@@ -52,7 +70,9 @@ impl Parser<'_> {
     /// `init` or `rhs`, whose `&mut State` is conventionally called `output`.
     fn writer(&mut self, signature: &Signature, output: &str) -> Option<Entry> {
         let entry = self.entry(signature)?;
-        if !entry.inputs.contains(&Input::Output) || !matches!(signature.output, ReturnType::Default) {
+        if !entry.inputs.contains(&Input::Output)
+            || !matches!(signature.output, ReturnType::Default)
+        {
             let name = &signature.ident;
             self.report.add(name, format!("`{name}` returns nothing, and writes its result to an argument `{output}: &mut State`"));
             return None;

@@ -29,7 +29,11 @@ pub fn outline(span: proc_macro2::extra::DelimSpan) -> Group {
 
 impl Parser<'_> {
     /// Reads one level deeper, or gives up.
-    pub(super) fn deeper<T>(&mut self, give_up: impl FnOnce(&mut Self) -> T, read: impl FnOnce(&mut Self) -> T) -> T {
+    pub(super) fn deeper<T>(
+        &mut self,
+        give_up: impl FnOnce(&mut Self) -> T,
+        read: impl FnOnce(&mut Self) -> T,
+    ) -> T {
         if self.depth == MAX_DEPTH {
             return give_up(self);
         }
@@ -46,12 +50,21 @@ impl Parser<'_> {
         )
     }
 
-    pub(super) fn expressions<'e>(&mut self, sources: impl IntoIterator<Item = &'e Expr>) -> Vec<ExpressionId> {
-        sources.into_iter().map(|source| self.expression(source)).collect()
+    pub(super) fn expressions<'e>(
+        &mut self,
+        sources: impl IntoIterator<Item = &'e Expr>,
+    ) -> Vec<ExpressionId> {
+        sources
+            .into_iter()
+            .map(|source| self.expression(source))
+            .collect()
     }
 
     pub(super) fn integer(&mut self, tokens: impl ToTokens, value: i64) -> ExpressionId {
-        self.push(tokens, Expression::Literal(Literal::Integer(value.into(), None)))
+        self.push(
+            tokens,
+            Expression::Literal(Literal::Integer(value.into(), None)),
+        )
     }
 
     pub(super) fn truth(&mut self, tokens: impl ToTokens, value: bool) -> ExpressionId {
@@ -71,12 +84,30 @@ impl Parser<'_> {
             Expr::Struct(literal) => return self.struct_literal(literal),
             Expr::Assign(assign) => return self.assignment(assign),
             Expr::Macro(call) => return self.macro_call(&call.mac),
-            Expr::Tuple(tuple) => (&outline(tuple.paren_token.span), Expression::Tuple(self.expressions(&tuple.elems))),
-            Expr::Array(array) => (&outline(array.bracket_token.span), Expression::Array(self.expressions(&array.elems))),
-            Expr::Repeat(array) => (&array.len, Expression::Repeat(self.expression(&array.expr), self.expression(&array.len))),
-            Expr::Field(field) => (&field.member, Expression::Member(self.expression(&field.base), member_name(&field.member))),
-            Expr::Index(index) => (&index.index, Expression::Index(self.expression(&index.expr), self.expression(&index.index))),
-            Expr::Reference(borrow) => (&borrow.and_token, Expression::Borrow(self.expression(&borrow.expr))),
+            Expr::Tuple(tuple) => (
+                &outline(tuple.paren_token.span),
+                Expression::Tuple(self.expressions(&tuple.elems)),
+            ),
+            Expr::Array(array) => (
+                &outline(array.bracket_token.span),
+                Expression::Array(self.expressions(&array.elems)),
+            ),
+            Expr::Repeat(array) => (
+                &array.len,
+                Expression::Repeat(self.expression(&array.expr), self.expression(&array.len)),
+            ),
+            Expr::Field(field) => (
+                &field.member,
+                Expression::Member(self.expression(&field.base), member_name(&field.member)),
+            ),
+            Expr::Index(index) => (
+                &index.index,
+                Expression::Index(self.expression(&index.expr), self.expression(&index.index)),
+            ),
+            Expr::Reference(borrow) => (
+                &borrow.and_token,
+                Expression::Borrow(self.expression(&borrow.expr)),
+            ),
             Expr::Unary(unary) => {
                 let form = match unary.op {
                     UnOp::Neg(_) => Expression::Negate,
@@ -86,8 +117,12 @@ impl Parser<'_> {
                 (&unary.op, form(self.expression(&unary.expr)))
             }
             Expr::Range(range) => {
-                let [start, end] = [&range.start, &range.end].map(|bound| bound.as_ref().map(|bound| self.expression(bound)));
-                (range, Expression::Range(start, end, matches!(range.limits, RangeLimits::Closed(_))))
+                let [start, end] = [&range.start, &range.end]
+                    .map(|bound| bound.as_ref().map(|bound| self.expression(bound)));
+                (
+                    range,
+                    Expression::Range(start, end, matches!(range.limits, RangeLimits::Closed(_))),
+                )
             }
             _ => return self.control(source),
         };
@@ -105,14 +140,21 @@ impl Parser<'_> {
             Lit::Int(value) => {
                 let declared = IntegerType::named(value.suffix());
                 let fits = |value: &i128| IntegerType::USIZE.holds(value.abs());
-                let digits = value.base10_parse().ok().filter(fits).filter(|_| declared.is_some() || value.suffix().is_empty());
+                let digits = value
+                    .base10_parse()
+                    .ok()
+                    .filter(fits)
+                    .filter(|_| declared.is_some() || value.suffix().is_empty());
                 digits.map(|digits| Literal::Integer(digits, declared))
             }
             _ => None,
         };
         match literal {
             Some(literal) => self.push(source, Expression::Literal(literal)),
-            None => self.reject(source, "a model computes with `f64`, integers of up to 64 bits, `bool` and strings"),
+            None => self.reject(
+                source,
+                "a model computes with `f64`, integers of up to 64 bits, `bool` and strings",
+            ),
         }
     }
 
@@ -160,41 +202,80 @@ impl Parser<'_> {
     fn cast(&mut self, cast: &syn::ExprCast) -> ExpressionId {
         let value = self.expression(&cast.expr);
         match self.declared_type(&cast.ty, false) {
-            target @ (Type::Float | Type::Integer(_)) => self.push(cast.as_token, Expression::Cast(value, target)),
-            _ => self.reject(&cast.ty, "a model can cast to `f64` and to integers of up to 64 bits; name one of these"),
+            target @ (Type::Float | Type::Integer(_)) => {
+                self.push(cast.as_token, Expression::Cast(value, target))
+            }
+            _ => self.reject(
+                &cast.ty,
+                "a model can cast to `f64` and to integers of up to 64 bits; name one of these",
+            ),
         }
     }
 
     fn call(&mut self, call: &syn::ExprCall) -> ExpressionId {
         let function = &*call.func;
         let Expr::Path(syn::ExprPath { path, .. }) = function else {
-            let expression = Expression::Call(self.expression(function), self.expressions(&call.args));
+            let expression =
+                Expression::Call(self.expression(function), self.expressions(&call.args));
             return self.push(outline(call.paren_token.span), expression);
         };
         let arguments = self.expressions(&call.args);
-        let method = |name: &str, receiver: ExpressionId, rest: &[ExpressionId]| Expression::Method(name.to_owned(), receiver, rest.to_vec());
+        let method = |name: &str, receiver: ExpressionId, rest: &[ExpressionId]| {
+            Expression::Method(name.to_owned(), receiver, rest.to_vec())
+        };
         let expression = match (self.resolve(path), &arguments[..]) {
             (Resolved::Outside, _) => return self.distribution(path, arguments),
             (Resolved::Record(record, variant), _) => {
-                let members = arguments.into_iter().enumerate().map(|(position, value)| (syn::Member::from(position), value));
+                let members = arguments
+                    .into_iter()
+                    .enumerate()
+                    .map(|(position, value)| (syn::Member::from(position), value));
                 return self.construct(path, record, variant, members.collect(), None);
             }
-            (Resolved::Library(Library::Convert(target)), &[value]) => Expression::Cast(value, target),
-            (Resolved::Library(Library::EmptyVector), _) => Expression::Vector(self.push(path, Expression::Array(Vec::new()))),
-            (Resolved::Library(Library::FromFunction), &[function]) => Expression::FromFunction(self.written_length(path), function),
-            (Resolved::Library(Library::Once), [_]) => method("into_iter", self.push(path, Expression::Array(arguments)), &[]),
-            (Resolved::Library(Library::Repeat), &[item, count]) => method("into_iter", self.push(path, Expression::Repeat(item, count)), &[]),
+            (Resolved::Library(Library::Convert(target)), &[value]) => {
+                Expression::Cast(value, target)
+            }
+            (Resolved::Library(Library::EmptyVector), _) => {
+                Expression::Vector(self.push(path, Expression::Array(Vec::new())))
+            }
+            (Resolved::Library(Library::FromFunction), &[function]) => {
+                Expression::FromFunction(self.written_length(path), function)
+            }
+            (Resolved::Library(Library::Once), [_]) => method(
+                "into_iter",
+                self.push(path, Expression::Array(arguments)),
+                &[],
+            ),
+            (Resolved::Library(Library::Repeat), &[item, count]) => method(
+                "into_iter",
+                self.push(path, Expression::Repeat(item, count)),
+                &[],
+            ),
             (Resolved::Library(Library::Repeat), [_]) => {
                 let once = self.push(path, Expression::Array(arguments));
-                method("cycle", self.push(path, method("into_iter", once, &[])), &[])
+                method(
+                    "cycle",
+                    self.push(path, method("into_iter", once, &[])),
+                    &[],
+                )
             }
             (Resolved::Library(Library::Method(name)), &[first, second]) if name == "zip" => {
-                method("zip", self.push(path, method("into_iter", first, &[])), &[second])
+                method(
+                    "zip",
+                    self.push(path, method("into_iter", first, &[])),
+                    &[second],
+                )
             }
-            (Resolved::Library(Library::Method(_)) | Resolved::Local(_) | Resolved::Constant(_) | Resolved::Function(_), _) => {
-                Expression::Call(self.path(path), arguments)
+            (
+                Resolved::Library(Library::Method(_))
+                | Resolved::Local(_)
+                | Resolved::Constant(_)
+                | Resolved::Function(_),
+                _,
+            ) => Expression::Call(self.path(path), arguments),
+            (Resolved::Library(_), _) => {
+                return self.reject(path, "this does not take these arguments");
             }
-            (Resolved::Library(_), _) => return self.reject(path, "this does not take these arguments"),
         };
         self.push(path, expression)
     }
@@ -205,7 +286,9 @@ impl Parser<'_> {
             return None;
         };
         let length = syn::parse2(generics.args.iter().nth(1)?.to_token_stream()).ok();
-        length.filter(|length| !matches!(length, Expr::Infer(_))).map(|length| self.expression(&length))
+        length
+            .filter(|length| !matches!(length, Expr::Infer(_)))
+            .map(|length| self.expression(&length))
     }
 
     fn method_call(&mut self, call: &syn::ExprMethodCall) -> ExpressionId {
@@ -214,17 +297,27 @@ impl Parser<'_> {
         let mut arguments = Vec::new();
         for argument in &call.args {
             arguments.push(match argument {
-                Expr::Path(function) if name == "map" && self.is_outside(argument) => self.as_closure(&function.path),
+                Expr::Path(function) if name == "map" && self.is_outside(argument) => {
+                    self.as_closure(&function.path)
+                }
                 _ => self.expression(argument),
             });
         }
         if !self.methods_named(&name) && method_names().all(|known| known != name) {
-            let hint = suggestion(&name, method_names()).unwrap_or_else(|| "write it out, or as a function of this module".to_owned());
-            return self.reject(&call.method, format!("a model cannot call the method `{name}`; {hint}"));
+            let hint = suggestion(&name, method_names())
+                .unwrap_or_else(|| "write it out, or as a function of this module".to_owned());
+            return self.reject(
+                &call.method,
+                format!("a model cannot call the method `{name}`; {hint}"),
+            );
         }
         // An empty sum has no item to tell that it is an integer.
-        if let ("sum" | "product", Some(GenericArgument::Type(total))) = (name.as_str(), call.turbofish.as_ref().and_then(|generics| generics.args.first()))
-            && let Type::Integer(_) = self.declared_type(total, false)
+        if let ("sum" | "product", Some(GenericArgument::Type(total))) = (
+            name.as_str(),
+            call.turbofish
+                .as_ref()
+                .and_then(|generics| generics.args.first()),
+        ) && let Type::Integer(_) = self.declared_type(total, false)
         {
             arguments.push(self.integer(total, (name == "product").into()));
         }
@@ -233,9 +326,16 @@ impl Parser<'_> {
 
     fn struct_literal(&mut self, literal: &syn::ExprStruct) -> ExpressionId {
         let Resolved::Record(record, variant) = self.resolve(&literal.path) else {
-            return self.reject(&literal.path, "a model can only build its own structs; declare this one in the module");
+            return self.reject(
+                &literal.path,
+                "a model can only build its own structs; declare this one in the module",
+            );
         };
-        let members = literal.fields.iter().map(|field| (field.member.clone(), self.expression(&field.expr))).collect();
+        let members = literal
+            .fields
+            .iter()
+            .map(|field| (field.member.clone(), self.expression(&field.expr)))
+            .collect();
         let rest = literal.rest.as_ref().map(|rest| self.expression(rest));
         self.construct(&literal.path, record, variant, members, rest)
     }
@@ -248,7 +348,10 @@ impl Parser<'_> {
         given: Vec<(syn::Member, ExpressionId)>,
         rest: Option<ExpressionId>,
     ) -> ExpressionId {
-        let mut members = Vec::from_iter(self.discriminant(path, record, variant).map(|value| (0, value)));
+        let mut members = Vec::from_iter(
+            self.discriminant(path, record, variant)
+                .map(|value| (0, value)),
+        );
         for (member, value) in given {
             let Some(position) = self.member_position(record, variant, &member) else {
                 return self.push(path, Expression::Invalid);

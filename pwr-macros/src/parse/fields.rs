@@ -1,7 +1,9 @@
 //! `State`, `Params` and `Data`, and the attributes of their fields.
 
 use proc_macro2::Ident;
-use pwr_core::syntax::{Attribute, Field, Layout, ParameterRole, RecordId, RoutineId, StateRole, Type};
+use pwr_core::syntax::{
+    Attribute, Field, Layout, ParameterRole, RecordId, RoutineId, StateRole, Type,
+};
 use pwr_core::unroll::suggestion;
 use quote::ToTokens;
 use syn::{Expr, Item, ItemStruct, Meta, Pat, parse_quote};
@@ -15,7 +17,11 @@ const ATTRIBUTES: [(&str, &str, &str); 5] = [
     ("fixed", "`Params`", "#[fixed(0.1)]"),
     ("subsystem", "`State`", "#[subsystem(|i| i / 2)]"),
     ("algebraic", "`State`", "#[algebraic]"),
-    ("len", "a `Vec` in `State` or `Params`", "#[len(|d| d.nodes.len())]"),
+    (
+        "len",
+        "a `Vec` in `State` or `Params`",
+        "#[len(|d| d.nodes.len())]",
+    ),
 ];
 
 /// Rust's own attributes, which are no misspellings of ours.
@@ -39,7 +45,11 @@ impl Parser<'_> {
         let (mut has_state, mut complete) = (false, true);
         for item in items {
             let Item::Struct(item) = item else { continue };
-            let mut unused: Vec<Unused> = item.fields.iter_mut().map(|field| self.strip(field)).collect();
+            let mut unused: Vec<Unused> = item
+                .fields
+                .iter_mut()
+                .map(|field| self.strip(field))
+                .collect();
             match text(&item.ident).as_str() {
                 "Data" => self.check_data(item),
                 "Params" => {
@@ -54,12 +64,21 @@ impl Parser<'_> {
                 _ => {}
             }
             for (name, attribute) in unused.into_iter().flatten() {
-                let home = ATTRIBUTES.iter().find(|known| known.0 == name).map_or("", |known| known.1);
-                self.report.add(attribute, format!("`#[{name}]` belongs on a field of {home}, and only once"));
+                let home = ATTRIBUTES
+                    .iter()
+                    .find(|known| known.0 == name)
+                    .map_or("", |known| known.1);
+                self.report.add(
+                    attribute,
+                    format!("`#[{name}]` belongs on a field of {home}, and only once"),
+                );
             }
         }
         if !has_state {
-            self.report.add(module, "a model needs its states: add `pub struct State { pub x: f64 }`");
+            self.report.add(
+                module,
+                "a model needs its states: add `pub struct State { pub x: f64 }`",
+            );
         }
         // Every use of a malformed struct would be a further mistake, so nothing is unrolled.
         if !complete {
@@ -79,12 +98,17 @@ impl Parser<'_> {
         let mut found = Vec::new();
         field.attrs.retain(|attribute| {
             let name = attribute.path().to_token_stream().to_string();
-            let close = |known: &&str| !BUILT_IN.contains(&name.as_str()) && suggestion(&name, [*known]).is_some();
+            let close = |known: &&str| {
+                !BUILT_IN.contains(&name.as_str()) && suggestion(&name, [*known]).is_some()
+            };
             let Some(known) = ATTRIBUTES.iter().map(|known| known.0).find(close) else {
                 return true;
             };
             if name != known {
-                self.report.add(attribute.path(), format!("there is no attribute `{name}`; did you mean `{known}`?"));
+                self.report.add(
+                    attribute.path(),
+                    format!("there is no attribute `{name}`; did you mean `{known}`?"),
+                );
             }
             found.push((known, attribute.clone()));
             false
@@ -93,7 +117,9 @@ impl Parser<'_> {
     }
 
     fn check_data(&mut self, item: &ItemStruct) {
-        let Some(record) = self.model.data else { return };
+        let Some(record) = self.model.data else {
+            return;
+        };
         for (field, member) in item.fields.iter().zip(&self.model.record(record).members) {
             if !self.can_load(&member.declared, &mut vec![record]) {
                 self.report.add(
@@ -106,14 +132,23 @@ impl Parser<'_> {
     }
 
     fn check_state(&mut self, item: &ItemStruct) {
-        let Some(layout) = &self.model.states else { return };
+        let Some(layout) = &self.model.states else {
+            return;
+        };
         if layout.fields.is_empty() {
-            self.report.add(&item.ident, "`State` needs at least one field");
+            self.report
+                .add(&item.ident, "`State` needs at least one field");
         }
-        let is_partitioned = layout.fields.iter().any(|field| field.role.subsystem.is_some());
+        let is_partitioned = layout
+            .fields
+            .iter()
+            .any(|field| field.role.subsystem.is_some());
         for (source, field) in item.fields.iter().zip(&layout.fields) {
             if is_partitioned && field.role.subsystem.is_none() {
-                let message = format!("`{}` has no `#[subsystem(…)]`; give every field one, or none", field.name);
+                let message = format!(
+                    "`{}` has no `#[subsystem(…)]`; give every field one, or none",
+                    field.name
+                );
                 self.report.add(&source.ident, message);
             }
         }
@@ -126,8 +161,12 @@ impl Parser<'_> {
         role: fn(&mut Self, &Ident, &mut Unused, usize) -> Role,
     ) -> Option<Layout<Role>> {
         let record = self.structure(&text(&item.ident))?;
-        if !item.generics.params.is_empty() || item.fields.iter().any(|field| field.ident.is_none()) {
-            self.report.add(&item.ident, "this struct needs named fields, which name the outputs, and no generics");
+        if !item.generics.params.is_empty() || item.fields.iter().any(|field| field.ident.is_none())
+        {
+            self.report.add(
+                &item.ident,
+                "this struct needs named fields, which name the outputs, and no generics",
+            );
             unused.iter_mut().for_each(Vec::clear);
             return None;
         }
@@ -149,7 +188,10 @@ impl Parser<'_> {
         });
         // Every field is read, and so checked, before the first malformed one ends the layout.
         let fields: Vec<_> = fields.collect();
-        Some(Layout { record, fields: fields.into_iter().collect::<Option<_>>()? })
+        Some(Layout {
+            record,
+            fields: fields.into_iter().collect::<Option<_>>()?,
+        })
     }
 
     fn parameter_role(&mut self, name: &Ident, unused: &mut Unused, rank: usize) -> ParameterRole {
@@ -160,7 +202,9 @@ impl Parser<'_> {
             [_, (_, second), ..] => self.report.add(second, format!("`{name}` already has a value; keep one of the two")),
             [_] => {}
         }
-        ParameterRole { value: self.attribute(&["uncertain", "fixed"], &mut values, rank) }
+        ParameterRole {
+            value: self.attribute(&["uncertain", "fixed"], &mut values, rank),
+        }
     }
 
     fn state_role(&mut self, _: &Ident, unused: &mut Unused, rank: usize) -> StateRole {
@@ -172,17 +216,31 @@ impl Parser<'_> {
 
     /// Reads the first attribute with one of these names, for a field with `rank` axes.
     fn attribute(&mut self, names: &[&str], unused: &mut Unused, rank: usize) -> Option<Attribute> {
-        let (name, source) = unused.remove(unused.iter().position(|(name, _)| names.contains(name))?);
+        let (name, source) =
+            unused.remove(unused.iter().position(|(name, _)| names.contains(name))?);
         let value = match source.meta {
             Meta::Path(_) if name == "algebraic" => Ok(parse_quote!(true)),
             _ => source.parse_args::<Expr>(),
         };
         let Ok(value) = value else {
-            let example = ATTRIBUTES.iter().find(|known| known.0 == name).map_or("", |known| known.2);
+            let example = ATTRIBUTES
+                .iter()
+                .find(|known| known.0 == name)
+                .map_or("", |known| known.2);
             let routine = self.new_routine(name.to_owned(), &source, |this| {
-                (Vec::new(), this.reject(&source, format!("expected one value or closure, as in `{example}`")))
+                (
+                    Vec::new(),
+                    this.reject(
+                        &source,
+                        format!("expected one value or closure, as in `{example}`"),
+                    ),
+                )
             });
-            return Some(Attribute { routine, indices: 0, takes_data: false });
+            return Some(Attribute {
+                routine,
+                indices: 0,
+                takes_data: false,
+            });
         };
         let (inputs, body) = match &value {
             Expr::Closure(closure) => (closure.inputs.iter().collect(), &*closure.body),
@@ -190,23 +248,36 @@ impl Parser<'_> {
         };
         // A scalar's closure may take an index all the same, which is then 0.
         let most = if name == "len" { 0 } else { rank.max(1) };
-        let takes_data = inputs.last().is_some_and(|last| inputs.len() > most || names_data(last) || (rank == 0 && self.model.data.is_some()));
+        let takes_data = inputs.last().is_some_and(|last| {
+            inputs.len() > most || names_data(last) || (rank == 0 && self.model.data.is_some())
+        });
         let indices = inputs.len() - usize::from(takes_data);
         let fault = match () {
-            () if indices > most => Some(format!("this closure takes too many arguments; it may take {most} for indices, and then the data")),
-            () if takes_data && self.model.data.is_none() => Some("this closure takes the data, but the model has no `struct Data`".to_owned()),
+            () if indices > most => Some(format!(
+                "this closure takes too many arguments; it may take {most} for indices, and then the data"
+            )),
+            () if takes_data && self.model.data.is_none() => {
+                Some("this closure takes the data, but the model has no `struct Data`".to_owned())
+            }
             () => None,
         };
         self.body.takes_distributions = name == "uncertain";
         let routine = self.new_routine(name.to_owned(), &value, |this| {
             let parameters = inputs.iter().map(|input| this.pattern(input)).collect();
-            (parameters, match fault {
-                Some(fault) => this.reject(&value, fault),
-                None => this.return_scope(|this| this.expression(body)),
-            })
+            (
+                parameters,
+                match fault {
+                    Some(fault) => this.reject(&value, fault),
+                    None => this.return_scope(|this| this.expression(body)),
+                },
+            )
         });
         self.body.takes_distributions = false;
-        Some(Attribute { routine, indices, takes_data })
+        Some(Attribute {
+            routine,
+            indices,
+            takes_data,
+        })
     }
 }
 

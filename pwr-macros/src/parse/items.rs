@@ -3,7 +3,9 @@
 use std::mem;
 use std::rc::Rc;
 
-use pwr_core::syntax::{Expression, ExpressionId, Method, Operator, Pattern, Routine, RoutineId, Type};
+use pwr_core::syntax::{
+    Expression, ExpressionId, Method, Operator, Pattern, Routine, RoutineId, Type,
+};
 use quote::ToTokens;
 use syn::{Block, FnArg, ReceiverKind, ReturnType, Signature};
 
@@ -12,10 +14,21 @@ use super::names::{Body, Declaration, Declared, Meaning, text};
 
 impl Parser<'_> {
     /// Reads something in the scope of a declaration, away from the routine in hand.
-    pub(super) fn within<T>(&mut self, declaration: &Declaration, read: impl FnOnce(&mut Self) -> T) -> T {
+    pub(super) fn within<T>(
+        &mut self,
+        declaration: &Declaration,
+        read: impl FnOnce(&mut Self) -> T,
+    ) -> T {
         self.reached.insert(text(&declaration.name));
         let scope = declaration.surroundings.clone().unwrap_or_default();
-        let outer = mem::replace(&mut self.body, Body { scope, owner: declaration.owner.clone(), ..Body::default() });
+        let outer = mem::replace(
+            &mut self.body,
+            Body {
+                scope,
+                owner: declaration.owner.clone(),
+                ..Body::default()
+            },
+        );
         let result = read(self);
         self.body = outer;
         result
@@ -29,17 +42,26 @@ impl Parser<'_> {
         read: impl FnOnce(&mut Self) -> (Vec<Pattern>, ExpressionId),
     ) -> RoutineId {
         let (id, span) = (self.model.routines.len(), self.report.span(tokens));
-        self.model.routines.push(Routine { name, span, parameters: Vec::new(), body: ExpressionId::new(0), slots: 0 });
+        self.model.routines.push(Routine {
+            name,
+            span,
+            parameters: Vec::new(),
+            body: ExpressionId::new(0),
+            slots: 0,
+        });
         let outer = mem::take(&mut self.body.slots);
         let (parameters, body) = self.scoped(read);
         let routine = &mut self.model.routines[id];
-        (routine.parameters, routine.body, routine.slots) = (parameters, body, mem::replace(&mut self.body.slots, outer));
+        (routine.parameters, routine.body, routine.slots) =
+            (parameters, body, mem::replace(&mut self.body.slots, outer));
         RoutineId::new(id)
     }
 
     /// An expression that stands outside any function.
     pub(super) fn free_expression(&mut self, expression: &syn::Expr) -> RoutineId {
-        self.new_routine(String::new(), expression, |this| (Vec::new(), this.expression(expression)))
+        self.new_routine(String::new(), expression, |this| {
+            (Vec::new(), this.expression(expression))
+        })
     }
 
     /// The function or constant declared at `index`.
@@ -50,33 +72,54 @@ impl Parser<'_> {
         let declaration = self.declarations[index].clone();
         self.declarations[index].index = Some(self.model.routines.len());
         self.within(&declaration, |this| {
-            this.new_routine(text(&declaration.name), &declaration.name, |this| match &*declaration.item {
-                Declared::Function(signature, block) => this.function(signature, block),
-                Declared::Constant(declared, value) => {
-                    let value = this.expression(value);
-                    // A constant is typed once, so that can also be done behind its reference.
-                    let declared = match declared {
-                        syn::Type::Reference(reference) => &reference.elem,
-                        other => other,
-                    };
-                    (Vec::new(), this.typed(value, declared))
-                }
-                _ => (Vec::new(), this.push(&declaration.name, Expression::Invalid)),
-            })
+            this.new_routine(
+                text(&declaration.name),
+                &declaration.name,
+                |this| match &*declaration.item {
+                    Declared::Function(signature, block) => this.function(signature, block),
+                    Declared::Constant(declared, value) => {
+                        let value = this.expression(value);
+                        // A constant is typed once, so that can also be done behind its reference.
+                        let declared = match declared {
+                            syn::Type::Reference(reference) => &reference.elem,
+                            other => other,
+                        };
+                        (Vec::new(), this.typed(value, declared))
+                    }
+                    _ => (
+                        Vec::new(),
+                        this.push(&declaration.name, Expression::Invalid),
+                    ),
+                },
+            )
         })
     }
 
     fn function(&mut self, signature: &Signature, block: &Block) -> (Vec<Pattern>, ExpressionId) {
-        let mut parameters: Vec<Pattern> = signature.inputs.iter().map(|input| self.parameter(input)).collect();
+        let mut parameters: Vec<Pattern> = signature
+            .inputs
+            .iter()
+            .map(|input| self.parameter(input))
+            .collect();
         let mut complete = true;
         for generic in signature.generics.const_params() {
             let (name, slot) = (text(&generic.ident), self.new_slot());
-            let found = signature.inputs.iter().zip(&mut parameters).find_map(|(input, parameter)| match input {
-                FnArg::Typed(input) => Some((length_pattern(&input.ty, &name, Pattern::Length(slot))?, parameter)),
-                FnArg::Receiver(_) => None,
-            });
+            let found =
+                signature
+                    .inputs
+                    .iter()
+                    .zip(&mut parameters)
+                    .find_map(|(input, parameter)| match input {
+                        FnArg::Typed(input) => Some((
+                            length_pattern(&input.ty, &name, Pattern::Length(slot))?,
+                            parameter,
+                        )),
+                        FnArg::Receiver(_) => None,
+                    });
             match found {
-                Some((length, parameter)) => *parameter = Pattern::All(vec![length, parameter.clone()]),
+                Some((length, parameter)) => {
+                    *parameter = Pattern::All(vec![length, parameter.clone()])
+                }
                 None => {
                     self.report.add(generic, "in a model, a const generic must be the length of an array argument; pass it as an argument instead");
                     complete = false;
@@ -85,7 +128,14 @@ impl Parser<'_> {
             self.body.scope.push((name, Meaning::Local(slot)));
         }
         let body = self.returning(&signature.output, |this| this.block(block));
-        (parameters, if complete { body } else { self.push(&signature.ident, Expression::Invalid) })
+        (
+            parameters,
+            if complete {
+                body
+            } else {
+                self.push(&signature.ident, Expression::Invalid)
+            },
+        )
     }
 
     fn parameter(&mut self, input: &FnArg) -> Pattern {
@@ -93,14 +143,20 @@ impl Parser<'_> {
             FnArg::Typed(input) => self.typed_pattern(&input.pat, &input.ty),
             FnArg::Receiver(_) => {
                 let slot = self.new_slot();
-                self.body.scope.push(("self".to_owned(), Meaning::Local(slot)));
+                self.body
+                    .scope
+                    .push(("self".to_owned(), Meaning::Local(slot)));
                 Pattern::Bind(slot)
             }
         }
     }
 
     /// The body of a function or a closure, which `return` leaves.
-    pub(super) fn returning(&mut self, output: &ReturnType, read: impl FnOnce(&mut Self) -> ExpressionId) -> ExpressionId {
+    pub(super) fn returning(
+        &mut self,
+        output: &ReturnType,
+        read: impl FnOnce(&mut Self) -> ExpressionId,
+    ) -> ExpressionId {
         let body = self.return_scope(read);
         match output {
             ReturnType::Default => body,
@@ -127,7 +183,11 @@ impl Parser<'_> {
                 && signature.ident == name
             {
                 found = true;
-                self.add_method(index, signature, matches!(receiver.kind, ReceiverKind::Reference(..)));
+                self.add_method(
+                    index,
+                    signature,
+                    matches!(receiver.kind, ReceiverKind::Reference(..)),
+                );
             }
         }
         found
@@ -135,7 +195,12 @@ impl Parser<'_> {
 
     fn add_method(&mut self, index: usize, signature: &Signature, borrows: bool) {
         let routine = self.routine(index);
-        if self.model.methods.iter().any(|method| method.routine == routine) {
+        if self
+            .model
+            .methods
+            .iter()
+            .any(|method| method.routine == routine)
+        {
             return;
         }
         let declaration = self.declarations[index].clone();
@@ -153,7 +218,13 @@ impl Parser<'_> {
                 _ => None,
             }
         });
-        self.model.methods.push(Method { name: text(&signature.ident), receiver, argument, borrows, routine });
+        self.model.methods.push(Method {
+            name: text(&signature.ident),
+            receiver,
+            argument,
+            borrows,
+            routine,
+        });
     }
 }
 
@@ -164,7 +235,11 @@ fn length_pattern(declared: &syn::Type, name: &str, binding: Pattern) -> Option<
         syn::Type::Array(array) if array.len.to_token_stream().to_string() == name => Some(binding),
         syn::Type::Array(array) => {
             let first = length_pattern(&array.elem, name, binding)?;
-            Some(Pattern::Items(vec![first], Some(Box::new(Pattern::Wildcard)), Vec::new()))
+            Some(Pattern::Items(
+                vec![first],
+                Some(Box::new(Pattern::Wildcard)),
+                Vec::new(),
+            ))
         }
         _ => None,
     }

@@ -32,7 +32,11 @@ pub fn resolve(names: &[&str]) -> Option<Library> {
         let (_, value) = table.iter().find(|(known, _)| *known == name)?;
         Some(Library::Constant(Literal::Float(value.to_bits())))
     };
-    let method = |name: &str| method_names().any(|known| known == name).then(|| Library::Method(name.to_owned()));
+    let method = |name: &str| {
+        method_names()
+            .any(|known| known == name)
+            .then(|| Library::Method(name.to_owned()))
+    };
     match *names {
         ["f64", "consts", name] => float(
             &named!(consts: PI TAU E LN_2 LN_10 LOG2_E LOG2_10 LOG10_E LOG10_2 SQRT_2 FRAC_1_SQRT_2
@@ -40,19 +44,31 @@ pub fn resolve(names: &[&str]) -> Option<Library> {
             name,
         ),
         ["f64", "from"] => Some(Library::Convert(Type::Float)),
-        ["f64", name] => float(&named!(f64: EPSILON INFINITY NEG_INFINITY NAN MAX MIN MIN_POSITIVE), name).or_else(|| method(name)),
+        ["f64", name] => float(
+            &named!(f64: EPSILON INFINITY NEG_INFINITY NAN MAX MIN MIN_POSITIVE),
+            name,
+        )
+        .or_else(|| method(name)),
         ["Vec", "new" | "with_capacity"] => Some(Library::EmptyVector),
         ["Vec" | "String", "from"] => method("into"),
         ["array", "from_fn"] => Some(Library::FromFunction),
         ["iter", "once"] => Some(Library::Once),
         ["iter", "repeat" | "repeat_n"] => Some(Library::Repeat),
-        ["iter", name @ "zip"] | ["cmp", name @ ("min" | "max")] | ["mem", name @ ("swap" | "replace")] => method(name),
+        ["iter", name @ "zip"]
+        | ["cmp", name @ ("min" | "max")]
+        | ["mem", name @ ("swap" | "replace")] => method(name),
         ["Vec" | "Option" | "Iterator", name] => method(name),
         [owner, name] => {
             let integer = IntegerType::named(owner)?;
             match name {
-                "MIN" => Some(Library::Constant(Literal::Integer(integer.least(), Some(integer)))),
-                "MAX" => Some(Library::Constant(Literal::Integer(integer.greatest(), Some(integer)))),
+                "MIN" => Some(Library::Constant(Literal::Integer(
+                    integer.least(),
+                    Some(integer),
+                ))),
+                "MAX" => Some(Library::Constant(Literal::Integer(
+                    integer.greatest(),
+                    Some(integer),
+                ))),
                 "from" => Some(Library::Convert(Type::Integer(integer))),
                 _ => method(name),
             }

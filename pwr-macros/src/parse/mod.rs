@@ -66,12 +66,19 @@ pub fn parse(arguments: TokenStream, item: TokenStream, report: &mut Report) -> 
         // rustc reports a syntax error inside the module by itself.
         _ => {
             let first: TokenStream = item.into_iter().take(1).collect();
-            report.add(first, "`#[pwr_model]` goes on a module with a body: `mod name { … }`");
+            report.add(
+                first,
+                "`#[pwr_model]` goes on a module with a body: `mod name { … }`",
+            );
             return None;
         }
     };
     report.span(&module.ident);
-    let model = Model { name: names::text(&module.ident), records: vec![Record::option()], ..Model::default() };
+    let model = Model {
+        name: names::text(&module.ident),
+        records: vec![Record::option()],
+        ..Model::default()
+    };
     let mut parser = Parser {
         report,
         model,
@@ -88,11 +95,29 @@ pub fn parse(arguments: TokenStream, item: TokenStream, report: &mut Report) -> 
     let items = &mut module.content.as_mut()?.1;
     parser.read(&module.ident, items);
     let arguments = parser.arguments(arguments);
-    items.iter_mut().for_each(|item| parser.silence_unused(item));
-    let loadable = parser.nameable.iter().copied().filter(|&record| parser.is_loadable(record)).collect();
-    let Parser { mut model, shims, report, .. } = parser;
+    items
+        .iter_mut()
+        .for_each(|item| parser.silence_unused(item));
+    let loadable = parser
+        .nameable
+        .iter()
+        .copied()
+        .filter(|&record| parser.is_loadable(record))
+        .collect();
+    let Parser {
+        mut model,
+        shims,
+        report,
+        ..
+    } = parser;
     (model.file, model.lines) = report.locations();
-    Some(Parsed { module, model, arguments, shims, loadable })
+    Some(Parsed {
+        module,
+        model,
+        arguments,
+        shims,
+        loadable,
+    })
 }
 
 impl Parser<'_> {
@@ -100,7 +125,10 @@ impl Parser<'_> {
         self.globals = self.declare(items.iter(), true);
         if let Some(Meaning::Item(index)) = self.global("model") {
             let name = self.declarations[index].name.clone();
-            self.report.add(name, "the macro adds a function `model` to this module; rename this item");
+            self.report.add(
+                name,
+                "the macro adds a function `model` to this module; rename this item",
+            );
         }
         self.operators();
         self.structures(name, items);
@@ -118,7 +146,11 @@ impl Parser<'_> {
             Item::Enum(item) if is_reached(&item.ident) => &mut item.attrs,
             Item::Type(item) if is_reached(&item.ident) => &mut item.attrs,
             Item::Impl(item) => &mut item.attrs,
-            Item::Use(item) if names::imports(item).iter().any(|(name, _)| self.reached.contains(name)) => {
+            Item::Use(item)
+                if names::imports(item)
+                    .iter()
+                    .any(|(name, _)| self.reached.contains(name)) =>
+            {
                 return item.attrs.push(parse_quote!(#[allow(unused_imports)]));
             }
             _ => return,
@@ -128,7 +160,9 @@ impl Parser<'_> {
 
     /// Adds an expression. `tokens` are underlined if it turns out to be a mistake.
     fn push(&mut self, tokens: impl ToTokens, expression: Expression) -> ExpressionId {
-        self.model.expressions.push((expression, self.report.span(tokens)));
+        self.model
+            .expressions
+            .push((expression, self.report.span(tokens)));
         ExpressionId::new(self.model.expressions.len() - 1)
     }
 

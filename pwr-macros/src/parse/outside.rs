@@ -38,11 +38,15 @@ impl Parser<'_> {
     /// Whether an expression starts at an outside name, and goes on only in ways that Rust must run.
     pub(super) fn is_outside(&mut self, source: &Expr) -> bool {
         match source {
-            Expr::Path(path) => path.qself.is_some() || matches!(self.resolve(&path.path), Resolved::Outside),
+            Expr::Path(path) => {
+                path.qself.is_some() || matches!(self.resolve(&path.path), Resolved::Outside)
+            }
             Expr::Call(call) => self.is_outside(&call.func) && !self.names_distribution(&call.func),
             Expr::Paren(inner) => self.is_outside(&inner.expr),
             Expr::Field(field) => self.is_outside(&field.base),
-            Expr::Index(index) => !matches!(*index.index, Expr::Range(_)) && self.is_outside(&index.expr),
+            Expr::Index(index) => {
+                !matches!(*index.index, Expr::Range(_)) && self.is_outside(&index.expr)
+            }
             Expr::MethodCall(call) => {
                 let name = text(&call.method);
                 self.is_outside(&call.receiver)
@@ -54,16 +58,26 @@ impl Parser<'_> {
     }
 
     fn names_distribution(&self, function: &Expr) -> bool {
-        let Expr::Path(function) = function else { return false };
+        let Expr::Path(function) = function else {
+            return false;
+        };
         function.path.get_ident().map(text).is_some_and(|name| {
-            Distribution::NAMES.contains(&name.as_str()) || (self.body.takes_distributions && name.starts_with(char::is_uppercase))
+            Distribution::NAMES.contains(&name.as_str())
+                || (self.body.takes_distributions && name.starts_with(char::is_uppercase))
         })
     }
 
-    pub(super) fn distribution(&mut self, path: &Path, arguments: Vec<ExpressionId>) -> ExpressionId {
+    pub(super) fn distribution(
+        &mut self,
+        path: &Path,
+        arguments: Vec<ExpressionId>,
+    ) -> ExpressionId {
         let name = path.to_token_stream().to_string();
         match Distribution::new(&name, &[]) {
-            _ if !self.body.takes_distributions => self.reject(path, "a distribution can only stand in `#[uncertain(…)]` on a field of `Params`"),
+            _ if !self.body.takes_distributions => self.reject(
+                path,
+                "a distribution can only stand in `#[uncertain(…)]` on a field of `Params`",
+            ),
             Err(error) if !Distribution::NAMES.contains(&name.as_str()) => self.reject(path, error),
             _ => self.push(path, Expression::Distribution(name, arguments)),
         }
@@ -73,10 +87,16 @@ impl Parser<'_> {
         let (mut value, mut arguments) = (source.clone(), Vec::new());
         let name = self.hollow(&mut value, &mut arguments);
         let value = from_child_module(&value);
-        let globs = self.body.scope.iter().filter_map(|(name, meaning)| match meaning {
-            Meaning::Import(prefix) if name == GLOB => Some(from_child_module(&parse_quote!(#(#prefix)::*))),
-            _ => None,
-        });
+        let globs = self
+            .body
+            .scope
+            .iter()
+            .filter_map(|(name, meaning)| match meaning {
+                Meaning::Import(prefix) if name == GLOB => {
+                    Some(from_child_module(&parse_quote!(#(#prefix)::*)))
+                }
+                _ => None,
+            });
         // rustc blames a type that cannot cross on `reply`, so that carries the user's span.
         let reply = quote_spanned!(source.span()=> reply);
         self.shims.push(quote! {
@@ -86,7 +106,10 @@ impl Parser<'_> {
             }
         });
         self.model.outside.push(name.to_string().replace(' ', ""));
-        self.push(name, Expression::Outside(OutsideId::new(self.shims.len() - 1), arguments))
+        self.push(
+            name,
+            Expression::Outside(OutsideId::new(self.shims.len() - 1), arguments),
+        )
     }
 
     /// Replaces the model's values in an outside expression by holes, and gives its leading name.
@@ -119,11 +142,17 @@ impl Parser<'_> {
         }
     }
 
-    fn hollow_arguments(&mut self, sources: &mut Punctuated<Expr, Token![,]>, arguments: &mut Vec<ExpressionId>) {
+    fn hollow_arguments(
+        &mut self,
+        sources: &mut Punctuated<Expr, Token![,]>,
+        arguments: &mut Vec<ExpressionId>,
+    ) {
         for source in sources {
             match source {
                 Expr::Lit(_) => {}
-                Expr::Reference(borrow) if self.is_outside(&borrow.expr) => drop(self.hollow(&mut borrow.expr, arguments)),
+                Expr::Reference(borrow) if self.is_outside(&borrow.expr) => {
+                    drop(self.hollow(&mut borrow.expr, arguments))
+                }
                 _ if self.is_outside(source) => drop(self.hollow(source, arguments)),
                 _ => self.hole(source, "argument", arguments),
             }
@@ -139,7 +168,9 @@ impl Parser<'_> {
     /// A shim stands outside the function, where its own imports are not in scope.
     fn spell_out(&self, path: &mut Path) {
         let first = text(&path.segments[0].ident);
-        if let Some((_, Meaning::Import(import))) = self.body.scope.iter().rfind(|(name, _)| *name == first) {
+        if let Some((_, Meaning::Import(import))) =
+            self.body.scope.iter().rfind(|(name, _)| *name == first)
+        {
             let (arguments, rest) = (&path.segments[0].arguments, path.segments.iter().skip(1));
             *path = parse_quote!(#(#import)::* #arguments #(:: #rest)*);
         }

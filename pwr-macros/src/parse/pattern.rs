@@ -13,7 +13,10 @@ use super::names::{Meaning, Resolved, Scope, text};
 
 fn is_rest(pattern: &Pat) -> bool {
     match pattern {
-        Pat::Ident(PatIdent { subpat: Some((_, inner)), .. }) => is_rest(inner),
+        Pat::Ident(PatIdent {
+            subpat: Some((_, inner)),
+            ..
+        }) => is_rest(inner),
         _ => matches!(pattern, Pat::Rest(_)),
     }
 }
@@ -48,23 +51,52 @@ impl Parser<'_> {
                 let inner = self.part(&typed.pat, bound);
                 self.with_type(inner, &typed.ty)
             }
-            Pat::Reference(reference) => Pattern::Dereference(Box::new(self.part(&reference.pat, bound))),
-            Pat::Or(cases) => Pattern::Any(cases.cases.iter().map(|case| self.part(case, bound)).collect()),
+            Pat::Reference(reference) => {
+                Pattern::Dereference(Box::new(self.part(&reference.pat, bound)))
+            }
+            Pat::Or(cases) => Pattern::Any(
+                cases
+                    .cases
+                    .iter()
+                    .map(|case| self.part(case, bound))
+                    .collect(),
+            ),
             Pat::Lit(literal) => Pattern::Compare(Operator::Equal, self.literal(&literal.lit)),
             Pat::Path(path) => self.constant_pattern(&path.path),
             Pat::Range(range) => {
-                let below = if matches!(range.limits, RangeLimits::Closed(_)) { Operator::LessOrEqual } else { Operator::Less };
-                let bounds = [(Operator::GreaterOrEqual, &range.start), (below, &range.end)].into_iter();
-                Pattern::All(bounds.filter_map(|(operator, bound)| Some(Pattern::Compare(operator, self.expression(bound.as_ref()?)))).collect())
+                let below = if matches!(range.limits, RangeLimits::Closed(_)) {
+                    Operator::LessOrEqual
+                } else {
+                    Operator::Less
+                };
+                let bounds = [
+                    (Operator::GreaterOrEqual, &range.start),
+                    (below, &range.end),
+                ]
+                .into_iter();
+                Pattern::All(
+                    bounds
+                        .filter_map(|(operator, bound)| {
+                            Some(Pattern::Compare(operator, self.expression(bound.as_ref()?)))
+                        })
+                        .collect(),
+                )
             }
             Pat::Tuple(tuple) => self.items(tuple.elems.iter().collect(), bound),
             Pat::Slice(slice) => self.items(slice.elems.iter().collect(), bound),
             Pat::Struct(record) => {
-                let members = record.fields.iter().map(|field| (field.member.clone(), self.part(&field.pat, bound))).collect();
+                let members = record
+                    .fields
+                    .iter()
+                    .map(|field| (field.member.clone(), self.part(&field.pat, bound)))
+                    .collect();
                 self.record_pattern(&record.path, members)
             }
             Pat::TupleStruct(record) => self.tuple_struct(record, bound),
-            _ => Pattern::Compare(Operator::Equal, self.reject(source, "a model cannot use this pattern; use `if` instead")),
+            _ => Pattern::Compare(
+                Operator::Equal,
+                self.reject(source, "a model cannot use this pattern; use `if` instead"),
+            ),
         }
     }
 
@@ -75,7 +107,10 @@ impl Parser<'_> {
             return self.constant_pattern(&path);
         }
         if let (Some(keyword), Some(_)) = (source.by_ref, source.mutability) {
-            self.report.add(keyword, "a model cannot use `ref mut`; match on `&mut value` instead");
+            self.report.add(
+                keyword,
+                "a model cannot use `ref mut`; match on `&mut value` instead",
+            );
         }
         // The cases of `first | second` share their variables.
         let slot = match bound.iter().find(|(known, _)| *known == name) {
@@ -108,7 +143,10 @@ impl Parser<'_> {
     }
 
     fn items(&mut self, sources: Vec<&Pat>, bound: &mut Scope) -> Pattern {
-        let mut before: Vec<Pattern> = sources.iter().map(|source| self.part(source, bound)).collect();
+        let mut before: Vec<Pattern> = sources
+            .iter()
+            .map(|source| self.part(source, bound))
+            .collect();
         match sources.into_iter().position(is_rest) {
             None => Pattern::Items(before, None, Vec::new()),
             Some(position) => {
@@ -138,15 +176,27 @@ impl Parser<'_> {
 
     fn record_pattern(&mut self, path: &Path, given: Vec<(syn::Member, Pattern)>) -> Pattern {
         let Resolved::Record(record, variant) = self.resolve(path) else {
-            let invalid = self.reject(path, "a model can only match its own types and `Option`; declare this one in the module");
+            let invalid = self.reject(
+                path,
+                "a model can only match its own types and `Option`; declare this one in the module",
+            );
             return Pattern::Compare(Operator::Equal, invalid);
         };
-        let test = self.discriminant(path, record, variant).map(|value| (0, Pattern::Compare(Operator::Equal, value)));
-        let members = given.into_iter().filter_map(|(member, pattern)| Some((self.member_position(record, variant, &member)?, pattern)));
+        let test = self
+            .discriminant(path, record, variant)
+            .map(|value| (0, Pattern::Compare(Operator::Equal, value)));
+        let members = given.into_iter().filter_map(|(member, pattern)| {
+            Some((self.member_position(record, variant, &member)?, pattern))
+        });
         Pattern::Members(test.into_iter().chain(members).collect())
     }
 
-    pub(super) fn discriminant(&mut self, tokens: impl ToTokens, record: RecordId, variant: Option<usize>) -> Option<ExpressionId> {
+    pub(super) fn discriminant(
+        &mut self,
+        tokens: impl ToTokens,
+        record: RecordId,
+        variant: Option<usize>,
+    ) -> Option<ExpressionId> {
         let discriminant = self.model.record(record).variants[variant?].discriminant;
         Some(self.integer(tokens, discriminant))
     }
@@ -154,17 +204,29 @@ impl Parser<'_> {
     /// The positions of the members of a struct or of one variant.
     pub(super) fn own_members(&self, record: RecordId, variant: Option<usize>) -> Range<usize> {
         let record = self.model.record(record);
-        variant.map_or(0..record.members.len(), |variant| record.variants[variant].members.clone())
+        variant.map_or(0..record.members.len(), |variant| {
+            record.variants[variant].members.clone()
+        })
     }
 
     /// Reports a member that does not exist.
-    pub(super) fn member_position(&mut self, record: RecordId, variant: Option<usize>, member: &syn::Member) -> Option<usize> {
+    pub(super) fn member_position(
+        &mut self,
+        record: RecordId,
+        variant: Option<usize>,
+        member: &syn::Member,
+    ) -> Option<usize> {
         let (name, own) = (member_name(member), self.own_members(record, variant));
-        let names = self.model.record(record).members[own.clone()].iter().map(|member| member.name.as_str());
+        let names = self.model.record(record).members[own.clone()]
+            .iter()
+            .map(|member| member.name.as_str());
         let found = names.clone().position(|known| known == name);
         if found.is_none() {
-            let hint = suggestion(&name, names).map(|hint| format!("; {hint}")).unwrap_or_default();
-            self.report.add(member, format!("there is no field `{name}` here{hint}"));
+            let hint = suggestion(&name, names)
+                .map(|hint| format!("; {hint}"))
+                .unwrap_or_default();
+            self.report
+                .add(member, format!("there is no field `{name}` here{hint}"));
         }
         found.map(|position| own.start + position)
     }

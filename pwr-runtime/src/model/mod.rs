@@ -73,14 +73,28 @@ impl Model {
     }
 
     /// Unrolls the model. Without `data`, it uses the file that the macro was given.
-    pub(crate) fn bind(&self, data: Option<Data>, overrides: &[String], t_end: f64) -> Result<Bound, ModelError> {
+    pub(crate) fn bind(
+        &self,
+        data: Option<Data>,
+        overrides: &[String],
+        t_end: f64,
+    ) -> Result<Bound, ModelError> {
         let data = match (data, self.definition.data, &self.options().data) {
             (None, Some(text), Some(path)) => Some(parse_data(text, Path::new(path))?),
             (data, ..) => data,
         };
-        let inputs = unroll::Inputs { data: data.as_ref(), overrides, t_end: Some(t_end), outside: Some(self.definition.outside) };
+        let inputs = unroll::Inputs {
+            data: data.as_ref(),
+            overrides,
+            t_end: Some(t_end),
+            outside: Some(self.definition.outside),
+        };
         let network = unroll::unroll(&self.syntax, &inputs)?;
-        Ok(Bound { network, definition: self.definition, data: Arc::new(data.unwrap_or_default()) })
+        Ok(Bound {
+            network,
+            definition: self.definition,
+            data: Arc::new(data.unwrap_or_default()),
+        })
     }
 }
 
@@ -93,22 +107,35 @@ impl Bound {
 
 impl fmt::Debug for Model {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Model").field("name", &self.name()).field("options", self.options()).finish_non_exhaustive()
+        formatter
+            .debug_struct("Model")
+            .field("name", &self.name())
+            .field("options", self.options())
+            .finish_non_exhaustive()
     }
 }
 
 impl fmt::Debug for Bound {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Bound").field("states", &self.network.state_fields).finish_non_exhaustive()
+        formatter
+            .debug_struct("Bound")
+            .field("states", &self.network.state_fields)
+            .finish_non_exhaustive()
     }
 }
 
 /// Reads a JSON data file.
 pub(crate) fn read_data(path: &Path) -> Result<Data, ModelError> {
-    let text = fs::read_to_string(path).map_err(|source| ModelError::Read { path: path.to_owned(), source })?;
+    let text = fs::read_to_string(path).map_err(|source| ModelError::Read {
+        path: path.to_owned(),
+        source,
+    })?;
     parse_data(&text, path)
 }
 
 fn parse_data(text: &str, path: &Path) -> Result<Data, ModelError> {
-    Data::from_json(text).map_err(|error| ModelError::Syntax { path: path.to_owned(), reason: error.to_string() })
+    Data::from_json(text).map_err(|error| ModelError::Syntax {
+        path: path.to_owned(),
+        reason: error.to_string(),
+    })
 }

@@ -35,8 +35,8 @@ pub struct Definition {
 impl Definition {
     /// The body of a model's `model()`.
     pub fn model(&'static self) -> Model {
-        let mut syntax: syntax::Model =
-            serde_json::from_str(self.syntax).expect("the macro and the runtime are of one version");
+        let mut syntax: syntax::Model = serde_json::from_str(self.syntax)
+            .expect("the macro and the runtime are of one version");
         let options = &mut syntax.options;
         if let Some(times) = self.times {
             options.times = times();
@@ -45,7 +45,10 @@ impl Definition {
         if let Some(t_end) = self.t_end {
             options.t_end = t_end();
         }
-        Model { definition: self, syntax: Arc::new(syntax) }
+        Model {
+            definition: self,
+            syntax: Arc::new(syntax),
+        }
     }
 }
 

@@ -15,26 +15,58 @@ impl Interpreter<'_> {
     pub fn consume(&mut self, name: &str, source: Sequence, arguments: &[Value]) -> Outcome<Value> {
         match (name, arguments) {
             // The macro passes the neutral element, since only the source tells its type.
-            ("sum", _) => self.total(&source, Operator::Add, arguments.first().unwrap_or(&Value::Number(0.0))),
-            ("product", _) => self.total(&source, Operator::Mul, arguments.first().unwrap_or(&Value::Number(1.0))),
+            ("sum", _) => self.total(
+                &source,
+                Operator::Add,
+                arguments.first().unwrap_or(&Value::Number(0.0)),
+            ),
+            ("product", _) => self.total(
+                &source,
+                Operator::Mul,
+                arguments.first().unwrap_or(&Value::Number(1.0)),
+            ),
             ("count", []) => self.count(&source),
             ("len", []) => self.fork(&source).and_then(|copy| self.count(&copy)),
             ("fold", [start, function]) => {
-                self.fold(&source, start.clone(), |this, total, item| this.call(function, vec![total, item]))
+                self.fold(&source, start.clone(), |this, total, item| {
+                    this.call(function, vec![total, item])
+                })
             }
-            ("for_each", [function]) => self.fold(&source, Value::Unit, |this, _, item| this.call(function, vec![item])),
-            ("reduce", [function]) => self.reduce(&source, |this, total, item| this.call(function, vec![total, item])),
+            ("for_each", [function]) => self.fold(&source, Value::Unit, |this, _, item| {
+                this.call(function, vec![item])
+            }),
+            ("reduce", [function]) => self.reduce(&source, |this, total, item| {
+                this.call(function, vec![total, item])
+            }),
             ("last", []) => self.reduce(&source, |_, _, item| Ok(item)),
-            ("min" | "max", []) => self.reduce(&source, |this, best, item| this.method(name, best, &[item])),
+            ("min" | "max", []) => {
+                self.reduce(&source, |this, best, item| this.method(name, best, &[item]))
+            }
             ("min_by" | "max_by", [compare]) => self.reduce(&source, |this, best, item| {
                 let ordering = this.call(compare, vec![best.clone(), item.clone()])?;
                 let greater = this.binary(Binary::Less, &Value::Number(0.0), &ordering)?;
-                Ok(if name == "max_by" { this.choose(&greater, &best, &item) } else { this.choose(&greater, &item, &best) })
+                Ok(if name == "max_by" {
+                    this.choose(&greater, &best, &item)
+                } else {
+                    this.choose(&greater, &item, &best)
+                })
             }),
-            ("collect", []) => Ok(Value::compound(Shape::Vector, self.drain(|this| this.next_known(&source))?)),
+            ("collect", []) => Ok(Value::compound(
+                Shape::Vector,
+                self.drain(|this| this.next_known(&source))?,
+            )),
             ("unzip", []) => {
-                let pairs = self.drain(|this| this.next_known(&source)?.map(|pair| pair.view()).transpose())?;
-                let side = |side: usize| Value::compound(Shape::Vector, pairs.iter().map(|pair| pair.get(side)).collect());
+                let pairs = self.drain(|this| {
+                    this.next_known(&source)?
+                        .map(|pair| pair.view())
+                        .transpose()
+                })?;
+                let side = |side: usize| {
+                    Value::compound(
+                        Shape::Vector,
+                        pairs.iter().map(|pair| pair.get(side)).collect(),
+                    )
+                };
                 Ok(Value::pair(side(0), side(1)))
             }
             ("next" | "nth", _) if self.journal.is_shared(source.serial) => mistake(
@@ -46,11 +78,15 @@ impl Interpreter<'_> {
                 self.first(&adapter::stride(source, count, 0))
             }
             ("find", [test]) => self.first(&adapter::filter(source, test.clone())),
-            ("find_map", [function]) => self.first(&adapter::flatten(adapter::map(source, function.clone()))),
+            ("find_map", [function]) => {
+                self.first(&adapter::flatten(adapter::map(source, function.clone())))
+            }
             ("position", [test]) => self.first(&positions(source, test.clone())),
             ("rposition", [test]) => self.consume("last", positions(source, test.clone()), &[]),
             ("any", [test]) => self.exists(&source, test, true),
-            ("all", [test]) => self.exists(&source, test, false).map(|failure| self.opposite(&failure)),
+            ("all", [test]) => self
+                .exists(&source, test, false)
+                .map(|failure| self.opposite(&failure)),
             _ => unsupported(name, "an iterator"),
         }
     }
@@ -69,7 +105,9 @@ impl Interpreter<'_> {
     }
 
     fn count(&mut self, source: &Sequence) -> Outcome<Value> {
-        self.fold(source, Value::count(0), |this, count, _| this.operate(Operator::Add, count, Value::count(1)))
+        self.fold(source, Value::count(0), |this, count, _| {
+            this.operate(Operator::Add, count, Value::count(1))
+        })
     }
 
     fn reduce(
@@ -79,7 +117,11 @@ impl Interpreter<'_> {
     ) -> Outcome<Value> {
         self.fold(source, Value::option(None), |this, total, item| {
             let Item { value, present } = this.payload(&total)?;
-            let next = this.branch(&present, |this| combine(this, value, item.clone()), |_| Ok(item.clone()))?;
+            let next = this.branch(
+                &present,
+                |this| combine(this, value, item.clone()),
+                |_| Ok(item.clone()),
+            )?;
             Ok(Value::option(Some(next)))
         })
     }
@@ -95,9 +137,11 @@ impl Interpreter<'_> {
                 break;
             }
         }
-        Ok(candidates.into_iter().rfold(Value::option(None), |later, Item { value, present }| {
-            self.choose(&present, &Value::option(Some(value)), &later)
-        }))
+        Ok(candidates
+            .into_iter()
+            .rfold(Value::option(None), |later, Item { value, present }| {
+                self.choose(&present, &Value::option(Some(value)), &later)
+            }))
     }
 
     /// Whether `test` gives `wanted` for some item.
@@ -124,6 +168,9 @@ fn positions(source: Sequence, test: Value) -> Sequence {
             return Ok(None);
         };
         position += 1;
-        Ok(Some(Item { value: Value::count(position - 1), present: this.call(&test, vec![item])? }))
+        Ok(Some(Item {
+            value: Value::count(position - 1),
+            present: this.call(&test, vec![item])?,
+        }))
     })
 }

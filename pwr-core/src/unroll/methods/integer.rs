@@ -15,9 +15,17 @@ pub const NAMES: &str = "pow abs_diff unsigned_abs div_ceil is_multiple_of is_po
     checked_add checked_sub checked_mul checked_add_signed";
 
 impl Interpreter<'_> {
-    pub fn integer_method(&mut self, name: &str, receiver: &Value, arguments: &[Value]) -> Outcome<Value> {
+    pub fn integer_method(
+        &mut self,
+        name: &str,
+        receiver: &Value,
+        arguments: &[Value],
+    ) -> Outcome<Value> {
         let receiver = self.settled(receiver)?;
-        let arguments = arguments.iter().map(|argument| self.settled(argument)).collect::<Outcome<Vec<Value>>>()?;
+        let arguments = arguments
+            .iter()
+            .map(|argument| self.settled(argument))
+            .collect::<Outcome<Vec<Value>>>()?;
         match (name, &receiver, &arguments[..]) {
             ("clamp", _, [low, high]) => {
                 let raised = self.integer_method("max", &receiver, std::slice::from_ref(low))?;
@@ -29,12 +37,21 @@ impl Interpreter<'_> {
         }
     }
 
-    fn varying_integer_method(&mut self, name: &str, x: &Value, arguments: &[Value]) -> Outcome<Value> {
+    fn varying_integer_method(
+        &mut self,
+        name: &str,
+        x: &Value,
+        arguments: &[Value],
+    ) -> Outcome<Value> {
         let result = match (name, arguments) {
-            ("min" | "max" | "abs" | "rem_euclid" | "div_euclid", _) => self.float_method(name, x, arguments),
+            ("min" | "max" | "abs" | "rem_euclid" | "div_euclid", _) => {
+                self.float_method(name, x, arguments)
+            }
             ("pow", [power]) => self.integer_power(x, power),
             ("div_ceil", [y]) => self.quotient(Unary::Ceil, x, y),
-            ("abs_diff", [y]) => self.binary(Binary::Sub, x, y).and_then(|difference| self.unary(Unary::Abs, &difference)),
+            ("abs_diff", [y]) => self
+                .binary(Binary::Sub, x, y)
+                .and_then(|difference| self.unary(Unary::Abs, &difference)),
             ("saturating_sub", [y]) => {
                 let difference = self.binary(Binary::Sub, x, y)?;
                 self.binary(Binary::Max, &difference, &Value::Number(0.0))
@@ -72,15 +89,23 @@ fn without_argument(name: &str, x: Integer) -> Outcome<Value> {
 fn with_argument(name: &str, x: Integer, y: Integer) -> Outcome<Value> {
     let (left, right) = (x.value, y.value);
     // These take an argument of another type.
-    let x = if name == "pow" || name.ends_with("_signed") { x } else { x.like(y) };
+    let x = if name == "pow" || name.ends_with("_signed") {
+        x
+    } else {
+        x.like(y)
+    };
     let value = match name {
         "min" => Some(left.min(right)),
         "max" => Some(left.max(right)),
-        "pow" => u32::try_from(right).ok().and_then(|power| left.checked_pow(power)),
+        "pow" => u32::try_from(right)
+            .ok()
+            .and_then(|power| left.checked_pow(power)),
         "midpoint" => Some((left + right) / 2),
         "abs_diff" => return Ok(Value::Integer(Integer::untyped((left - right).abs()))),
         "is_multiple_of" => return Ok(Value::Bool(left.checked_rem(right).unwrap_or(left) == 0)),
-        "rem_euclid" | "div_euclid" | "div_ceil" if right == 0 => return x.apply(Operator::Div, y).map(Value::Integer),
+        "rem_euclid" | "div_euclid" | "div_ceil" if right == 0 => {
+            return x.apply(Operator::Div, y).map(Value::Integer);
+        }
         "rem_euclid" => Some(left.rem_euclid(right)),
         "div_euclid" => Some(left.div_euclid(right)),
         "div_ceil" => Some((left + right - 1) / right),
@@ -91,7 +116,10 @@ fn with_argument(name: &str, x: Integer, y: Integer) -> Outcome<Value> {
 
 /// `wrapping_add`, `checked_sub` and their kin.
 fn overflowing(name: &str, x: Integer, y: i128) -> Outcome<Value> {
-    let (policy, operation) = name.trim_end_matches("_signed").split_once('_').unwrap_or_default();
+    let (policy, operation) = name
+        .trim_end_matches("_signed")
+        .split_once('_')
+        .unwrap_or_default();
     let (wrapped, saturated) = match operation {
         "add" => (x.value + y, x.value + y),
         "sub" => (x.value - y, x.value - y),
@@ -102,8 +130,12 @@ fn overflowing(name: &str, x: Integer, y: i128) -> Outcome<Value> {
     let integer = |value: i128| Value::Integer(Integer::typed(value, assumed).like(x));
     match policy {
         "wrapping" => Ok(integer(assumed.wrap(wrapped))),
-        "saturating" => Ok(integer(saturated.clamp(assumed.least(), assumed.greatest()))),
-        "checked" => Ok(Value::option(assumed.holds(saturated).then(|| integer(saturated)))),
+        "saturating" => Ok(integer(
+            saturated.clamp(assumed.least(), assumed.greatest()),
+        )),
+        "checked" => Ok(Value::option(
+            assumed.holds(saturated).then(|| integer(saturated)),
+        )),
         _ => mistake(format!("integers have no method `{name}`")),
     }
 }

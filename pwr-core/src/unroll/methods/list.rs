@@ -16,16 +16,27 @@ pub const NAMES: &str = "len is_empty iter iter_mut into_iter as_slice as_mut_sl
     rotate_left rotate_right sort sort_unstable push pop extend extend_from_slice clear truncate resize";
 
 impl Interpreter<'_> {
-    pub fn list_method(&mut self, name: &str, receiver: Value, arguments: &[Value]) -> Outcome<Value> {
+    pub fn list_method(
+        &mut self,
+        name: &str,
+        receiver: Value,
+        arguments: &[Value],
+    ) -> Outcome<Value> {
         let list = receiver.view()?;
         let length = list.len();
-        let reference = |index: Option<usize>| Value::option(index.map(|index| Value::Reference(list.place(index))));
+        let reference = |index: Option<usize>| {
+            Value::option(index.map(|index| Value::Reference(list.place(index))))
+        };
         match (name.trim_end_matches("_mut"), arguments) {
             ("len", []) => Ok(Value::count(length)),
             ("is_empty", []) => Ok(Value::Bool(length == 0)),
             ("iter", []) => Ok(Value::Sequence(Sequence::references(list))),
             ("into_iter", []) => {
-                let owner = if let Value::Reference(place) = receiver { self.take(place.get())? } else { receiver };
+                let owner = if let Value::Reference(place) = receiver {
+                    self.take(place.get())?
+                } else {
+                    receiver
+                };
                 self.sequence(&owner).map(Value::Sequence)
             }
             ("as_slice" | "as_mut_slice", []) => Ok(Value::Slice(list)),
@@ -34,31 +45,54 @@ impl Interpreter<'_> {
             ("last", []) => Ok(reference(length.checked_sub(1))),
             ("get", [index]) => self.get(&list, index),
             ("map", [function]) => {
-                let items = self.items(&list)?.into_iter().map(|item| self.call(function, vec![item]));
-                Ok(Value::compound(Shape::Array, items.collect::<Outcome<_>>()?))
+                let items = self
+                    .items(&list)?
+                    .into_iter()
+                    .map(|item| self.call(function, vec![item]));
+                Ok(Value::compound(
+                    Shape::Array,
+                    items.collect::<Outcome<_>>()?,
+                ))
             }
-            ("contains", [wanted]) => self.fold(&Sequence::references(list), Value::Bool(false), |this, found, item| {
-                let equal = this.operate(Operator::Equal, item, wanted.clone())?;
-                this.operate(Operator::BitOr, found, equal)
-            }),
-            ("partition_point", [test]) => self.fold(&Sequence::references(list), Value::count(0), |this, count, item| {
-                let holds = this.call(test, vec![item])?;
-                let one = this.choose(&holds, &Value::count(1), &Value::count(0));
-                this.operate(Operator::Add, count, one)
-            }),
-            (name @ ("windows" | "chunks" | "chunks_exact"), [size]) => self.pieces(name, list, size),
+            ("contains", [wanted]) => self.fold(
+                &Sequence::references(list),
+                Value::Bool(false),
+                |this, found, item| {
+                    let equal = this.operate(Operator::Equal, item, wanted.clone())?;
+                    this.operate(Operator::BitOr, found, equal)
+                },
+            ),
+            ("partition_point", [test]) => self.fold(
+                &Sequence::references(list),
+                Value::count(0),
+                |this, count, item| {
+                    let holds = this.call(test, vec![item])?;
+                    let one = this.choose(&holds, &Value::count(1), &Value::count(0));
+                    this.operate(Operator::Add, count, one)
+                },
+            ),
+            (name @ ("windows" | "chunks" | "chunks_exact"), [size]) => {
+                self.pieces(name, list, size)
+            }
             ("split_at", [middle]) => {
                 let middle = self.known_integer(middle, "where a slice is split")?;
                 let middle = self.position(middle, length + 1)?;
-                Ok(Value::pair(Value::Slice(list.part(0..middle)), Value::Slice(list.part(middle..length))))
+                Ok(Value::pair(
+                    Value::Slice(list.part(0..middle)),
+                    Value::Slice(list.part(middle..length)),
+                ))
             }
             ("concat", []) => {
-                let rows = list.values().map(|row| self.items(&row.view()?)).collect::<Outcome<Vec<_>>>()?;
+                let rows = list
+                    .values()
+                    .map(|row| self.items(&row.view()?))
+                    .collect::<Outcome<Vec<_>>>()?;
                 Ok(Value::compound(Shape::Vector, rows.concat()))
             }
-            ("push" | "pop" | "extend" | "extend_from_slice" | "clear" | "truncate" | "resize", _) => {
-                self.resize(name, &list, arguments)
-            }
+            (
+                "push" | "pop" | "extend" | "extend_from_slice" | "clear" | "truncate" | "resize",
+                _,
+            ) => self.resize(name, &list, arguments),
             _ => self.rewrite(name, &list, arguments).map(|()| Value::Unit),
         }
     }
@@ -90,9 +124,17 @@ impl Interpreter<'_> {
             return mistake(format!("`{name}` needs a size of at least 1"));
         }
         let stride = if name == "windows" { 1 } else { size };
-        let starts = if name == "chunks" { length } else { (length + 1).saturating_sub(size) };
-        let piece = move |start: usize| Value::Slice(list.part(start..length.min(start.saturating_add(size))));
-        Ok(Value::Sequence(Sequence::over((0..starts).step_by(stride).map(piece))))
+        let starts = if name == "chunks" {
+            length
+        } else {
+            (length + 1).saturating_sub(size)
+        };
+        let piece = move |start: usize| {
+            Value::Slice(list.part(start..length.min(start.saturating_add(size))))
+        };
+        Ok(Value::Sequence(Sequence::over(
+            (0..starts).step_by(stride).map(piece),
+        )))
     }
 
     /// The methods that write the items in place.
@@ -110,11 +152,17 @@ impl Interpreter<'_> {
                 let distance = self.known_integer(distance, "the distance of a rotation")?;
                 let distance = self.position(distance, length + 1)?;
                 let mut items = self.items(list)?;
-                items.rotate_left(if name == "rotate_left" { distance } else { length - distance });
+                items.rotate_left(if name == "rotate_left" {
+                    distance
+                } else {
+                    length - distance
+                });
                 items
             }
             ("sort" | "sort_unstable", []) => {
-                let keys = list.values().map(|item| self.known_integer(&item, "an item to sort"));
+                let keys = list
+                    .values()
+                    .map(|item| self.known_integer(&item, "an item to sort"));
                 let mut keys = keys.collect::<Outcome<Vec<_>>>()?;
                 keys.sort_by_key(|key| key.value);
                 keys.into_iter().map(Value::Integer).collect()
@@ -122,8 +170,14 @@ impl Interpreter<'_> {
             _ => return unsupported(name, "a list"),
         };
         match items.len().cmp(&length) {
-            Ordering::Equal => items.into_iter().enumerate().try_for_each(|(index, item)| self.assign(&list.place(index), item)),
-            _ => mistake(format!("this copies {} items into {length}; the lengths must agree", items.len())),
+            Ordering::Equal => items
+                .into_iter()
+                .enumerate()
+                .try_for_each(|(index, item)| self.assign(&list.place(index), item)),
+            _ => mistake(format!(
+                "this copies {} items into {length}; the lengths must agree",
+                items.len()
+            )),
         }
     }
 
@@ -154,7 +208,13 @@ impl Interpreter<'_> {
             ("extend" | "extend_from_slice", [source]) => {
                 let source = self.sequence(source)?;
                 let items = self.drain(|this| this.next_known(&source))?;
-                (length, items.iter().map(|item| item.resolved().duplicate()).collect())
+                (
+                    length,
+                    items
+                        .iter()
+                        .map(|item| item.resolved().duplicate())
+                        .collect(),
+                )
             }
             _ => return unsupported(name, "a `Vec`"),
         };

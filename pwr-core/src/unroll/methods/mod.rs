@@ -13,11 +13,20 @@ use super::value::{Kind, Place, Shape, Value};
 use crate::graph::{Binary, Unary};
 use crate::syntax::{Operator, RecordId};
 
-const NAMES: &str = "clone to_owned to_string as_str as_ref as_mut into try_into replace cmp total_cmp partial_cmp";
+const NAMES: &str =
+    "clone to_owned to_string as_str as_ref as_mut into try_into replace cmp total_cmp partial_cmp";
 
 /// Every method of the standard library that a model may call.
 pub fn method_names() -> impl Iterator<Item = &'static str> {
-    let groups = [NAMES, float::NAMES, integer::NAMES, list::NAMES, option::NAMES, adapter::NAMES, consumer::NAMES];
+    let groups = [
+        NAMES,
+        float::NAMES,
+        integer::NAMES,
+        list::NAMES,
+        option::NAMES,
+        adapter::NAMES,
+        consumer::NAMES,
+    ];
     let operations = Unary::ALL.iter().map(|operation| operation.name());
     let operations = operations.chain(Binary::ALL.iter().map(|operation| operation.name()));
     let operations = operations.filter(|name| name.starts_with(char::is_alphabetic));
@@ -39,28 +48,40 @@ impl Interpreter<'_> {
         let value = receiver.resolved();
         match (name, arguments, &value) {
             ("clone", [], Value::Sequence(sequence)) => self.fork(sequence).map(Value::Sequence),
-            ("clone" | "to_owned" | "into", [], Value::Slice(_)) => self.method("to_vec", value, &[]),
+            ("clone" | "to_owned" | "into", [], Value::Slice(_)) => {
+                self.method("to_vec", value, &[])
+            }
             ("clone" | "to_owned", [], _) => self.spend(value.size()).map(|()| value.duplicate()),
             ("to_string", [], _) => Ok(Value::Text(self.text(&value)?.into())),
             ("as_str" | "as_ref" | "as_mut", [], _) => Ok(receiver),
             // The target is not known, so an integer is only converted by what it meets next.
-            ("into" | "try_into", [], Value::Integer(_) | Value::Bool(_) | Value::Formula(_, Kind::Integer | Kind::Bool)) => {
-                mistake("a model cannot tell what this converts to; use `as`")
-            }
+            (
+                "into" | "try_into",
+                [],
+                Value::Integer(_) | Value::Bool(_) | Value::Formula(_, Kind::Integer | Kind::Bool),
+            ) => mistake("a model cannot tell what this converts to; use `as`"),
             ("into", [], _) => Ok(value.duplicate()),
             ("try_into", [], _) => Ok(Value::option(Some(value.duplicate()))),
             ("swap", [Value::Reference(other)], _) => {
                 let old = self.replace(&receiver, other.get().duplicate())?;
                 self.assign(other, old).map(|()| Value::Unit)
             }
-            ("replace", [new], _) if value.record() != Some(RecordId::OPTION) => self.replace(&receiver, new.clone()),
+            ("replace", [new], _) if value.record() != Some(RecordId::OPTION) => {
+                self.replace(&receiver, new.clone())
+            }
             ("cmp" | "total_cmp", [other], _) => self.ordering(&value, other),
             ("partial_cmp", [other], _) => Ok(Value::option(Some(self.ordering(&value, other)?))),
             _ => self.method_by_type(name, receiver, value, arguments),
         }
     }
 
-    fn method_by_type(&mut self, name: &str, receiver: Value, value: Value, arguments: &[Value]) -> Outcome<Value> {
+    fn method_by_type(
+        &mut self,
+        name: &str,
+        receiver: Value,
+        value: Value,
+        arguments: &[Value],
+    ) -> Outcome<Value> {
         match (value.kind(), value.shape()) {
             (Some(Kind::Float), _) => self.float_method(name, &value, arguments),
             (Some(Kind::Integer), _) => self.integer_method(name, &value, arguments),
@@ -70,7 +91,9 @@ impl Interpreter<'_> {
                 let result = self.float_method(name, &value, arguments);
                 result.or_else(|_| value.unexpected("a number"))
             }
-            (_, Some(Shape::Record(RecordId::OPTION))) => self.option_method(name, &receiver, arguments),
+            (_, Some(Shape::Record(RecordId::OPTION))) => {
+                self.option_method(name, &receiver, arguments)
+            }
             (_, Some(Shape::Range { .. })) => self.range_method(name, &receiver, arguments),
             _ if value.is_list() => self.list_method(name, receiver, arguments),
             _ => match value {
@@ -81,11 +104,23 @@ impl Interpreter<'_> {
     }
 
     /// Calls a method of an `impl` block in the module, if one fits.
-    pub fn own_method(&mut self, name: &str, receiver: &Value, arguments: &[Value]) -> Option<Outcome<Value>> {
-        let named = self.model.methods.iter().filter(|method| method.name == name);
+    pub fn own_method(
+        &mut self,
+        name: &str,
+        receiver: &Value,
+        arguments: &[Value],
+    ) -> Option<Outcome<Value>> {
+        let named = self
+            .model
+            .methods
+            .iter()
+            .filter(|method| method.name == name);
         let is_scalar = || receiver.resolved().kind().is_some();
-        let fitting = named.filter(|method| method.receiver == receiver.record() && (method.receiver.is_some() || is_scalar()));
-        let method = fitting.max_by_key(|method| method.argument == arguments.first().and_then(Value::record))?;
+        let fitting = named.filter(|method| {
+            method.receiver == receiver.record() && (method.receiver.is_some() || is_scalar())
+        });
+        let method = fitting
+            .max_by_key(|method| method.argument == arguments.first().and_then(Value::record))?;
         let receiver = match receiver {
             _ if !method.borrows => receiver.resolved().duplicate(),
             Value::Reference(place) => Value::Reference(innermost(place)),
@@ -116,9 +151,16 @@ impl Interpreter<'_> {
         match (name, arguments) {
             ("contains", [item]) => {
                 let inclusive = ends.cells.shape == Shape::Range { inclusive: true };
-                let below = if inclusive { Operator::LessOrEqual } else { Operator::Less };
+                let below = if inclusive {
+                    Operator::LessOrEqual
+                } else {
+                    Operator::Less
+                };
                 let mut inside = Value::Bool(true);
-                for (operator, bound) in [Operator::GreaterOrEqual, below].into_iter().zip(ends.values()) {
+                for (operator, bound) in [Operator::GreaterOrEqual, below]
+                    .into_iter()
+                    .zip(ends.values())
+                {
                     if !matches!(bound, Value::Unit) {
                         let holds = self.operate(operator, item.clone(), bound)?;
                         inside = self.choose(&inside, &holds, &Value::Bool(false));
@@ -129,7 +171,11 @@ impl Interpreter<'_> {
             ("len" | "is_empty", []) => {
                 let (start, end) = self.bounds(range)?;
                 let length = usize::try_from(end.unwrap_or(0) - start.value).unwrap_or(0);
-                Ok(if name == "len" { Value::count(length) } else { Value::Bool(length == 0) })
+                Ok(if name == "len" {
+                    Value::count(length)
+                } else {
+                    Value::Bool(length == 0)
+                })
             }
             _ => {
                 let sequence = self.sequence(range)?;

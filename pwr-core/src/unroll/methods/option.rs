@@ -19,18 +19,29 @@ impl Interpreter<'_> {
             Value::Integer(discriminant) => Value::Bool(discriminant.value == 1),
             varying => with_kind(varying, Kind::Bool),
         };
-        Ok(Item { value: cells.get(1), present })
+        Ok(Item {
+            value: cells.get(1),
+            present,
+        })
     }
 
     /// The inverse of [`payload`](Self::payload).
     pub fn optional(item: Item) -> Value {
         match item.present {
             Value::Bool(present) => Value::option(present.then_some(item.value)),
-            varying => Value::compound(Shape::Record(RecordId::OPTION), vec![with_kind(varying, Kind::Integer), item.value]),
+            varying => Value::compound(
+                Shape::Record(RecordId::OPTION),
+                vec![with_kind(varying, Kind::Integer), item.value],
+            ),
         }
     }
 
-    pub fn option_method(&mut self, name: &str, option: &Value, arguments: &[Value]) -> Outcome<Value> {
+    pub fn option_method(
+        &mut self,
+        name: &str,
+        option: &Value,
+        arguments: &[Value],
+    ) -> Outcome<Value> {
         let Item { value, present } = self.payload(option)?;
         let value = value.duplicate();
         let held = |_: &mut Self| Ok(value.clone());
@@ -39,38 +50,74 @@ impl Interpreter<'_> {
         match (name, arguments) {
             ("is_some", []) => Ok(present),
             ("is_none", []) => Ok(self.opposite(&present)),
-            ("unwrap", []) | ("expect", [_]) => self.branch(&present, held, |this| Err(this.panic())),
+            ("unwrap", []) | ("expect", [_]) => {
+                self.branch(&present, held, |this| Err(this.panic()))
+            }
             ("unwrap_or", [default]) => Ok(self.choose(&present, &value, default)),
-            ("unwrap_or_else", [default]) => self.branch(&present, held, |this| this.call(default, Vec::new())),
-            ("copied" | "cloned", []) => Ok(Self::optional(Item { value: value.resolved().duplicate(), present })),
+            ("unwrap_or_else", [default]) => {
+                self.branch(&present, held, |this| this.call(default, Vec::new()))
+            }
+            ("copied" | "cloned", []) => Ok(Self::optional(Item {
+                value: value.resolved().duplicate(),
+                present,
+            })),
             ("iter" | "into_iter", []) => self.sequence(option).map(Value::Sequence),
             ("or", [other]) => Ok(self.choose(&present, &option.resolved().duplicate(), other)),
-            ("or_else", [other]) => {
-                self.branch(&present, |_| Ok(option.resolved().duplicate()), |this| this.call(other, Vec::new()))
-            }
-            ("map", [function]) => self.branch(&present, |this| call(this, function).map(Some).map(Value::option), none),
+            ("or_else", [other]) => self.branch(
+                &present,
+                |_| Ok(option.resolved().duplicate()),
+                |this| this.call(other, Vec::new()),
+            ),
+            ("map", [function]) => self.branch(
+                &present,
+                |this| call(this, function).map(Some).map(Value::option),
+                none,
+            ),
             ("and_then", [function]) => self.branch(&present, |this| call(this, function), none),
-            ("map_or", [default, function]) => self.branch(&present, |this| call(this, function), |_| Ok(default.clone())),
-            ("map_or_else", [default, function]) => {
-                self.branch(&present, |this| call(this, function), |this| this.call(default, Vec::new()))
-            }
-            ("is_some_and" | "is_none_or", [test]) => {
-                self.branch(&present, |this| call(this, test), |_| Ok(Value::Bool(name == "is_none_or")))
-            }
+            ("map_or", [default, function]) => self.branch(
+                &present,
+                |this| call(this, function),
+                |_| Ok(default.clone()),
+            ),
+            ("map_or_else", [default, function]) => self.branch(
+                &present,
+                |this| call(this, function),
+                |this| this.call(default, Vec::new()),
+            ),
+            ("is_some_and" | "is_none_or", [test]) => self.branch(
+                &present,
+                |this| call(this, test),
+                |_| Ok(Value::Bool(name == "is_none_or")),
+            ),
             ("filter", [test]) => {
                 let borrowed = Value::Reference(Place::temporary(value.clone()));
-                let present = self.branch(&present, |this| this.call(test, vec![borrowed]), |_| Ok(Value::Bool(false)))?;
+                let present = self.branch(
+                    &present,
+                    |this| this.call(test, vec![borrowed]),
+                    |_| Ok(Value::Bool(false)),
+                )?;
                 Ok(Self::optional(Item { value, present }))
             }
             _ => unsupported(name, "an `Option`"),
         }
     }
 
-    pub fn bool_method(&mut self, name: &str, condition: &Value, arguments: &[Value]) -> Outcome<Value> {
+    pub fn bool_method(
+        &mut self,
+        name: &str,
+        condition: &Value,
+        arguments: &[Value],
+    ) -> Outcome<Value> {
         let none = |_: &mut Self| Ok(Value::option(None));
         match (name, arguments) {
-            ("then_some", [value]) => self.branch(condition, |_| Ok(Value::option(Some(value.clone()))), none),
-            ("then", [function]) => self.branch(condition, |this| this.call(function, Vec::new()).map(Some).map(Value::option), none),
+            ("then_some", [value]) => {
+                self.branch(condition, |_| Ok(Value::option(Some(value.clone()))), none)
+            }
+            ("then", [function]) => self.branch(
+                condition,
+                |this| this.call(function, Vec::new()).map(Some).map(Value::option),
+                none,
+            ),
             _ => unsupported(name, "a `bool`"),
         }
     }
