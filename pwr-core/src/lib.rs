@@ -3,9 +3,14 @@
 //! The macro calls it at build time and the runtime at start-up. It is an implementation detail of
 //! `pwr-runtime` and makes no promise of stability.
 
+pub mod basis;
+mod fingerprint;
 pub mod graph;
 pub mod index;
+pub mod limits;
 pub mod network;
+pub mod plan;
 pub mod probability;
+pub mod project;
 pub mod syntax;
 pub mod unroll;

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::graph::Graph;
-use crate::index::{NodeId, StateId, SubsystemId};
+use crate::graph::{Bits, Graph, Node};
+use crate::index::{NodeId, StateId, SubsystemId, VariableId};
 use crate::probability::Family;
 
 /// The scalar equations of a model, for one set of data.
@@ -95,5 +95,32 @@ impl Network {
     /// The name of a state, as in the source.
     pub fn state_name(&self, state: StateId) -> String {
         Field::containing(&self.state_fields, state.index()).scalar_name(state.index())
+    }
+
+    /// The same model with every variable but those of `keep` held at zero, its mean.
+    pub fn holding_all_but(&self, keep: &[VariableId]) -> Self {
+        let mut held = self.clone();
+        let states = held
+            .states
+            .iter_mut()
+            .flat_map(|state| [&mut state.start, &mut state.rate]);
+        let observables = held
+            .observables
+            .iter_mut()
+            .map(|observable| &mut observable.value);
+        let formulas: Vec<&mut NodeId> = states
+            .chain(observables)
+            .chain(&mut held.parameters)
+            .collect();
+        let roots: Vec<NodeId> = formulas.iter().map(|formula| **formula).collect();
+        let (graph, copies) = self.graph.extract(&roots, |leaf| match leaf {
+            Node::Variable(variable) if !keep.contains(&variable) => Node::Constant(Bits::new(0.0)),
+            other => other,
+        });
+        formulas
+            .into_iter()
+            .zip(copies)
+            .for_each(|(formula, copy)| *formula = copy);
+        Self { graph, ..held }
     }
 }

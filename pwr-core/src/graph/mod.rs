@@ -3,6 +3,9 @@
 //! Operands precede the nodes that use them, so ascending order is evaluation order. A sum over a
 //! network is as deep as the network is large, so nothing here recurses.
 
+mod derivative;
+mod display;
+mod linear;
 mod operation;
 mod tape;
 
@@ -13,6 +16,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use crate::index::{FunctionId, NodeId, StateId, VariableId};
+pub use linear::LinearForm;
 pub use operation::{Binary, Unary};
 pub use tape::{Point, Tape};
 
@@ -289,6 +293,36 @@ impl Graph {
         found
     }
 
+    /// The same nodes as [`reachable_through`](Self::reachable_through), depth first.
+    ///
+    /// This order follows the formulas alone, so it is the same for formulas of the same form.
+    pub fn depth_first(
+        &self,
+        roots: &[NodeId],
+        mut enter: impl FnMut(NodeId) -> bool,
+    ) -> Vec<NodeId> {
+        let mut seen = FxHashSet::with_capacity_and_hasher(48, Default::default());
+        let mut order = Vec::with_capacity(48);
+        let mut stack: Vec<(NodeId, bool)> =
+            roots.iter().rev().map(|&root| (root, false)).collect();
+        while let Some((id, entered)) = stack.pop() {
+            if entered {
+                order.push(id);
+            } else if seen.insert(id) {
+                stack.push((id, true));
+                if enter(id) {
+                    stack.extend(
+                        self.operands(id)
+                            .into_iter()
+                            .rev()
+                            .map(|operand| (operand, false)),
+                    );
+                }
+            }
+        }
+        order
+    }
+
     /// Adds `node` of the graph `source` to this one, with other operands.
     pub fn rebuild(
         &mut self,
@@ -309,6 +343,47 @@ impl Graph {
             }
             leaf => self.intern(leaf),
         }
+    }
+
+    /// Copies `roots` into a graph of their own, with each leaf replaced by what `leaf` makes of it.
+    pub fn extract(
+        &self,
+        roots: &[NodeId],
+        mut leaf: impl FnMut(Node) -> Node,
+    ) -> (Graph, Vec<NodeId>) {
+        let order = self.depth_first(roots, |_| true);
+        let mut graph = Graph::default();
+        graph.known.reserve(2 * order.len());
+        let mut copies = FxHashMap::with_capacity_and_hasher(order.len(), Default::default());
+        for id in order {
+            let node = match self.node(id) {
+                node @ (Node::State(_) | Node::Variable(_)) => leaf(node),
+                node => node,
+            };
+            let copy = graph.rebuild(self, node, |operand| copies[&operand]);
+            copies.insert(id, copy);
+        }
+        (graph, roots.iter().map(|root| copies[root]).collect())
+    }
+
+    /// The states and the variables that `roots` read, each ascending.
+    pub fn leaves(
+        &self,
+        roots: impl IntoIterator<Item = NodeId>,
+    ) -> (Vec<StateId>, Vec<VariableId>) {
+        let (mut states, mut variables) = (Vec::new(), Vec::new());
+        for id in self.reachable_through(roots, |id| !self.dependence(id).is_certain()) {
+            match self.node(id) {
+                Node::State(state) => states.push(state),
+                Node::Variable(variable) => variables.push(variable),
+                _ => {}
+            }
+        }
+        states.sort_unstable();
+        states.dedup();
+        variables.sort_unstable();
+        variables.dedup();
+        (states, variables)
     }
 
     /// Frees the table that finds equal nodes. Nodes added later may repeat earlier ones.

@@ -1,0 +1,198 @@
+//! Downward-closed sets of multi-indices.
+
+use std::hash::{Hash, Hasher};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::MultiIndex;
+use crate::fingerprint::fingerprint;
+
+/// A list of terms that starts with the constant and holds every term below one of its own.
+#[derive(Clone, Debug)]
+pub struct IndexSet {
+    terms: Vec<MultiIndex>,
+    positions: FxHashMap<MultiIndex, u32>,
+    /// Sets are hashed once for each subsystem that shares them, so the hash is kept.
+    fingerprint: u64,
+}
+
+impl IndexSet {
+    /// The smallest downward-closed set that holds `terms`, in graded order.
+    pub fn closure(terms: impl IntoIterator<Item = MultiIndex>) -> Self {
+        let mut pending: Vec<MultiIndex> =
+            terms.into_iter().chain([MultiIndex::constant()]).collect();
+        let mut found = FxHashSet::default();
+        while let Some(term) = pending.pop() {
+            if !found.contains(&term) {
+                pending.extend(term.parents().filter(|parent| !found.contains(parent)));
+                found.insert(term);
+            }
+        }
+        let mut terms: Vec<MultiIndex> = found.into_iter().collect();
+        terms.sort_unstable();
+        Self::from_list(terms)
+    }
+
+    /// Every term of total degree at most `order` whose degree along axis `i` is at most `caps[i]`.
+    pub fn capped(caps: &[usize], order: usize) -> Self {
+        let mut terms = vec![MultiIndex::constant()];
+        let mut next = 0;
+        while let Some(term) = terms
+            .get(next)
+            .cloned()
+            .filter(|term| term.total_degree() < order)
+        {
+            next += 1;
+            // Raising only the last axis or a later one reaches each term once, in graded order.
+            let open = (term.axes().last().unwrap_or(0)..caps.len())
+                .filter(|&axis| term.degree(axis) < caps[axis]);
+            terms.extend(open.map(|axis| term.raised(axis)));
+        }
+        Self::from_list(terms)
+    }
+
+    /// The size of [`capped`](Self::capped), found without building it.
+    pub fn count_capped(caps: &[usize], order: usize) -> f64 {
+        let order = order.min(caps.iter().fold(0, |sum, &cap| cap.saturating_add(sum)));
+        if order >= super::MAX_TERMS {
+            return order as f64 + 1.0;
+        }
+        // `below[d]` counts the terms of total degree at most d over the axes taken so far.
+        let mut below = vec![1.0_f64; order + 1];
+        for &cap in caps {
+            let previous = below.clone();
+            let mut window = 0.0;
+            for degree in 0..=order {
+                window += previous[degree]
+                    - if degree > cap {
+                        previous[degree - cap - 1]
+                    } else {
+                        0.0
+                    };
+                below[degree] = window;
+            }
+        }
+        if below[order].is_nan() {
+            f64::INFINITY
+        } else {
+            below[order]
+        }
+    }
+
+    /// This set followed by the linear terms of those `axes` that it lacks.
+    pub fn with_linear_terms(&self, axes: impl Iterator<Item = usize>) -> Self {
+        let missing = axes
+            .map(MultiIndex::linear)
+            .filter(|term| self.position(term).is_none());
+        Self::from_list(self.terms.iter().cloned().chain(missing).collect())
+    }
+
+    /// The sums of a term of each set that `keep` accepts, or `None` past `limit` terms.
+    ///
+    /// With a term, `keep` must accept all below it.
+    pub fn plus(
+        &self,
+        other: &Self,
+        limit: usize,
+        keep: impl Fn(&MultiIndex) -> bool,
+    ) -> Option<Self> {
+        let mut sums = FxHashSet::default();
+        for left in &self.terms {
+            sums.extend(
+                other
+                    .terms
+                    .iter()
+                    .map(|right| left.plus(right))
+                    .filter(&keep),
+            );
+            if sums.len() > limit {
+                return None;
+            }
+        }
+        Some(Self::closure(sums))
+    }
+
+    /// The terms, the constant first.
+    pub fn terms(&self) -> &[MultiIndex] {
+        &self.terms
+    }
+
+    /// The number of terms, at least 1.
+    pub fn size(&self) -> usize {
+        self.terms.len()
+    }
+
+    /// Where a term stands in the list.
+    pub fn position(&self, term: &MultiIndex) -> Option<usize> {
+        self.positions.get(term).map(|&position| position as usize)
+    }
+
+    /// The highest degree along each of the first `axes` axes.
+    pub fn max_degrees(&self, axes: usize) -> Vec<usize> {
+        let mut highest = vec![0; axes];
+        for (axis, degree) in self.terms.iter().flat_map(MultiIndex::degrees) {
+            highest[axis] = degree.max(highest[axis]);
+        }
+        highest
+    }
+
+    /// The highest total degree.
+    pub fn order(&self) -> usize {
+        self.terms
+            .iter()
+            .map(MultiIndex::total_degree)
+            .max()
+            .unwrap_or(0)
+    }
+
+    fn from_list(terms: Vec<MultiIndex>) -> Self {
+        let positions = terms.iter().cloned().zip(0..).collect();
+        Self {
+            fingerprint: fingerprint(&terms),
+            terms,
+            positions,
+        }
+    }
+}
+
+impl PartialEq for IndexSet {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+            || (self.fingerprint == other.fingerprint && self.terms == other.terms)
+    }
+}
+
+impl Eq for IndexSet {}
+
+impl Hash for IndexSet {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.fingerprint.hash(hasher);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn capped_sets_have_the_counted_size_and_are_closed_and_sorted() {
+        for (caps, order, size) in [
+            (&[4, 4, 4][..], 4, 35),
+            (&[4, 2][..], 4, 12),
+            (&[2, 1, 1, 1][..], 2, 12),
+            (&[3, 0, 1][..], 9, 8),
+            (&[][..], 3, 1),
+        ] {
+            let set = IndexSet::capped(caps, order);
+            assert_eq!(set.size(), size);
+            assert_eq!(IndexSet::count_capped(caps, order), size as f64);
+            assert_eq!(set, IndexSet::closure(set.terms().to_vec()));
+        }
+    }
+
+    #[test]
+    fn the_sum_of_total_order_sets_has_the_summed_order() {
+        let sum = IndexSet::capped(&[2; 3], 2).plus(&IndexSet::capped(&[1; 3], 1), 100, |_| true);
+        assert_eq!(sum, Some(IndexSet::capped(&[3; 3], 3)));
+    }
+}

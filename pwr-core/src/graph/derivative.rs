@@ -1,0 +1,176 @@
+//! Symbolic differentiation.
+
+use rustc_hash::FxHashMap;
+
+use super::{Binary, Graph, Node, Unary};
+use crate::index::{NodeId, StateId};
+
+impl Graph {
+    /// The derivatives of `roots` along a direction, which `direction` gives for each state.
+    ///
+    /// A jump contributes nothing.
+    pub fn tangents(
+        &mut self,
+        roots: &[NodeId],
+        mut direction: impl FnMut(&mut Graph, StateId) -> NodeId,
+    ) -> Vec<NodeId> {
+        let zero = self.constant(0.0);
+        let mut tangents: FxHashMap<NodeId, NodeId> = FxHashMap::default();
+        for id in self.reachable_through(roots.iter().copied(), |id| self.dependence(id).states) {
+            if !self.dependence(id).states {
+                continue;
+            }
+            let of = |operand: NodeId| tangents.get(&operand).copied().unwrap_or(zero);
+            let tangent = match self.node(id) {
+                Node::State(state) => direction(self, state),
+                Node::Unary(operation, x) => {
+                    let slope = self.slope(operation, x, id);
+                    self.mul(slope, of(x))
+                }
+                Node::Binary(operation, x, y) => {
+                    self.binary_tangent(operation, [x, y], [of(x), of(y)], id)
+                }
+                Node::Select(test, x, y) => self.select(test, of(x), of(y)),
+                Node::Constant(_) | Node::Time | Node::Variable(_) | Node::Call(_) => zero,
+            };
+            tangents.insert(id, tangent);
+        }
+        roots
+            .iter()
+            .map(|root| tangents.get(root).copied().unwrap_or(zero))
+            .collect()
+    }
+
+    /// The derivative of `value = operation(x)` by `x`.
+    fn slope(&mut self, operation: Unary, x: NodeId, value: NodeId) -> NodeId {
+        use Unary::*;
+        let one = self.constant(1.0);
+        let denominator = match operation {
+            Neg => return self.constant(-1.0),
+            Abs => return self.unary(Signum, x),
+            Signum | Floor | Ceil | Round | Trunc => return self.constant(0.0),
+            Exp => return value,
+            ExpM1 => return self.unary(Exp, x),
+            Sin => return self.unary(Cos, x),
+            Cos => {
+                let sine = self.unary(Sin, x);
+                return self.unary(Neg, sine);
+            }
+            Tan => return self.quadratic(1.0, 1.0, value),
+            Sinh => return self.unary(Cosh, x),
+            Cosh => return self.unary(Sinh, x),
+            Tanh => return self.quadratic(1.0, -1.0, value),
+            Sqrt => self.add(value, value),
+            Cbrt => self.quadratic(0.0, 3.0, value),
+            Ln => x,
+            Ln1p => self.add(one, x),
+            Atan => self.quadratic(1.0, 1.0, x),
+            Atanh => self.quadratic(1.0, -1.0, x),
+            Asin => self.unary(Cos, value),
+            Acos => {
+                let sine = self.unary(Sin, value);
+                self.unary(Neg, sine)
+            }
+            Asinh => self.unary(Cosh, value),
+            Acosh => self.unary(Sinh, value),
+        };
+        self.div(one, denominator)
+    }
+
+    fn binary_tangent(
+        &mut self,
+        operation: Binary,
+        [x, y]: [NodeId; 2],
+        [dx, dy]: [NodeId; 2],
+        value: NodeId,
+    ) -> NodeId {
+        use Binary::*;
+        match operation {
+            Add | Sub => self.binary(operation, dx, dy),
+            Mul => self.combine(Add, [dx, y], [x, dy]),
+            Div => {
+                let change = self.mul(value, dy);
+                let numerator = self.sub(dx, change);
+                self.div(numerator, y)
+            }
+            Pow => {
+                let one = self.constant(1.0);
+                let lowered = self.sub(y, one);
+                let lowered = self.binary(Pow, x, lowered);
+                let by_base = self.mul(y, lowered);
+                let logarithm = self.unary(Unary::Ln, x);
+                let by_exponent = self.mul(value, logarithm);
+                self.combine(Add, [by_base, dx], [by_exponent, dy])
+            }
+            Atan2 => {
+                let numerator = self.combine(Sub, [y, dx], [x, dy]);
+                let denominator = self.combine(Add, [x, x], [y, y]);
+                self.div(numerator, denominator)
+            }
+            Hypot => {
+                let numerator = self.combine(Add, [x, dx], [y, dy]);
+                self.div(numerator, value)
+            }
+            Min | Max => {
+                let first_is_less = self.binary(Less, x, y);
+                let (if_less, otherwise) = if operation == Min { (dx, dy) } else { (dy, dx) };
+                self.select(first_is_less, if_less, otherwise)
+            }
+            Less | LessOrEqual | Equal => self.constant(0.0),
+        }
+    }
+
+    /// `constant + factor * x²`
+    fn quadratic(&mut self, constant: f64, factor: f64, x: NodeId) -> NodeId {
+        let [one, constant, factor] = [1.0, constant, factor].map(|value| self.constant(value));
+        let square = self.mul(x, x);
+        self.combine(Binary::Add, [constant, one], [factor, square])
+    }
+
+    /// The sum or difference of two products.
+    fn combine(&mut self, operation: Binary, first: [NodeId; 2], second: [NodeId; 2]) -> NodeId {
+        let first = self.mul(first[0], first[1]);
+        let second = self.mul(second[0], second[1]);
+        self.binary(operation, first, second)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Point, Tape};
+    use super::*;
+
+    #[test]
+    fn every_operation_matches_its_central_difference() {
+        let mut graph = Graph::default();
+        let [x, y] = [0, 1].map(|state| graph.state(StateId::new(state)));
+        let mut roots: Vec<NodeId> = Binary::ALL
+            .iter()
+            .map(|&operation| graph.binary(operation, x, y))
+            .collect();
+        for &operation in Unary::ALL {
+            roots.push(graph.unary(operation, if operation == Unary::Acosh { y } else { x }));
+        }
+        let direction = [0.7, -0.4];
+        let tangents = graph.tangents(&roots, |graph, state| {
+            graph.constant(direction[state.index()])
+        });
+
+        let at = |roots: &[NodeId], step: f64| {
+            let states = [0.3 + step * direction[0], 1.8 + step * direction[1]];
+            Tape::new(&graph, roots).values(Point {
+                states: &states,
+                ..Point::default()
+            })
+        };
+        let (exact, ahead, behind) = (at(&tangents, 0.0), at(&roots, 1e-6), at(&roots, -1e-6));
+        for (i, &root) in roots.iter().enumerate() {
+            let difference = (ahead[i] - behind[i]) / 2e-6;
+            assert!(
+                (exact[i] - difference).abs() < 1e-8,
+                "{:?}",
+                graph.node(root)
+            );
+        }
+    }
+}
