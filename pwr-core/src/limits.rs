@@ -29,23 +29,13 @@ impl TooLarge {
         if size <= limit as f64 {
             Ok(())
         } else {
-            Err(Self {
-                what: what.to_owned(),
-                size,
-                unit,
-                limit,
-            })
+            Err(Self { what: what.to_owned(), size, unit, limit })
         }
     }
 
     /// For something that was abandoned on passing `limit`.
     pub fn past(what: &str, unit: &'static str, limit: usize) -> Self {
-        Self {
-            what: what.to_owned(),
-            size: f64::INFINITY,
-            unit,
-            limit,
-        }
+        Self { what: what.to_owned(), size: f64::INFINITY, unit, limit }
     }
 
     /// Says where it happened.

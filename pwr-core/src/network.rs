@@ -100,27 +100,16 @@ impl Network {
     /// The same model with every variable but those of `keep` held at zero, its mean.
     pub fn holding_all_but(&self, keep: &[VariableId]) -> Self {
         let mut held = self.clone();
-        let states = held
-            .states
-            .iter_mut()
-            .flat_map(|state| [&mut state.start, &mut state.rate]);
-        let observables = held
-            .observables
-            .iter_mut()
-            .map(|observable| &mut observable.value);
-        let formulas: Vec<&mut NodeId> = states
-            .chain(observables)
-            .chain(&mut held.parameters)
-            .collect();
+        let states = held.states.iter_mut().flat_map(|state| [&mut state.start, &mut state.rate]);
+        let observables = held.observables.iter_mut().map(|observable| &mut observable.value);
+        let formulas: Vec<&mut NodeId> =
+            states.chain(observables).chain(&mut held.parameters).collect();
         let roots: Vec<NodeId> = formulas.iter().map(|formula| **formula).collect();
         let (graph, copies) = self.graph.extract(&roots, |leaf| match leaf {
             Node::Variable(variable) if !keep.contains(&variable) => Node::Constant(Bits::new(0.0)),
             other => other,
         });
-        formulas
-            .into_iter()
-            .zip(copies)
-            .for_each(|(formula, copy)| *formula = copy);
+        formulas.into_iter().zip(copies).for_each(|(formula, copy)| *formula = copy);
         Self { graph, ..held }
     }
 }

@@ -24,10 +24,8 @@ pub struct Files {
 
 impl Files {
     pub fn read(parsed: &Parsed, report: &mut Report) -> Self {
-        let (data_name, plan_name) = (
-            parsed.arguments.data.as_ref(),
-            parsed.arguments.plan.as_ref(),
-        );
+        let (data_name, plan_name) =
+            (parsed.arguments.data.as_ref(), parsed.arguments.plan.as_ref());
         let data_file = data_name.and_then(|name| File::read(name, report));
         let plan_file = plan_name.and_then(|name| File::read(name, report));
         let data = data_name.zip(data_file.as_ref()).and_then(|(name, file)| {
@@ -35,11 +33,7 @@ impl Files {
             data.map_err(|error| report.add(name, format!("this file is not valid JSON: {error}")))
                 .ok()
         });
-        Self {
-            data_file,
-            data,
-            plan_file,
-        }
+        Self { data_file, data, plan_file }
     }
 }
 

@@ -52,10 +52,7 @@ fn expand(arguments: TokenStream, item: TokenStream, report: &mut Report) -> Tok
 
 /// The network, unless the model has mistakes or can only be unrolled at start-up.
 fn unroll_now(parsed: &Parsed, files: &Files, report: &mut Report) -> Option<Network> {
-    let inputs = Inputs {
-        data: files.data.as_ref(),
-        ..Inputs::default()
-    };
+    let inputs = Inputs { data: files.data.as_ref(), ..Inputs::default() };
     match unroll::unroll(&parsed.model, &inputs) {
         Ok(network) => return Some(network),
         Err(UnrollError::Deferred) => {}

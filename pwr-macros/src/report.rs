@@ -31,21 +31,17 @@ impl Report {
         let file = spans.clone().flatten().next().map(|span| span.file());
         (
             file.unwrap_or_default(),
-            spans
-                .map(|span| span.map_or(0, |span| span.line() as u32))
-                .collect(),
+            spans.map(|span| span.map_or(0, |span| span.line() as u32)).collect(),
         )
     }
 
     pub fn add(&mut self, tokens: impl ToTokens, message: impl Display) {
-        self.mistakes
-            .push((tokens.into_token_stream(), message.to_string()));
+        self.mistakes.push((tokens.into_token_stream(), message.to_string()));
     }
 
     pub fn add_all(&mut self, mistakes: Vec<Mistake>) {
         for Mistake { span, message, .. } in mistakes {
-            self.mistakes
-                .push((self.sites[span.index()].clone(), message));
+            self.mistakes.push((self.sites[span.index()].clone(), message));
         }
     }
 

@@ -37,11 +37,7 @@ impl IndexSet {
     pub fn capped(caps: &[usize], order: usize) -> Self {
         let mut terms = vec![MultiIndex::constant()];
         let mut next = 0;
-        while let Some(term) = terms
-            .get(next)
-            .cloned()
-            .filter(|term| term.total_degree() < order)
-        {
+        while let Some(term) = terms.get(next).cloned().filter(|term| term.total_degree() < order) {
             next += 1;
             // Raising only the last axis or a later one reaches each term once, in graded order.
             let open = (term.axes().last().unwrap_or(0)..caps.len())
@@ -63,27 +59,17 @@ impl IndexSet {
             let previous = below.clone();
             let mut window = 0.0;
             for degree in 0..=order {
-                window += previous[degree]
-                    - if degree > cap {
-                        previous[degree - cap - 1]
-                    } else {
-                        0.0
-                    };
+                window +=
+                    previous[degree] - if degree > cap { previous[degree - cap - 1] } else { 0.0 };
                 below[degree] = window;
             }
         }
-        if below[order].is_nan() {
-            f64::INFINITY
-        } else {
-            below[order]
-        }
+        if below[order].is_nan() { f64::INFINITY } else { below[order] }
     }
 
     /// This set followed by the linear terms of those `axes` that it lacks.
     pub fn with_linear_terms(&self, axes: impl Iterator<Item = usize>) -> Self {
-        let missing = axes
-            .map(MultiIndex::linear)
-            .filter(|term| self.position(term).is_none());
+        let missing = axes.map(MultiIndex::linear).filter(|term| self.position(term).is_none());
         Self::from_list(self.terms.iter().cloned().chain(missing).collect())
     }
 
@@ -98,13 +84,7 @@ impl IndexSet {
     ) -> Option<Self> {
         let mut sums = FxHashSet::default();
         for left in &self.terms {
-            sums.extend(
-                other
-                    .terms
-                    .iter()
-                    .map(|right| left.plus(right))
-                    .filter(&keep),
-            );
+            sums.extend(other.terms.iter().map(|right| left.plus(right)).filter(&keep));
             if sums.len() > limit {
                 return None;
             }
@@ -138,20 +118,12 @@ impl IndexSet {
 
     /// The highest total degree.
     pub fn order(&self) -> usize {
-        self.terms
-            .iter()
-            .map(MultiIndex::total_degree)
-            .max()
-            .unwrap_or(0)
+        self.terms.iter().map(MultiIndex::total_degree).max().unwrap_or(0)
     }
 
     fn from_list(terms: Vec<MultiIndex>) -> Self {
         let positions = terms.iter().cloned().zip(0..).collect();
-        Self {
-            fingerprint: fingerprint(&terms),
-            terms,
-            positions,
-        }
+        Self { fingerprint: fingerprint(&terms), terms, positions }
     }
 }
 

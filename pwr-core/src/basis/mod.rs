@@ -79,33 +79,24 @@ impl Basis {
     pub fn shared_terms(&self, other: &Basis) -> Vec<(usize, usize)> {
         let theirs: FxHashMap<VariableId, usize> =
             other.variables.iter().copied().zip(0..).collect();
-        let axes: Vec<Option<usize>> = self
-            .variables
-            .iter()
-            .map(|variable| theirs.get(variable).copied())
-            .collect();
+        let axes: Vec<Option<usize>> =
+            self.variables.iter().map(|variable| theirs.get(variable).copied()).collect();
         let find = |term: &MultiIndex| other.set.position(&term.renumbered(|axis| axes[axis])?);
         let terms = self.set.terms().iter().enumerate();
-        terms
-            .filter_map(|(position, term)| Some((position, find(term)?)))
-            .collect()
+        terms.filter_map(|(position, term)| Some((position, find(term)?))).collect()
     }
 
     /// The value of every term at a point, given as the values of all of the model's `variables`.
     pub fn evaluate(&self, variables: &[Variable], point: &[f64]) -> Vec<f64> {
         let along = |(variable, top): (&VariableId, usize)| {
             let mut values = vec![0.0; top + 1];
-            variables[variable.index()]
-                .family
-                .evaluate(point[variable.index()], &mut values);
+            variables[variable.index()].family.evaluate(point[variable.index()], &mut values);
             values
         };
         let tops = self.set.max_degrees(self.variables.len());
         let polynomials: Vec<Vec<f64>> = self.variables.iter().zip(tops).map(along).collect();
         let product = |term: &MultiIndex| {
-            term.degrees()
-                .map(|(axis, degree)| polynomials[axis][degree])
-                .product()
+            term.degrees().map(|(axis, degree)| polynomials[axis][degree]).product()
         };
         self.set.terms().iter().map(product).collect()
     }

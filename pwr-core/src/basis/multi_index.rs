@@ -34,10 +34,7 @@ impl MultiIndex {
     pub fn from_degrees(degrees: impl IntoIterator<Item = (usize, usize)>) -> Self {
         let present = degrees.into_iter().filter(|&(_, degree)| degree > 0);
         let mut powers: SmallVec<[Power; 3]> = present
-            .map(|(axis, degree)| Power {
-                axis: axis as u32,
-                degree: degree as u32,
-            })
+            .map(|(axis, degree)| Power { axis: axis as u32, degree: degree as u32 })
             .collect();
         powers.sort_unstable();
         Self(powers)
@@ -47,9 +44,7 @@ impl MultiIndex {
     pub fn degrees(
         &self,
     ) -> impl DoubleEndedIterator<Item = (usize, usize)> + ExactSizeIterator + Clone + '_ {
-        self.0
-            .iter()
-            .map(|power| (power.axis as usize, power.degree as usize))
+        self.0.iter().map(|power| (power.axis as usize, power.degree as usize))
     }
 
     /// The axes of positive degree, ascending.
@@ -64,9 +59,7 @@ impl MultiIndex {
 
     /// The degree along an axis.
     pub fn degree(&self, axis: usize) -> usize {
-        self.degrees()
-            .find(|&(own, _)| own == axis)
-            .map_or(0, |(_, degree)| degree)
+        self.degrees().find(|&(own, _)| own == axis).map_or(0, |(_, degree)| degree)
     }
 
     /// The sum of the degrees.
@@ -77,14 +70,8 @@ impl MultiIndex {
     /// A copy with another degree along one axis.
     pub fn with(&self, axis: usize, degree: usize) -> Self {
         let mut powers = self.0.clone();
-        let power = Power {
-            axis: axis as u32,
-            degree: degree as u32,
-        };
-        match (
-            powers.binary_search_by_key(&power.axis, |own| own.axis),
-            degree,
-        ) {
+        let power = Power { axis: axis as u32, degree: degree as u32 };
+        match (powers.binary_search_by_key(&power.axis, |own| own.axis), degree) {
             (Ok(position), 0) => drop(powers.remove(position)),
             (Ok(position), _) => powers[position] = power,
             (Err(_), 0) => {}
@@ -100,24 +87,22 @@ impl MultiIndex {
 
     /// The terms with one degree less along one axis.
     pub fn parents(&self) -> impl Iterator<Item = Self> + '_ {
-        self.degrees()
-            .map(|(axis, degree)| self.with(axis, degree - 1))
+        self.degrees().map(|(axis, degree)| self.with(axis, degree - 1))
     }
 
     /// The axis-wise sum.
     pub fn plus(&self, other: &Self) -> Self {
-        other.degrees().fold(self.clone(), |sum, (axis, degree)| {
-            sum.with(axis, sum.degree(axis) + degree)
-        })
+        other
+            .degrees()
+            .fold(self.clone(), |sum, (axis, degree)| sum.with(axis, sum.degree(axis) + degree))
     }
 
     /// Every term that is nowhere above this one, itself included.
     pub fn lower_set(&self) -> Vec<Self> {
-        self.degrees()
-            .fold(vec![Self::constant()], |terms, (axis, top)| {
-                let along = |term: Self| (0..=top).map(move |degree| term.with(axis, degree));
-                terms.into_iter().flat_map(along).collect()
-            })
+        self.degrees().fold(vec![Self::constant()], |terms, (axis, top)| {
+            let along = |term: Self| (0..=top).map(move |degree| term.with(axis, degree));
+            terms.into_iter().flat_map(along).collect()
+        })
     }
 
     /// The same degrees on renumbered axes, or `None` if one has no new number.
@@ -135,9 +120,7 @@ impl Ord for MultiIndex {
     fn cmp(&self, other: &Self) -> Ordering {
         let key = |power: &Power| (power.axis, Reverse(power.degree));
         let by_axes = || self.0.iter().map(key).cmp(other.0.iter().map(key));
-        self.total_degree()
-            .cmp(&other.total_degree())
-            .then_with(by_axes)
+        self.total_degree().cmp(&other.total_degree()).then_with(by_axes)
     }
 }
 

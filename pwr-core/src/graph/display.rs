@@ -58,10 +58,9 @@ impl Graph {
                         _ => (Binding::Atom, Binding::Atom),
                     };
                     match binding {
-                        Binding::Atom => (
-                            format!("{}({}, {})", operation.name(), plain(x), plain(y)),
-                            binding,
-                        ),
+                        Binding::Atom => {
+                            (format!("{}({}, {})", operation.name(), plain(x), plain(y)), binding)
+                        }
                         _ => (
                             format!(
                                 "{} {} {}",
@@ -74,25 +73,14 @@ impl Graph {
                     }
                 }
                 Node::Select(test, x, y) => (
-                    format!(
-                        "if {} {{ {} }} else {{ {} }}",
-                        plain(test),
-                        plain(x),
-                        plain(y)
-                    ),
+                    format!("if {} {{ {} }} else {{ {} }}", plain(test), plain(x), plain(y)),
                     Binding::Comparison,
                 ),
                 Node::Call(function) => {
                     let function = self.function(function);
-                    let operands: Vec<&str> = function
-                        .operands
-                        .iter()
-                        .map(|&operand| plain(operand))
-                        .collect();
-                    (
-                        format!("{}({})", function.name, operands.join(", ")),
-                        Binding::Atom,
-                    )
+                    let operands: Vec<&str> =
+                        function.operands.iter().map(|&operand| plain(operand)).collect();
+                    (format!("{}({})", function.name, operands.join(", ")), Binding::Atom)
                 }
             };
             if text.len() > MAX_LENGTH {
@@ -101,10 +89,7 @@ impl Graph {
             }
             texts.insert(id, (text, binding));
         }
-        texts
-            .remove(&root)
-            .map(|(text, _)| text)
-            .unwrap_or_default()
+        texts.remove(&root).map(|(text, _)| text).unwrap_or_default()
     }
 
     /// A number to five significant digits, with no trailing zeros.

@@ -18,10 +18,7 @@ impl Graph {
     /// Multiplies out the sums of `root`, its certain factors and its branches on certain tests.
     pub fn linear_form(&mut self, root: NodeId) -> LinearForm {
         let (zero, one) = (self.constant(0.0), self.constant(1.0));
-        let mut form = LinearForm {
-            constant: zero,
-            parts: Vec::new(),
-        };
+        let mut form = LinearForm { constant: zero, parts: Vec::new() };
         // Going from the last node to the first meets each once, with its whole weight.
         let mut pending = BTreeMap::from([(root, one)]);
         while let Some((id, weight)) = pending.pop_last() {

@@ -239,11 +239,7 @@ impl Graph {
                 square = self.mul(square, square);
             }
         }
-        if power < 0 {
-            self.div(one, product)
-        } else {
-            product
-        }
+        if power < 0 { self.div(one, product) } else { product }
     }
 
     /// `if condition != 0 { then } else { otherwise }`
@@ -274,19 +270,12 @@ impl Graph {
         mut enter: impl FnMut(NodeId) -> bool,
     ) -> Vec<NodeId> {
         let mut seen = FxHashSet::with_capacity_and_hasher(48, Default::default());
-        let mut found: Vec<NodeId> = roots
-            .into_iter()
-            .filter(|&root| seen.insert(root))
-            .collect();
+        let mut found: Vec<NodeId> = roots.into_iter().filter(|&root| seen.insert(root)).collect();
         let mut next = 0;
         while let Some(&id) = found.get(next) {
             next += 1;
             if enter(id) {
-                found.extend(
-                    self.operands(id)
-                        .into_iter()
-                        .filter(|&operand| seen.insert(operand)),
-                );
+                found.extend(self.operands(id).into_iter().filter(|&operand| seen.insert(operand)));
             }
         }
         found.sort_unstable();
@@ -312,10 +301,7 @@ impl Graph {
                 stack.push((id, true));
                 if enter(id) {
                     stack.extend(
-                        self.operands(id)
-                            .into_iter()
-                            .rev()
-                            .map(|operand| (operand, false)),
+                        self.operands(id).into_iter().rev().map(|operand| (operand, false)),
                     );
                 }
             }
@@ -412,9 +398,7 @@ impl Graph {
             states: matches!(node, Node::State(_)),
         };
         let operands = self.operands_of(node);
-        let dependence = operands
-            .iter()
-            .fold(own, |all, &x| all.or(self.dependence(x)));
+        let dependence = operands.iter().fold(own, |all, &x| all.or(self.dependence(x)));
         let id = NodeId::new(self.nodes.len());
         self.nodes.push(node);
         self.dependences.push(dependence);

@@ -65,19 +65,12 @@ impl Tape {
             Node::Call(function) => {
                 let function = graph.function(function);
                 let operands = function.operands.iter().map(|x| position[x]).collect();
-                calls.push(Call {
-                    body: function.body.clone(),
-                    operands,
-                });
+                calls.push(Call { body: function.body.clone(), operands });
                 Instruction::Call(calls.len() as u32 - 1)
             }
         };
         let instructions = nodes.iter().map(flatten).collect();
-        Self {
-            instructions,
-            calls,
-            results: results.iter().map(|id| position[id]).collect(),
-        }
+        Self { instructions, calls, results: results.iter().map(|id| position[id]).collect() }
     }
 
     /// Whether there is nothing to evaluate.

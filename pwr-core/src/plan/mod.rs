@@ -69,11 +69,7 @@ impl Plan {
 
     /// Full Galerkin: one subsystem, with every term up to `order` in all variables that it reads.
     pub fn full(network: &Network, order: usize) -> Result<Self, TooLarge> {
-        let truncation = Truncation {
-            order,
-            neighbor_order: order,
-            reach: 1,
-        };
+        let truncation = Truncation { order, neighbor_order: order, reach: 1 };
         Self::truncated(network, Partition::whole(network), truncation)
     }
 
@@ -132,9 +128,7 @@ impl Truncation {
                 }
             }
             let neighbors = surroundings.flat_map(|found| &found.neighbors).copied();
-            ring = neighbors
-                .filter(|&neighbor| visited.insert(neighbor))
-                .collect();
+            ring = neighbors.filter(|&neighbor| visited.insert(neighbor)).collect();
         }
         (variables, caps)
     }
@@ -142,18 +136,8 @@ impl Truncation {
 
 fn capped_set(caps: &[usize], order: usize) -> Result<IndexSet, TooLarge> {
     let what = format!("the basis of order {order} in {} parameters", caps.len());
-    TooLarge::check(
-        &what,
-        IndexSet::count_capped(caps, order),
-        "terms",
-        MAX_TERMS,
-    )?;
+    TooLarge::check(&what, IndexSet::count_capped(caps, order), "terms", MAX_TERMS)?;
     let degree = caps.iter().copied().max().unwrap_or(0);
-    TooLarge::check(
-        &what,
-        degree as f64,
-        "degrees in one parameter",
-        crate::limits::MAX_DEGREE,
-    )?;
+    TooLarge::check(&what, degree as f64, "degrees in one parameter", crate::limits::MAX_DEGREE)?;
     Ok(IndexSet::capped(caps, order))
 }

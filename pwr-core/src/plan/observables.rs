@@ -23,10 +23,7 @@ pub struct LocalSum {
 impl LocalSum {
     /// Splits `formula`. Summands that read no state are kept apart by the variables that they read.
     pub fn split(graph: &mut Graph, formula: NodeId, plan: &Plan) -> Vec<Self> {
-        let LinearForm {
-            mut constant,
-            mut parts,
-        } = graph.linear_form(formula);
+        let LinearForm { mut constant, mut parts } = graph.linear_form(formula);
         let zero = graph.constant(0.0);
         if parts.is_empty() {
             parts.push((zero, zero));
@@ -42,11 +39,7 @@ impl LocalSum {
         }
         let sum = |((subsystems, _), parts): (_, Vec<(NodeId, NodeId)>)| {
             let formula = graph.weighted_sum(std::mem::replace(&mut constant, zero), &parts);
-            Self {
-                formula,
-                subsystems,
-                variables: graph.leaves([formula]).1,
-            }
+            Self { formula, subsystems, variables: graph.leaves([formula]).1 }
         };
         groups.into_iter().map(sum).collect()
     }
@@ -57,20 +50,12 @@ impl LocalSum {
         if let Some(subsystem) = self.home(plan) {
             return plan.basis(subsystem).clone();
         }
-        let bases = self
-            .subsystems
-            .iter()
-            .map(|&subsystem| plan.basis(subsystem));
+        let bases = self.subsystems.iter().map(|&subsystem| plan.basis(subsystem));
         let is_new = |variable: &&VariableId| {
-            !bases
-                .clone()
-                .any(|basis| basis.variables().contains(variable))
+            !bases.clone().any(|basis| basis.variables().contains(variable))
         };
         let power = |variable: &VariableId| {
-            let top = network.variables[variable.index()]
-                .family
-                .max_degree()
-                .unwrap_or(degree);
+            let top = network.variables[variable.index()].family.max_degree().unwrap_or(degree);
             MultiIndex::from_degrees([(variable.index(), degree.min(top))])
         };
         Basis::spanning(
@@ -108,10 +93,7 @@ pub struct System<'a> {
 impl<'a> System<'a> {
     /// Adds the states of the integrals.
     pub fn new(network: &'a Network, plan: &'a Plan) -> Self {
-        let mut system = Self {
-            network: Cow::Borrowed(network),
-            plan: Cow::Borrowed(plan),
-        };
+        let mut system = Self { network: Cow::Borrowed(network), plan: Cow::Borrowed(plan) };
         for position in (0..network.observables.len())
             .filter(|&position| network.observables[position].integral)
         {
@@ -122,16 +104,9 @@ impl<'a> System<'a> {
 
     fn integrate(&mut self, observable: usize) {
         let (network, plan) = (self.network.to_mut(), self.plan.to_mut());
-        let (name, integrand) = (
-            network.observables[observable].name.clone(),
-            network.observables[observable].value,
-        );
-        let order = plan
-            .bases
-            .iter()
-            .map(|basis| basis.set().order())
-            .max()
-            .unwrap_or(1);
+        let (name, integrand) =
+            (network.observables[observable].name.clone(), network.observables[observable].value);
+        let order = plan.bases.iter().map(|basis| basis.set().order()).max().unwrap_or(1);
         let (first, zero) = (network.states.len(), network.graph.constant(0.0));
         let mut total = zero;
         for sum in LocalSum::split(&mut network.graph, integrand, plan) {
@@ -140,9 +115,7 @@ impl<'a> System<'a> {
                 plan.partition.add_subsystem(name.clone())
             });
             plan.partition.add_state(subsystem);
-            let state = network
-                .graph
-                .state(crate::index::StateId::new(network.states.len()));
+            let state = network.graph.state(crate::index::StateId::new(network.states.len()));
             total = network.graph.add(total, state);
             network.states.push(State {
                 start: zero,
@@ -152,11 +125,7 @@ impl<'a> System<'a> {
             });
         }
         let range = first..network.states.len();
-        network.state_fields.push(Field {
-            name,
-            lengths: vec![range.len()],
-            range,
-        });
+        network.state_fields.push(Field { name, lengths: vec![range.len()], range });
         network.observables[observable].value = total;
         network.observables[observable].integral = false;
     }

@@ -24,11 +24,7 @@ impl Partition {
         labels: impl IntoIterator<Item = usize>,
         name: impl Fn(usize, SubsystemId) -> String,
     ) -> Self {
-        let mut partition = Self {
-            names: Vec::new(),
-            members: Vec::new(),
-            owners: Vec::new(),
-        };
+        let mut partition = Self { names: Vec::new(), members: Vec::new(), owners: Vec::new() };
         let mut subsystems = FxHashMap::default();
         for label in labels {
             let next = SubsystemId::new(subsystems.len());
@@ -43,14 +39,9 @@ impl Partition {
 
     /// The partition that the model declares, if it does.
     pub fn declared(network: &Network) -> Option<Self> {
-        let labels = network
-            .states
-            .iter()
-            .map(|state| Some(state.subsystem?.index()));
+        let labels = network.states.iter().map(|state| Some(state.subsystem?.index()));
         let labels: Vec<usize> = labels.collect::<Option<_>>()?;
-        Some(Self::named(labels, |label, _| {
-            network.subsystem_names[label].clone()
-        }))
+        Some(Self::named(labels, |label, _| network.subsystem_names[label].clone()))
     }
 
     /// One subsystem that holds every state.
@@ -104,11 +95,7 @@ impl Partition {
     /// The subsystem of a state, and the state's position among its members.
     pub fn locate(&self, state: StateId) -> (SubsystemId, usize) {
         let owner = self.owner(state);
-        (
-            owner,
-            self.members(owner)
-                .partition_point(|&member| member < state),
-        )
+        (owner, self.members(owner).partition_point(|&member| member < state))
     }
 }
 
@@ -124,25 +111,16 @@ pub struct Surroundings {
 impl Surroundings {
     /// The surroundings of every subsystem.
     pub fn of_all(network: &Network, partition: &Partition) -> Vec<Self> {
-        partition
-            .subsystems()
-            .map(|subsystem| Self::of(network, partition, subsystem))
-            .collect()
+        partition.subsystems().map(|subsystem| Self::of(network, partition, subsystem)).collect()
     }
 
     fn of(network: &Network, partition: &Partition, subsystem: SubsystemId) -> Self {
-        let states = partition
-            .members(subsystem)
-            .iter()
-            .map(|state| &network.states[state.index()]);
-        let (states, variables) = network
-            .graph
-            .leaves(states.flat_map(|state| [state.rate, state.start]));
+        let states =
+            partition.members(subsystem).iter().map(|state| &network.states[state.index()]);
+        let (states, variables) =
+            network.graph.leaves(states.flat_map(|state| [state.rate, state.start]));
         let mut neighbors = partition.owners(&states);
         neighbors.retain(|&neighbor| neighbor != subsystem);
-        Self {
-            variables,
-            neighbors,
-        }
+        Self { variables, neighbors }
     }
 }

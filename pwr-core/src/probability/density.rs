@@ -106,21 +106,11 @@ impl Cumulative {
             for index in 0..Self::PANELS_PER_PIECE {
                 let (start, end) = (edge(index), edge(index + 1));
                 let mass = density.mass(&rule, (start, end));
-                panels.push(Panel {
-                    start,
-                    end,
-                    mass,
-                    mass_before: total,
-                });
+                panels.push(Panel { start, end, mass, mass_before: total });
                 total += mass;
             }
         }
-        Self {
-            density,
-            rule,
-            panels,
-            total,
-        }
+        Self { density, rule, panels, total }
     }
 
     /// The value below which the given probability lies.

@@ -82,11 +82,7 @@ impl Distribution {
                 found: arguments.len(),
             });
         }
-        let call = Call {
-            name,
-            labels,
-            arguments: arguments.to_vec(),
-        };
+        let call = Call { name, labels, arguments: arguments.to_vec() };
         call.check()?;
         let standardised = call.standardise()?;
         Ok(Self { call, standardised })
@@ -134,17 +130,8 @@ impl Call {
 
     /// An argument's label decides its range, whichever distribution it belongs to.
     fn check(&self) -> Result<(), DistributionError> {
-        let arguments = || {
-            self.labels
-                .iter()
-                .copied()
-                .zip(self.arguments.iter().copied())
-        };
-        let value = |label: &str| {
-            arguments()
-                .find(|found| found.0 == label)
-                .map(|found| found.1)
-        };
+        let arguments = || self.labels.iter().copied().zip(self.arguments.iter().copied());
+        let value = |label: &str| arguments().find(|found| found.0 == label).map(|found| found.1);
         let (low, high) = (value("low"), value("high"));
         if low.zip(high).is_some_and(|(low, high)| low > high) {
             return Err(DistributionError::ReversedBounds { call: self.text() });
@@ -228,11 +215,7 @@ impl Call {
         }
         Ok(match scale {
             0.0 => Standardised::Fixed(location),
-            _ => Standardised::Affine {
-                family,
-                location,
-                scale,
-            },
+            _ => Standardised::Affine { family, location, scale },
         })
     }
 
@@ -256,11 +239,7 @@ impl Call {
         }
         Ok(match sigma {
             0.0 => Standardised::Fixed(mu.exp()),
-            _ => Standardised::Exponential {
-                family: Family::normal(),
-                location: mu,
-                scale: sigma,
-            },
+            _ => Standardised::Exponential { family: Family::normal(), location: mu, scale: sigma },
         })
     }
 }

@@ -35,10 +35,7 @@ impl Measure {
     pub fn moments(&self) -> Moments {
         let mean: f64 = self.atoms.iter().map(|(x, mass)| x * mass).sum();
         let spreads = self.atoms.iter().map(|(x, mass)| (x - mean) * mass.sqrt());
-        Moments {
-            mean,
-            deviation: spreads.fold(0.0, f64::hypot),
-        }
+        Moments { mean, deviation: spreads.fold(0.0, f64::hypot) }
     }
 
     /// Up to `rows` rows of the standardised recurrence, by the discretised Stieltjes procedure

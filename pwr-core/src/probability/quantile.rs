@@ -55,11 +55,7 @@ pub(super) fn beta(alpha: f64, beta: f64, probability: f64) -> f64 {
     logistic(find_root((-LOG_RANGE, LOG_RANGE), guess, |logit| {
         let (x, complement) = (logistic(logit), logistic(-logit));
         // Work in the smaller tail, unless that means passing a number that rounds to nearly 1.
-        let from_below = if x.min(complement) > 1e-6 {
-            probability < 0.5
-        } else {
-            logit < 0.0
-        };
+        let from_below = if x.min(complement) > 1e-6 { probability < 0.5 } else { logit < 0.0 };
         let residual = if from_below {
             beta_reg(alpha, beta, x) - probability
         } else {
@@ -89,11 +85,7 @@ pub(super) fn find_root(
         (low, high) = if value < 0.0 { (x, high) } else { (low, x) };
         let newton = x - step;
         let converging = low < newton && newton < high && step.abs() < 0.75 * last_step;
-        let next = if converging {
-            newton
-        } else {
-            low.midpoint(high)
-        };
+        let next = if converging { newton } else { low.midpoint(high) };
         (x, last_step) = (next, (next - x).abs());
     }
     x

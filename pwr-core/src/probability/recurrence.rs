@@ -36,11 +36,7 @@ impl Recurrence {
     /// Takes the coefficients (αₙ, βₙ) of the monic recurrence πₙ₊₁ = (x − αₙ) πₙ − βₙ πₙ₋₁ for
     /// n = 1, 2, …. Standardisation fixes α₀ = 0 and β₁ = 1, which are made exact.
     pub fn new(coefficients: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        let row = |diagonal: f64, below: f64| Row {
-            below,
-            diagonal,
-            inverse_above: 0.0,
-        };
+        let row = |diagonal: f64, below: f64| Row { below, diagonal, inverse_above: 0.0 };
         let mut rows = vec![row(0.0, 0.0)];
         for (index, (alpha, beta)) in coefficients.into_iter().enumerate() {
             let below = if index == 0 { 1.0 } else { beta.sqrt() };
@@ -102,9 +98,8 @@ impl Recurrence {
     pub fn gauss(&self, points: usize) -> GaussRule {
         let rows = &self.rows[..points];
         let nodes: Vec<f64> = if rows.iter().all(|row| row.diagonal == 0.0) {
-            let positive: Vec<f64> = (points.div_ceil(2)..points)
-                .map(|rank| eigenvalue(rows, rank))
-                .collect();
+            let positive: Vec<f64> =
+                (points.div_ceil(2)..points).map(|rank| eigenvalue(rows, rank)).collect();
             let negative = positive.iter().rev().map(|node| -node);
             let centre = (points % 2 == 1).then_some(0.0);
             negative.chain(centre).chain(positive.clone()).collect()

@@ -32,12 +32,7 @@ impl Circuit {
 
     /// A circuit with no gates and no outputs yet.
     pub fn new(inputs: usize) -> Self {
-        Self {
-            inputs,
-            slots: inputs + 1,
-            gates: Vec::new(),
-            outputs: Vec::new(),
-        }
+        Self { inputs, slots: inputs + 1, gates: Vec::new(), outputs: Vec::new() }
     }
 
     /// The slot of an input.
@@ -57,17 +52,8 @@ impl Circuit {
         let first_own = self.slots as u32;
         for (position, &(weight, source)) in summands.iter().enumerate() {
             let base = sums[position % chains];
-            let target = if base < first_own {
-                self.new_slot()
-            } else {
-                base
-            };
-            self.gates.push(Gate {
-                target,
-                base,
-                source,
-                weight,
-            });
+            let target = if base < first_own { self.new_slot() } else { base };
+            self.gates.push(Gate { target, base, source, weight });
             sums[position % chains] = target;
         }
         let total = sums[0];
@@ -88,10 +74,7 @@ impl Circuit {
             values[gate.target as usize] =
                 values[gate.base as usize] + gate.weight * values[gate.source as usize];
         }
-        self.outputs
-            .iter()
-            .map(|&slot| values[slot as usize])
-            .collect()
+        self.outputs.iter().map(|&slot| values[slot as usize]).collect()
     }
 
     fn new_slot(&mut self) -> u32 {

@@ -51,11 +51,8 @@ impl Projected {
     /// Runs the program on symbols. The results lie one row of terms after another.
     pub fn coefficientwise(&self) -> Vec<Polynomial> {
         let (shape, terms) = (&self.program.shape, self.program.terms());
-        let mut results: Vec<Polynomial> = shape
-            .results
-            .iter()
-            .flat_map(|result| self.affine(result, terms))
-            .collect();
+        let mut results: Vec<Polynomial> =
+            shape.results.iter().flat_map(|result| self.affine(result, terms)).collect();
         for (batch, lane) in shape
             .batches
             .iter()

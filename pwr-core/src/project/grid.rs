@@ -44,14 +44,10 @@ impl Grid {
         let degrees = terms.max_degrees(families.len());
         let raise = |degree: usize| if degree > 0 { degree + level } else { 0 };
         let tensor = tensor_box(families, degrees.iter().map(|&degree| raise(degree)));
-        let axes: Vec<usize> = (0..families.len())
-            .filter(|&axis| degrees[axis] > 0)
-            .collect();
+        let axes: Vec<usize> = (0..families.len()).filter(|&axis| degrees[axis] > 0).collect();
         let steps = IndexSet::closure(axes.iter().map(|&axis| MultiIndex::linear(axis)));
-        let exists = |term: &MultiIndex| {
-            term.degrees()
-                .all(|(axis, degree)| degree <= tensor.degree(axis))
-        };
+        let exists =
+            |term: &MultiIndex| term.degrees().all(|(axis, degree)| degree <= tensor.degree(axis));
         let raised =
             (0..level).try_fold(terms.clone(), |set, _| set.plus(&steps, MAX_TERMS, exists));
         match raised.map(|set| smolyak_boxes(&set)) {
@@ -93,12 +89,7 @@ impl Grid {
     }
 
     fn from_boxes(families: &[Family], boxes: Vec<(f64, MultiIndex)>) -> Result<Self, TooLarge> {
-        TooLarge::check(
-            "the quadrature grid",
-            count_nodes(&boxes),
-            "nodes",
-            MAX_NODES,
-        )?;
+        TooLarge::check("the quadrature grid", count_nodes(&boxes), "nodes", MAX_NODES)?;
         let mut rules: FxHashMap<(&Family, usize), Line> = FxHashMap::default();
         let mut lines = FxHashMap::default();
         let (mut nodes, mut weights, mut positions) =
@@ -114,8 +105,7 @@ impl Grid {
                         .clone()
                 });
                 let along = |(node, weight): (Coordinates, f64)| {
-                    line.iter()
-                        .map(move |&(x, share)| (extended(&node, axis, x), weight * share))
+                    line.iter().map(move |&(x, share)| (extended(&node, axis, x), weight * share))
                 };
                 points = points.into_iter().flat_map(along).collect();
             }
@@ -128,14 +118,7 @@ impl Grid {
                 weights[position] += weight;
             }
         }
-        Ok(Self {
-            families: families.to_vec(),
-            boxes,
-            nodes,
-            weights,
-            positions,
-            lines,
-        })
+        Ok(Self { families: families.to_vec(), boxes, nodes, weights, positions, lines })
     }
 }
 
@@ -182,10 +165,7 @@ fn smolyak_boxes(terms: &IndexSet) -> Vec<(f64, MultiIndex)> {
 }
 
 fn box_size(degrees: &MultiIndex) -> f64 {
-    degrees
-        .degrees()
-        .map(|(_, degree)| degree as f64 + 1.0)
-        .product()
+    degrees.degrees().map(|(_, degree)| degree as f64 + 1.0).product()
 }
 
 fn count_nodes(boxes: &[(f64, MultiIndex)]) -> f64 {

@@ -25,11 +25,8 @@ pub struct Space {
 impl Space {
     /// Whether every degree of `term` exists; a distribution with few values has few polynomials.
     pub fn admits(&self, term: &MultiIndex) -> bool {
-        term.degrees().all(|(axis, degree)| {
-            self.families[axis]
-                .max_degree()
-                .is_none_or(|top| degree <= top)
-        })
+        term.degrees()
+            .all(|(axis, degree)| self.families[axis].max_degree().is_none_or(|top| degree <= top))
     }
 }
 
@@ -78,21 +75,15 @@ impl Local {
             rows,
             own_rows: own.len(),
             axes,
-            space: Space {
-                families,
-                terms,
-                operand_terms,
-            },
+            space: Space { families, terms, operand_terms },
         }
     }
 
     /// The rates of one subsystem of a plan.
     pub fn rates(network: &Network, plan: &Plan, subsystem: SubsystemId) -> Self {
         let own = plan.partition.members(subsystem);
-        let rates: Vec<NodeId> = own
-            .iter()
-            .map(|state| network.states[state.index()].rate)
-            .collect();
+        let rates: Vec<NodeId> =
+            own.iter().map(|state| network.states[state.index()].rate).collect();
         Self::new(network, &rates, own, plan.basis(subsystem))
     }
 
@@ -120,10 +111,7 @@ struct Numbering<T> {
 
 impl<T: Copy + Eq + std::hash::Hash> Numbering<T> {
     fn starting_with(items: &[T]) -> Self {
-        Self {
-            items: items.to_vec(),
-            numbers: items.iter().copied().zip(0..).collect(),
-        }
+        Self { items: items.to_vec(), numbers: items.iter().copied().zip(0..).collect() }
     }
 
     fn number(&mut self, item: T) -> usize {

@@ -60,19 +60,8 @@ impl Tables {
                 }
             }
         }
-        let Writer {
-            batches,
-            factors,
-            work,
-            ..
-        } = writer;
-        Ok(Program {
-            fingerprint: fingerprint(&shape),
-            shape,
-            batches,
-            factors,
-            work,
-        })
+        let Writer { batches, factors, work, .. } = writer;
+        Ok(Program { fingerprint: fingerprint(&shape), shape, batches, factors, work })
     }
 }
 
@@ -170,9 +159,8 @@ struct Writer {
 
 impl Writer {
     fn exact(&mut self, space: &Space, batch: &Batch, operands: usize, chain: &Chain) {
-        let mut factors: Vec<Register> = (0..operands)
-            .map(|operand| self.gather(space, batch, operand))
-            .collect();
+        let mut factors: Vec<Register> =
+            (0..operands).map(|operand| self.gather(space, batch, operand)).collect();
         if let Some((grid, projection)) = &chain.steady {
             factors.push(self.load(0, grid, Some(projection)));
         }
@@ -211,9 +199,9 @@ impl Writer {
                 Step::Unary(operation, x) => {
                     self.write(nodes, |to| Instruction::Unary(operation, of(x), to))
                 }
-                Step::Binary(operation, x, y) => self.write(nodes, |to| {
-                    Instruction::Binary(operation, [x, y].map(of), to)
-                }),
+                Step::Binary(operation, x, y) => {
+                    self.write(nodes, |to| Instruction::Binary(operation, [x, y].map(of), to))
+                }
                 Step::Select(test, x, y) => {
                     self.write(nodes, |to| Instruction::Select([test, x, y].map(of), to))
                 }
@@ -225,15 +213,8 @@ impl Writer {
     }
 
     fn gather(&mut self, space: &Space, batch: &Batch, operand: usize) -> Register {
-        let operands = batch
-            .lanes
-            .iter()
-            .map(|lane| lane.operands[operand].clone())
-            .collect();
-        self.write(space.operand_terms.size(), |to| Instruction::Gather {
-            operands,
-            to,
-        })
+        let operands = batch.lanes.iter().map(|lane| lane.operands[operand].clone()).collect();
+        self.write(space.operand_terms.size(), |to| Instruction::Gather { operands, to })
     }
 
     fn load(

@@ -59,10 +59,7 @@ pub struct Projector {
 impl Projector {
     /// A projector whose quadrature rules are `quadrature_level` degrees above the bases.
     pub fn new(quadrature_level: usize) -> Self {
-        Self {
-            quadrature_level,
-            ..Self::default()
-        }
+        Self { quadrature_level, ..Self::default() }
     }
 
     /// The program of `local`. This evaluates no formula, so the macro can call it.
@@ -92,11 +89,7 @@ impl Projector {
                     &Tape::new(graph, &[lane.steady[factor.position]]),
                     &factor.grid,
                 );
-                factor
-                    .projection
-                    .as_ref()
-                    .map(|circuit| circuit.apply(&values))
-                    .unwrap_or(values)
+                factor.projection.as_ref().map(|circuit| circuit.apply(&values)).unwrap_or(values)
             });
             let lanes: Vec<Vec<f64>> = lanes.collect();
             let pack = |term: usize| {
@@ -118,13 +111,7 @@ fn values_at_nodes(formula: &Tape, grid: &Grid) -> Vec<f64> {
     let at_node = |node: usize| {
         grid.write_point(node, &mut variables);
         formula
-            .evaluate(
-                Point {
-                    variables: &variables,
-                    ..Point::default()
-                },
-                &mut work,
-            )
+            .evaluate(Point { variables: &variables, ..Point::default() }, &mut work)
             .sum::<f64>()
     };
     (0..grid.nodes.len()).map(at_node).collect()

@@ -141,12 +141,7 @@ impl Program {
             }
             other => other.target().map_or(0, Register::len),
         };
-        let affine: usize = self
-            .shape
-            .results
-            .iter()
-            .map(|result| result.rows.len() + 1)
-            .sum();
+        let affine: usize = self.shape.results.iter().map(|result| result.rows.len() + 1).sum();
         affine * self.terms().div_ceil(LANES) + self.instructions().map(of).sum::<usize>()
     }
 }

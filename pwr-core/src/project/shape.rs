@@ -142,23 +142,9 @@ impl Shape {
             .enumerate()
             .map(|(result, &root)| builder.result(result, root))
             .collect();
-        let Builder {
-            batches,
-            particulars,
-            ..
-        } = builder;
+        let Builder { batches, particulars, .. } = builder;
         let (space, own_rows, rows) = (local.space.clone(), local.own_rows, local.rows.len());
-        (
-            Self {
-                space,
-                quadrature_level,
-                own_rows,
-                rows,
-                results,
-                batches,
-            },
-            particulars,
-        )
+        (Self { space, quadrature_level, own_rows, rows, results, batches }, particulars)
     }
 }
 
@@ -182,9 +168,7 @@ impl Builder<'_> {
             self.batches[batch].lanes[lane].uses.push((weight, result));
         }
         let mut affine = self.affine(&affine);
-        affine
-            .terms
-            .retain(|&(_, term)| term < self.space.terms.size());
+        affine.terms.retain(|&(_, term)| term < self.space.terms.size());
         affine
     }
 
@@ -193,44 +177,28 @@ impl Builder<'_> {
             return place;
         }
         let product = self.splitter.product(factors.iter().copied());
-        let mut nodes = LaneNodes {
-            product,
-            steady: Vec::new(),
-        };
+        let mut nodes = LaneNodes { product, steady: Vec::new() };
         let mut lane = Lane::default();
-        let (steady, moving): (Vec<NodeId>, Vec<NodeId>) = factors
-            .iter()
-            .partition(|&&factor| self.splitter.graph.dependence(factor).is_steady());
-        let method = if !moving
-            .iter()
-            .any(|&factor| self.splitter.needs_nodes(factor))
-        {
+        let (steady, moving): (Vec<NodeId>, Vec<NodeId>) =
+            factors.iter().partition(|&&factor| self.splitter.graph.dependence(factor).is_steady());
+        let method = if !moving.iter().any(|&factor| self.splitter.needs_nodes(factor)) {
             lane.operands = moving.iter().map(|&factor| self.operand(factor)).collect();
             nodes.steady.extend(
                 (!steady.is_empty() || moving.is_empty()).then(|| self.splitter.product(steady)),
             );
-            let steady = nodes
-                .steady
-                .first()
-                .map(|&factor| Degrees::of(self.splitter.graph, factor));
-            Method::Exact {
-                operands: moving.len(),
-                steady,
-            }
+            let steady =
+                nodes.steady.first().map(|&factor| Degrees::of(self.splitter.graph, factor));
+            Method::Exact { operands: moving.len(), steady }
         } else {
             let root = self.splitter.product(steady.into_iter().chain(moving));
             Method::Quadrature(self.steps(root, &mut lane, &mut nodes.steady))
         };
 
         let open = self.open_batches.get(&method).copied();
-        let batch = open
-            .filter(|&batch| self.batches[batch].lanes.len() < LANES)
-            .unwrap_or_else(|| {
+        let batch =
+            open.filter(|&batch| self.batches[batch].lanes.len() < LANES).unwrap_or_else(|| {
                 self.open_batches.insert(method.clone(), self.batches.len());
-                self.batches.push(Batch {
-                    method,
-                    lanes: Vec::new(),
-                });
+                self.batches.push(Batch { method, lanes: Vec::new() });
                 self.particulars.lanes.push(Vec::new());
                 self.batches.len() - 1
             });
@@ -243,10 +211,7 @@ impl Builder<'_> {
 
     /// The steps of `root`, down to its largest affine, steady or certain subexpressions.
     fn steps(&mut self, root: NodeId, lane: &mut Lane, steady: &mut Vec<NodeId>) -> Vec<Step> {
-        let order = self
-            .splitter
-            .graph
-            .depth_first(&[root], |id| self.splitter.needs_nodes(id));
+        let order = self.splitter.graph.depth_first(&[root], |id| self.splitter.needs_nodes(id));
         let position: FxHashMap<NodeId, usize> = order.iter().copied().zip(0..).collect();
         let step = |id: NodeId| {
             let dependence = self.splitter.graph.dependence(id);
@@ -291,10 +256,7 @@ impl Builder<'_> {
                 Node::State(row) => affine.rows.push((weight, row.index())),
                 // A standardised variable is its own first orthonormal polynomial.
                 Node::Variable(axis) => {
-                    let term = self
-                        .space
-                        .operand_terms
-                        .position(&MultiIndex::linear(axis.index()));
+                    let term = self.space.operand_terms.position(&MultiIndex::linear(axis.index()));
                     affine.terms.extend(term.map(|term| (weight, term)));
                 }
                 other => unreachable!("{other:?} in an affine form"),

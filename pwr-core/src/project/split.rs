@@ -29,12 +29,7 @@ pub struct Splitter<'a> {
 impl<'a> Splitter<'a> {
     /// A splitter for `graph`.
     pub fn new(graph: &'a mut Graph) -> Self {
-        Self {
-            graph,
-            degrees: Vec::new(),
-            affine: Vec::new(),
-            expansions: FxHashMap::default(),
-        }
+        Self { graph, degrees: Vec::new(), affine: Vec::new(), expansions: FxHashMap::default() }
     }
 
     /// The part of `root` that is affine in the states and variables, and the other summands.
@@ -50,13 +45,7 @@ impl<'a> Splitter<'a> {
                 summands.push((self.graph.weigh(weight, Binary::Mul, inner), factors));
             }
         }
-        (
-            LinearForm {
-                constant,
-                parts: affine,
-            },
-            summands,
-        )
+        (LinearForm { constant, parts: affine }, summands)
     }
 
     /// Whether a node must be worked out at quadrature nodes on every call.
@@ -69,9 +58,8 @@ impl<'a> Splitter<'a> {
     /// The product of some nodes.
     pub fn product(&mut self, factors: impl IntoIterator<Item = NodeId>) -> NodeId {
         let one = self.graph.constant(1.0);
-        let product = factors
-            .into_iter()
-            .fold(one, |product, factor| self.graph.mul(product, factor));
+        let product =
+            factors.into_iter().fold(one, |product, factor| self.graph.mul(product, factor));
         self.classify();
         product
     }
@@ -84,10 +72,9 @@ impl<'a> Splitter<'a> {
             // Every level of this recursion lowers the degree, which bounds its depth.
             _ if self.degrees[part.index()] > MAX_FACTORS => return vec![(one, smallvec![part])],
             Node::Binary(Binary::Mul, x, y) => (self.expand(x), self.expand(y)),
-            Node::Binary(Binary::Div, x, y) => (
-                self.expand(x),
-                vec![(one, smallvec![self.graph.div(one, y)])],
-            ),
+            Node::Binary(Binary::Div, x, y) => {
+                (self.expand(x), vec![(one, smallvec![self.graph.div(one, y)])])
+            }
             // The two ends of a link often spell its flow with opposite signs.
             Node::Unary(odd @ (Unary::Sin | Unary::Tanh), x) => match self.graph.node(x) {
                 Node::Binary(Binary::Sub, first, second) if first < second => {
@@ -158,10 +145,9 @@ impl<'a> Splitter<'a> {
                 Node::Unary(Unary::Neg, x) => of(x),
                 Node::Binary(Binary::Add | Binary::Sub, x, y) => either(x, y),
                 Node::Select(test, x, y) if certain(test) => either(x, y),
-                Node::Binary(Binary::Mul, x, y) => (
-                    of(x).0 + of(y).0,
-                    either(x, y).1 && (certain(x) || certain(y)),
-                ),
+                Node::Binary(Binary::Mul, x, y) => {
+                    (of(x).0 + of(y).0, either(x, y).1 && (certain(x) || certain(y)))
+                }
                 Node::Binary(Binary::Div, x, y) if certain(y) => of(x),
                 Node::Binary(Binary::Div, x, _) => (of(x).0 + 1, false),
                 _ => (1, false),

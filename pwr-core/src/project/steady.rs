@@ -32,20 +32,16 @@ impl Degrees {
             let certain = |id: NodeId| graph.dependence(id).is_certain();
             let operands = graph.operands(id);
             let combined = |rule: fn(usize, usize) -> usize| {
-                operands.iter().fold(Self::default(), |all, operand| {
-                    all.combine(&known[operand], rule)
-                })
+                operands
+                    .iter()
+                    .fold(Self::default(), |all, operand| all.combine(&known[operand], rule))
             };
             let degrees = match graph.node(id) {
                 _ if certain(id) => Self::default(),
-                Node::Variable(axis) => Self {
-                    along: BTreeMap::from([(axis.index(), 1)]),
-                    total: 1,
-                },
-                Node::State(_) => Self {
-                    along: BTreeMap::new(),
-                    total: 1,
-                },
+                Node::Variable(axis) => {
+                    Self { along: BTreeMap::from([(axis.index(), 1)]), total: 1 }
+                }
+                Node::State(_) => Self { along: BTreeMap::new(), total: 1 },
                 Node::Select(test, ..) if certain(test) => combined(usize::max),
                 Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..) => {
                     combined(usize::max)
@@ -71,12 +67,7 @@ impl Degrees {
             term.total_degree() <= self.total && term.degrees().all(within) && space.admits(term)
         };
         let step = IndexSet::closure(
-            space
-                .operand_terms
-                .terms()
-                .iter()
-                .filter(|term| keep(term))
-                .cloned(),
+            space.operand_terms.terms().iter().filter(|term| keep(term)).cloned(),
         );
         (0..operands)
             .try_fold(step.clone(), |set, _| set.plus(&step, MAX_TERMS, keep))
@@ -86,20 +77,13 @@ impl Degrees {
     /// A grid for its coefficients on `terms`; exact along the axes in which it is a polynomial.
     pub fn grid(&self, space: &Space, terms: &IndexSet, level: usize) -> Result<Grid, TooLarge> {
         let axes = space.families.len();
-        let (wanted, basis) = (
-            terms.max_degrees(axes),
-            space.operand_terms.max_degrees(axes),
-        );
+        let (wanted, basis) = (terms.max_degrees(axes), space.operand_terms.max_degrees(axes));
         let mut points = vec![1; axes];
         for (&axis, &degree) in &self.along {
             points[axis] = match degree {
                 // Far nodes of an unbounded variable may leave the factor's domain, so it gets few.
                 UNBOUNDED => {
-                    let extra = if space.families[axis].is_bounded() {
-                        8
-                    } else {
-                        1
-                    };
+                    let extra = if space.families[axis].is_bounded() { 8 } else { 1 };
                     (wanted[axis] / 2).max(basis[axis]) + 1 + extra + level
                 }
                 _ => degree.saturating_add(wanted[axis]) / 2 + 1,

@@ -52,10 +52,7 @@ impl Tensor {
             MAX_PAIRS,
         )?;
 
-        let mut products = Products {
-            families,
-            known: FxHashMap::default(),
-        };
+        let mut products = Products { families, known: FxHashMap::default() };
         let mut rows: Vec<Vec<Entry>> = vec![Vec::new(); result.size()];
         let (mut expansion, mut count) = (Vec::new(), 0);
         for (i, a) in first.terms().iter().enumerate() {
@@ -64,40 +61,20 @@ impl Tensor {
                 for (c, value) in &expansion {
                     let Some(k) = third.position(c) else { continue };
                     let mut positions = [0; 3];
-                    (
-                        positions[roles[0]],
-                        positions[roles[1]],
-                        positions[roles[2]],
-                    ) = (i, j, k);
+                    (positions[roles[0]], positions[roles[1]], positions[roles[2]]) = (i, j, k);
                     let [left, right, row] = positions;
                     if !symmetric || left <= right {
-                        let value = if symmetric && left == right {
-                            value / 2.0
-                        } else {
-                            *value
-                        };
-                        rows[row].push(Entry {
-                            left: left as u32,
-                            right: right as u32,
-                            value,
-                        });
+                        let value = if symmetric && left == right { value / 2.0 } else { *value };
+                        rows[row].push(Entry { left: left as u32, right: right as u32, value });
                         count += 1;
                     }
                 }
             }
             if count > MAX_TABLE {
-                return Err(TooLarge::past(
-                    "the tensor of a product",
-                    "entries",
-                    MAX_TABLE,
-                ));
+                return Err(TooLarge::past("the tensor of a product", "entries", MAX_TABLE));
             }
         }
-        let mut tensor = Self {
-            symmetric,
-            ends: Vec::new(),
-            entries: Vec::with_capacity(count),
-        };
+        let mut tensor = Self { symmetric, ends: Vec::new(), entries: Vec::with_capacity(count) };
         for row in rows {
             tensor.entries.extend(row);
             tensor.ends.push(tensor.entries.len() as u32);
@@ -108,9 +85,7 @@ impl Tensor {
     /// The entries of each coefficient of the result.
     pub fn rows(&self) -> impl Iterator<Item = &[Entry]> {
         let starts = [0].into_iter().chain(self.ends.iter().copied());
-        starts
-            .zip(&self.ends)
-            .map(|(start, &end)| &self.entries[start as usize..end as usize])
+        starts.zip(&self.ends).map(|(start, &end)| &self.entries[start as usize..end as usize])
     }
 }
 

@@ -23,15 +23,9 @@ pub fn to_nodes(grid: &Grid, terms: &IndexSet) -> Circuit {
         partial_sums: FxHashMap::default(),
     };
     builder.centre();
-    let outputs = grid
-        .nodes
-        .iter()
-        .map(|node| builder.value(node, &MultiIndex::constant()))
-        .collect();
-    Circuit {
-        outputs,
-        ..builder.circuit
-    }
+    let outputs =
+        grid.nodes.iter().map(|node| builder.value(node, &MultiIndex::constant())).collect();
+    Circuit { outputs, ..builder.circuit }
 }
 
 /// The map from values at the nodes to coefficients on `terms`: the pseudo-spectral projection.
@@ -67,11 +61,7 @@ pub fn from_nodes(grid: &Grid, terms: &IndexSet) -> Circuit {
     }
     let mut circuit = builder.circuit;
     let total = |sum: BTreeMap<u32, f64>| {
-        circuit.sum(
-            sum.into_iter()
-                .map(|(slot, weight)| (weight, slot))
-                .collect(),
-        )
+        circuit.sum(sum.into_iter().map(|(slot, weight)| (weight, slot)).collect())
     };
     let outputs = sums.into_iter().map(total).collect();
     Circuit { outputs, ..circuit }
@@ -118,23 +108,17 @@ impl Evaluation<'_> {
         for (position, term) in self.terms.terms().iter().enumerate() {
             for (axis, degree) in term.degrees() {
                 let at_zero = self.polynomials.at(axis, degree, 0.0);
-                if let Some(target) = self
-                    .terms
-                    .position(&term.with(axis, 0))
-                    .filter(|_| at_zero != 0.0)
+                if let Some(target) =
+                    self.terms.position(&term.with(axis, 0)).filter(|_| at_zero != 0.0)
                 {
-                    shifts
-                        .entry((axis, target))
-                        .or_default()
-                        .push((at_zero, position));
+                    shifts.entry((axis, target)).or_default().push((at_zero, position));
                 }
             }
         }
         for ((_, target), sources) in shifts {
             let summands = [(1.0, target)].into_iter().chain(sources);
-            let summands = summands
-                .map(|(weight, position)| (weight, self.centred[position]))
-                .collect();
+            let summands =
+                summands.map(|(weight, position)| (weight, self.centred[position])).collect();
             self.centred[target] = self.circuit.sum(summands);
         }
     }
@@ -191,10 +175,7 @@ impl Projection<'_> {
         let summand = |&(x, share): &(f64, f64)| {
             let weight = share * self.polynomials.at(axis, term.degree(axis), x);
             (weight != 0.0).then(|| {
-                (
-                    weight,
-                    self.integral(extended(node, axis, x), &later_degrees, &later_term),
-                )
+                (weight, self.integral(extended(node, axis, x), &later_degrees, &later_term))
             })
         };
         line.iter().filter_map(summand).collect()
@@ -221,34 +202,22 @@ mod tests {
 
     #[test]
     fn a_round_trip_through_any_grid_of_a_set_is_the_identity() {
-        let families: Vec<Family> = (0..7)
-            .map(|axis| [Family::normal(), Family::uniform()][axis % 2].clone())
-            .collect();
-        for (caps, order) in [
-            (&[4, 2, 0, 0, 0, 0, 0], 4),
-            (&[3, 3, 2, 1, 1, 1, 1], 3),
-            (&[1; 7], 1),
-        ] {
+        let families: Vec<Family> =
+            (0..7).map(|axis| [Family::normal(), Family::uniform()][axis % 2].clone()).collect();
+        for (caps, order) in
+            [(&[4, 2, 0, 0, 0, 0, 0], 4), (&[3, 3, 2, 1, 1, 1, 1], 3), (&[1; 7], 1)]
+        {
             let terms = IndexSet::capped(caps, order);
-            let coefficients: Vec<f64> = (0..terms.size())
-                .map(|term| (1.7 * term as f64).cos())
-                .collect();
-            for grid in [
-                Grid::smolyak(&families, &terms),
-                Grid::resolving(&families, &terms, 1),
-            ] {
+            let coefficients: Vec<f64> =
+                (0..terms.size()).map(|term| (1.7 * term as f64).cos()).collect();
+            for grid in [Grid::smolyak(&families, &terms), Grid::resolving(&families, &terms, 1)] {
                 let grid = grid.unwrap();
                 let values = to_nodes(&grid, &terms).apply(&coefficients);
-                let mean: f64 = values
-                    .iter()
-                    .zip(&grid.weights)
-                    .map(|(value, weight)| value * weight)
-                    .sum();
+                let mean: f64 =
+                    values.iter().zip(&grid.weights).map(|(value, weight)| value * weight).sum();
                 assert!((mean - coefficients[0]).abs() < 1e-12);
-                for (back, original) in from_nodes(&grid, &terms)
-                    .apply(&values)
-                    .iter()
-                    .zip(&coefficients)
+                for (back, original) in
+                    from_nodes(&grid, &terms).apply(&values).iter().zip(&coefficients)
                 {
                     assert!((back - original).abs() < 1e-12);
                 }

@@ -44,12 +44,8 @@ pub enum Operator {
 
 impl Operator {
     /// The operators that a model may implement for its own types, with their methods.
-    pub const OVERLOADABLE: [(Self, &str); 4] = [
-        (Self::Add, "add"),
-        (Self::Sub, "sub"),
-        (Self::Mul, "mul"),
-        (Self::Div, "div"),
-    ];
+    pub const OVERLOADABLE: [(Self, &str); 4] =
+        [(Self::Add, "add"), (Self::Sub, "sub"), (Self::Mul, "mul"), (Self::Div, "div")];
 }
 
 /// One node of a routine's body.

@@ -52,15 +52,9 @@ pub struct IntegerType {
 
 impl IntegerType {
     /// `usize`
-    pub const USIZE: Self = Self {
-        signed: false,
-        bits: 64,
-    };
+    pub const USIZE: Self = Self { signed: false, bits: 64 };
     /// `isize`
-    pub const ISIZE: Self = Self {
-        signed: true,
-        bits: 64,
-    };
+    pub const ISIZE: Self = Self { signed: true, bits: 64 };
 
     /// The type with a name such as `u32`.
     pub fn named(name: &str) -> Option<Self> {
@@ -72,19 +66,12 @@ impl IntegerType {
             "64" | "size" => 64,
             _ => return None,
         };
-        matches!(sign, "i" | "u").then_some(Self {
-            signed: sign == "i",
-            bits,
-        })
+        matches!(sign, "i" | "u").then_some(Self { signed: sign == "i", bits })
     }
 
     /// Its least value.
     pub fn least(self) -> i128 {
-        if self.signed {
-            -(1 << (self.bits - 1))
-        } else {
-            0
-        }
+        if self.signed { -(1 << (self.bits - 1)) } else { 0 }
     }
 
     /// Its greatest value.
@@ -105,11 +92,7 @@ impl IntegerType {
 
 impl fmt::Display for IntegerType {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let sign = if self.signed {
-            "a signed"
-        } else {
-            "an unsigned"
-        };
+        let sign = if self.signed { "a signed" } else { "an unsigned" };
         write!(formatter, "{sign} {}-bit integer", self.bits)
     }
 }
@@ -151,29 +134,15 @@ pub struct Variant {
 impl Record {
     /// An enum that has no variant yet.
     pub fn enumeration(name: &str) -> Self {
-        let discriminant = Member {
-            name: String::new(),
-            declared: Type::Other,
-        };
-        Self {
-            name: name.to_owned(),
-            members: vec![discriminant],
-            variants: Vec::new(),
-        }
+        let discriminant = Member { name: String::new(), declared: Type::Other };
+        Self { name: name.to_owned(), members: vec![discriminant], variants: Vec::new() }
     }
 
     /// The definition of `Option`.
     pub fn option() -> Self {
         let mut option = Self::enumeration("Option");
         option.add_variant("None", 0, Vec::new());
-        option.add_variant(
-            "Some",
-            1,
-            vec![Member {
-                name: "0".to_owned(),
-                declared: Type::Other,
-            }],
-        );
+        option.add_variant("Some", 1, vec![Member { name: "0".to_owned(), declared: Type::Other }]);
         option
     }
 
@@ -182,10 +151,6 @@ impl Record {
         let start = self.members.len();
         self.members.extend(members);
         let members = start..self.members.len();
-        self.variants.push(Variant {
-            name: name.to_owned(),
-            discriminant,
-            members,
-        });
+        self.variants.push(Variant { name: name.to_owned(), discriminant, members });
     }
 }

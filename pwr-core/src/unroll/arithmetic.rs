@@ -53,11 +53,7 @@ impl Interpreter<'_> {
         match self.settled(value)? {
             Value::Formula(node, _) => {
                 let certain = self.graph.dependence(node).is_certain();
-                let cause = if certain {
-                    "the time"
-                } else {
-                    "an uncertain value"
-                };
+                let cause = if certain { "the time" } else { "an uncertain value" };
                 mistake(format!(
                     "{purpose} cannot depend on {cause}; compute it from indices, constants and \
                      data, and put what varies under an `if`"
@@ -99,10 +95,7 @@ impl Interpreter<'_> {
     }
 
     pub fn binary(&mut self, operation: Binary, left: &Value, right: &Value) -> Outcome<Value> {
-        let compares = matches!(
-            operation,
-            Binary::Less | Binary::LessOrEqual | Binary::Equal
-        );
+        let compares = matches!(operation, Binary::Less | Binary::LessOrEqual | Binary::Equal);
         let kind = if compares { Kind::Bool } else { Kind::Float };
         if let (Some(left), Some(right)) = (left.as_number(), right.as_number()) {
             return Ok(scalar(operation.apply(left, right), kind));
@@ -121,11 +114,7 @@ impl Interpreter<'_> {
         let (Some(first), Some(second)) = (left.kind(), right.kind()) else {
             return self.operate_on_compounds(operator, &left, &right);
         };
-        let kind = if first == Kind::Unknown {
-            second
-        } else {
-            first
-        };
+        let kind = if first == Kind::Unknown { second } else { first };
         if kind == Kind::Integer {
             (left, right) = (self.settled(&left)?, self.settled(&right)?);
         }
@@ -136,11 +125,7 @@ impl Interpreter<'_> {
             };
         }
         let result = self.operate_on_scalars(operator, kind, &left, &right)?;
-        Ok(if result.kind() == Some(Kind::Float) {
-            with_kind(result, kind)
-        } else {
-            result
-        })
+        Ok(if result.kind() == Some(Kind::Float) { with_kind(result, kind) } else { result })
     }
 
     fn operate_on_scalars(
@@ -165,9 +150,9 @@ impl Interpreter<'_> {
             Operator::Greater => self.binary(Binary::Less, right, left),
             Operator::GreaterOrEqual => self.binary(Binary::LessOrEqual, right, left),
             Operator::Equal => self.binary(Binary::Equal, left, right),
-            Operator::NotEqual => self
-                .binary(Binary::Equal, left, right)
-                .map(|equal| self.opposite(&equal)),
+            Operator::NotEqual => {
+                self.binary(Binary::Equal, left, right).map(|equal| self.opposite(&equal))
+            }
             _ if kind == Kind::Unknown => Err(Stop::Deferred),
             Operator::BitAnd if kind == Kind::Bool => {
                 Ok(self.choose(left, right, &Value::Bool(false)))
@@ -247,11 +232,7 @@ impl Interpreter<'_> {
     ) -> Option<Outcome<Value>> {
         place.get().record()?;
         let name = format!("{}_assign", method_of(operator)?);
-        self.own_method(
-            &name,
-            &Value::Reference(place.clone()),
-            std::slice::from_ref(value),
-        )
+        self.own_method(&name, &Value::Reference(place.clone()), std::slice::from_ref(value))
     }
 
     pub fn negate(&mut self, value: Value) -> Outcome<Value> {
@@ -261,9 +242,9 @@ impl Interpreter<'_> {
                 integer.with_value(Some(-integer.value)).map(Value::Integer)
             }
             (_, Some(kind)) => Ok(with_kind(self.unary(Unary::Neg, &value)?, kind)),
-            _ => self
-                .own_method("neg", &value, &[])
-                .unwrap_or_else(|| value.unexpected("a number")),
+            _ => {
+                self.own_method("neg", &value, &[]).unwrap_or_else(|| value.unexpected("a number"))
+            }
         }
     }
 
@@ -309,11 +290,7 @@ impl Interpreter<'_> {
             whole = self.binary(Binary::Max, &whole, &Value::Number(target.least() as f64))?;
         }
         if target.bits < 32 {
-            whole = self.binary(
-                Binary::Min,
-                &whole,
-                &Value::Number(target.greatest() as f64),
-            )?;
+            whole = self.binary(Binary::Min, &whole, &Value::Number(target.greatest() as f64))?;
         }
         Ok(with_kind(whole, Kind::Integer))
     }

@@ -39,10 +39,7 @@ impl Interpreter<'_> {
             let overrides = overrides::parse(inputs.overrides, &fields)?;
             let values = self.parameters(layout, &fields, &overrides, &mut network.variables);
             let values = values.or_else(|stop| self.conclude(Err(stop)))?;
-            network.parameters = values
-                .iter()
-                .filter_map(|value| self.node(value).ok())
-                .collect();
+            network.parameters = values.iter().filter_map(|value| self.node(value).ok()).collect();
             parameters = Self::structure(layout, &fields, |position| values[position].clone());
             network.parameter_fields = fields;
         } else {
@@ -71,11 +68,7 @@ impl Interpreter<'_> {
                 self.conclude(faults)?
             }
         };
-        if faults.is_empty() {
-            Ok(())
-        } else {
-            Err(UnrollError::Data(faults))
-        }
+        if faults.is_empty() { Ok(()) } else { Err(UnrollError::Data(faults)) }
     }
 
     pub fn reference(value: &Value) -> Value {
@@ -93,25 +86,18 @@ impl Interpreter<'_> {
                 mistake("the model has no state, as every field of `State` is empty"),
             );
         }
-        let nodes: Vec<NodeId> = StateId::all(count)
-            .map(|state| self.graph.state(state))
-            .collect();
+        let nodes: Vec<NodeId> = StateId::all(count).map(|state| self.graph.state(state)).collect();
         let states = Self::structure(layout, &fields, |position| {
             Value::Formula(nodes[position], Kind::Float)
         });
-        let mut arguments = Arguments {
-            time: Value::Number(0.0),
-            states,
-            parameters,
-        };
+        let mut arguments = Arguments { time: Value::Number(0.0), states, parameters };
         let starts = self.written_by(model.init.as_ref(), &arguments, layout, &fields)?;
         arguments.time = Value::Formula(self.graph.time(), Kind::Float);
         let rates = self.written_by(model.rhs.as_ref(), &arguments, layout, &fields)?;
         for observable in &model.observables {
             let outputs = self.observe(observable, &arguments);
             network.observables.extend(
-                self.recover(self.span_of(&observable.entry), outputs)?
-                    .unwrap_or_default(),
+                self.recover(self.span_of(&observable.entry), outputs)?.unwrap_or_default(),
             );
         }
         let algebraic = self.per_state(
@@ -169,9 +155,8 @@ impl Interpreter<'_> {
         let Some(entry) = entry else {
             return self.flatten(&output, fields).map(Some);
         };
-        let nodes = self
-            .run_entry(entry, arguments, &output)
-            .and_then(|_| self.flatten(&output, fields));
+        let nodes =
+            self.run_entry(entry, arguments, &output).and_then(|_| self.flatten(&output, fields));
         self.recover(self.span_of(entry), nodes)
     }
 
@@ -190,11 +175,7 @@ impl Interpreter<'_> {
             first = items.get(0);
         }
         self.flatten_field(&value, &lengths, &name, &mut nodes)?;
-        let field = Field {
-            name,
-            lengths,
-            range: 0..nodes.len(),
-        };
+        let field = Field { name, lengths, range: 0..nodes.len() };
         let output = |(position, value): (usize, NodeId)| Observable {
             name: field.scalar_name(position),
             value,
@@ -216,10 +197,7 @@ impl Interpreter<'_> {
             if let Some(attribute) = attribute(&declared.role) {
                 let values = self.attribute_values(attribute, field);
                 let values = values.and_then(|values| {
-                    values
-                        .iter()
-                        .map(|value| read(self, value))
-                        .collect::<Outcome<Vec<T>>>()
+                    values.iter().map(|value| read(self, value)).collect::<Outcome<Vec<T>>>()
                 });
                 let span = self.model.routine(attribute.routine).span;
                 all.extend(self.recover(span, values)?.into_iter().flatten().map(Some));
@@ -247,10 +225,7 @@ impl Interpreter<'_> {
                     }
                     _ => continue,
                 };
-                self.report(
-                    declared.span,
-                    format!("`{}` {fault}", field.scalar_name(position)),
-                );
+                self.report(declared.span, format!("`{}` {fault}", field.scalar_name(position)));
             }
         }
     }
@@ -275,8 +250,5 @@ fn number_subsystems(
             SubsystemId::new(names.len() - 1)
         });
     }
-    declared
-        .iter()
-        .map(|name| name.as_ref().map(|name| ids[name]))
-        .collect()
+    declared.iter().map(|name| name.as_ref().map(|name| ids[name])).collect()
 }

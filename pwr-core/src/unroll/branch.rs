@@ -30,10 +30,7 @@ impl Interpreter<'_> {
             other => return other.unexpected("a `bool`"),
         };
         let opposite = self.opposite(&condition);
-        match (
-            self.arm(condition.clone(), then)?,
-            self.arm(opposite, otherwise)?,
-        ) {
+        match (self.arm(condition.clone(), then)?, self.arm(opposite, otherwise)?) {
             (Some(first), Some(second)) => Ok(self.merge(&condition, first, second)),
             (Some(only), None) | (None, Some(only)) => Ok(self.journal.replay(only)),
             (None, None) => Err(Stop::Diverged),
@@ -59,12 +56,7 @@ impl Interpreter<'_> {
 
     pub fn scope(&mut self, label: Label, body: ExpressionId) -> Outcome<Value> {
         let (depth, arms) = (self.journal.scopes.len(), self.journal.arms.len());
-        self.journal.scopes.push(Scope {
-            label,
-            arms,
-            exits: Vec::new(),
-            value: Value::Unit,
-        });
+        self.journal.scopes.push(Scope { label, arms, exits: Vec::new(), value: Value::Unit });
         let outcome = self.evaluate(body);
         let Scope { exits, value, .. } = self.journal.scopes.remove(depth);
         let outcome = match outcome {
@@ -72,10 +64,7 @@ impl Interpreter<'_> {
             outcome => outcome,
         };
         let count = exits.len();
-        let outcome = exits
-            .into_iter()
-            .rev()
-            .fold(outcome, |later, exit| self.rejoin(exit, later));
+        let outcome = exits.into_iter().rev().fold(outcome, |later, exit| self.rejoin(exit, later));
         self.journal.exits -= count;
         outcome
     }
@@ -98,19 +87,15 @@ impl Interpreter<'_> {
 
     pub fn exit(&mut self, label: Label, value: Value) -> Outcome<Value> {
         let scopes = &self.journal.scopes;
-        let depth = scopes
-            .iter()
-            .rposition(|scope| scope.label == label)
-            .ok_or(Stop::Poisoned)?;
+        let depth = scopes.iter().rposition(|scope| scope.label == label).ok_or(Stop::Poisoned)?;
         // It is taken inside the arms opened since the scope began, by the outcomes that have not
         // already left an inner scope.
         let arms = self.journal.arms[scopes[depth].arms..]
             .iter()
             .map(|(condition, mark)| (condition.clone(), *mark, true));
         let inner = scopes[depth + 1..].iter().flat_map(|scope| &scope.exits);
-        let guards: Vec<_> = arms
-            .chain(inner.map(|exit| (exit.condition.clone(), exit.mark, false)))
-            .collect();
+        let guards: Vec<_> =
+            arms.chain(inner.map(|exit| (exit.condition.clone(), exit.mark, false))).collect();
         let Some(mark) = guards.iter().map(|&(_, mark, _)| mark).min() else {
             self.journal.scopes[depth].value = value;
             return Err(Stop::Exit(depth));
@@ -121,31 +106,18 @@ impl Interpreter<'_> {
             let guard = if holds { guard } else { self.opposite(&guard) };
             condition = self.choose(&condition, &guard, &Value::Bool(false));
         }
-        let ending = Ending {
-            changes: self.journal.changes(mark),
-            value,
-        };
-        self.journal.scopes[depth].exits.push(Exit {
-            condition,
-            mark,
-            ending,
-        });
+        let ending = Ending { changes: self.journal.changes(mark), value };
+        self.journal.scopes[depth].exits.push(Exit { condition, mark, ending });
         self.journal.exits += 1;
         Err(Stop::Diverged)
     }
 
     fn merge(&mut self, condition: &Value, first: Ending, second: Ending) -> Value {
         let value = self.choose(condition, &first.value, &second.value);
-        let mut others: FxHashMap<(u64, usize), &Value> = second
-            .changes
-            .iter()
-            .map(|(place, value)| (place.key(), value))
-            .collect();
+        let mut others: FxHashMap<(u64, usize), &Value> =
+            second.changes.iter().map(|(place, value)| (place.key(), value)).collect();
         for (place, then) in &first.changes {
-            let otherwise = others
-                .remove(&place.key())
-                .cloned()
-                .unwrap_or_else(|| place.get());
+            let otherwise = others.remove(&place.key()).cloned().unwrap_or_else(|| place.get());
             self.merge_cell(condition, place, then, &otherwise);
         }
         for (place, otherwise) in &second.changes {
@@ -200,11 +172,7 @@ impl Interpreter<'_> {
             }
         }
         let zero = self.graph.constant(0.0);
-        Some(
-            terms
-                .into_iter()
-                .rfold(zero, |sum, (sign, term)| self.graph.binary(sign, sum, term)),
-        )
+        Some(terms.into_iter().rfold(zero, |sum, (sign, term)| self.graph.binary(sign, sum, term)))
     }
 
     pub fn opposite(&mut self, condition: &Value) -> Value {

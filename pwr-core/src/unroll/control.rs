@@ -32,12 +32,7 @@ impl Interpreter<'_> {
     pub fn run(&mut self, routine: RoutineId, arguments: Vec<Value>) -> Outcome<Value> {
         let routine = self.model.routine(routine);
         let frame = Cells::new(Shape::Array, vec![Value::Unit; routine.slots]);
-        let result = self.enter(
-            Rc::clone(&frame),
-            &routine.parameters,
-            arguments,
-            routine.body,
-        )?;
+        let result = self.enter(Rc::clone(&frame), &routine.parameters, arguments, routine.body)?;
         // A closure or a reference in a variable keeps its own frame alive. Only a result that is
         // lazy or borrows can still need that frame.
         if result.kind().is_some() || matches!(result, Value::Unit) {
@@ -60,9 +55,8 @@ impl Interpreter<'_> {
             ));
         }
         let caller = mem::replace(&mut self.frame, frame);
-        let result = self
-            .bind_all(parameters.iter().zip(arguments))
-            .and_then(|_| self.evaluate(body));
+        let result =
+            self.bind_all(parameters.iter().zip(arguments)).and_then(|_| self.evaluate(body));
         self.frame = caller;
         result
     }
@@ -93,11 +87,7 @@ impl Interpreter<'_> {
         let Some(items) = self.recover(span, items)? else {
             // One turn still finds the mistakes in the body.
             self.bind(pattern, Value::Poison)?;
-            return self.branch(
-                &Value::Poison,
-                |this| this.evaluate(body),
-                |_| Ok(Value::Unit),
-            );
+            return self.branch(&Value::Poison, |this| this.evaluate(body), |_| Ok(Value::Unit));
         };
         self.fold(&items, Value::Unit, |this, _, item| {
             this.bind(pattern, item)?;

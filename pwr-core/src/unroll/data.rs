@@ -63,10 +63,9 @@ impl Data {
     /// A member of a struct, or null. A list gives them by position, and a lone value is the first.
     pub fn member(&self, name: &str, position: usize) -> &Data {
         let member = match self {
-            Self::Record(members) => members
-                .iter()
-                .find(|(key, _)| key == name)
-                .map(|(_, value)| value),
+            Self::Record(members) => {
+                members.iter().find(|(key, _)| key == name).map(|(_, value)| value)
+            }
             Self::List(items) => items.get(position),
             _ => (position == 0).then_some(self),
         };
@@ -202,10 +201,7 @@ impl<T: Load, const N: usize> Load for [T; N] {
     fn load(data: &Data) -> Option<Self> {
         let items: &[Data; N] = data.items()?.try_into().ok()?;
         let items: [Option<T>; N] = array::from_fn(|index| T::load(&items[index]));
-        items
-            .iter()
-            .all(Option::is_some)
-            .then(|| items.map(Option::unwrap))
+        items.iter().all(Option::is_some).then(|| items.map(Option::unwrap))
     }
 }
 

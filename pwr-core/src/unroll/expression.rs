@@ -50,16 +50,8 @@ impl Interpreter<'_> {
             FromFunction(length, function) => self.tabulate(*length, *function),
             Construct(record, members, rest) => self.construct(*record, members, *rest),
             Range(start, end, inclusive) => {
-                let ends = vec![
-                    self.evaluate_optional(*start)?,
-                    self.evaluate_optional(*end)?,
-                ];
-                Ok(Value::compound(
-                    Shape::Range {
-                        inclusive: *inclusive,
-                    },
-                    ends,
-                ))
+                let ends = vec![self.evaluate_optional(*start)?, self.evaluate_optional(*end)?];
+                Ok(Value::compound(Shape::Range { inclusive: *inclusive }, ends))
             }
             Format(pieces) => self.format(pieces),
             Borrow(place) => Ok(Value::Reference(self.place(*place)?)),
@@ -69,18 +61,18 @@ impl Interpreter<'_> {
                 let (left, right) = (self.evaluate(*left)?, self.evaluate(*right)?);
                 self.operate(*operator, left, right)
             }
-            Cast(operand, target) => self
-                .evaluate(*operand)
-                .and_then(|value| self.cast(value, target)),
+            Cast(operand, target) => {
+                self.evaluate(*operand).and_then(|value| self.cast(value, target))
+            }
             Typed(value, declared) => Ok(self.evaluate(*value)?.with_type(declared)),
             Assign(target, operator, value) => self.assignment(*target, *operator, *value),
             Declare(slot) => {
                 self.frame.set(slot.index(), Value::Unit);
                 Ok(Value::Unit)
             }
-            Let(pattern, value) => self
-                .evaluate(*value)
-                .and_then(|value| self.bind(pattern, value)),
+            Let(pattern, value) => {
+                self.evaluate(*value).and_then(|value| self.bind(pattern, value))
+            }
             Block(statements, value) => {
                 for &statement in statements {
                     self.evaluate(statement)?;
@@ -98,9 +90,9 @@ impl Interpreter<'_> {
             For(pattern, items, body) => self.for_loop(pattern, *items, *body),
             While(condition, body) => self.while_loop(*condition, *body),
             Scope(label, body) => self.scope(*label, *body),
-            Exit(label, value) => self
-                .evaluate_optional(*value)
-                .and_then(|value| self.exit(*label, value)),
+            Exit(label, value) => {
+                self.evaluate_optional(*value).and_then(|value| self.exit(*label, value))
+            }
             Panic => Err(self.panic()),
             Assert(condition) => match self.evaluate_quietly(*condition)? {
                 Value::Bool(false) => Err(self.panic()),
@@ -158,10 +150,7 @@ impl Interpreter<'_> {
         let length = self.known_count(&length, "a length")?;
         Self::check_length(length)?;
         let items = (0..length).map(|index| self.call(&function, vec![Value::count(index)]));
-        Ok(Value::compound(
-            Shape::Array,
-            items.collect::<Outcome<_>>()?,
-        ))
+        Ok(Value::compound(Shape::Array, items.collect::<Outcome<_>>()?))
     }
 
     fn construct(
@@ -177,9 +166,7 @@ impl Interpreter<'_> {
         }
         let rest = rest.map(|rest| self.evaluate(rest)?.view()).transpose()?;
         let complete = |(position, value): (usize, Option<Value>)| {
-            value
-                .or_else(|| Some(rest.as_ref()?.get(position).duplicate()))
-                .unwrap_or_default()
+            value.or_else(|| Some(rest.as_ref()?.get(position).duplicate())).unwrap_or_default()
         };
         Ok(Value::compound(
             Shape::Record(record),
@@ -211,11 +198,9 @@ impl From<&Literal> for Value {
     fn from(literal: &Literal) -> Self {
         match *literal {
             Literal::Float(bits) => Self::Number(f64::from_bits(bits)),
-            Literal::Integer(value, declared) => Self::Integer(Integer {
-                value,
-                declared,
-                origin: None,
-            }),
+            Literal::Integer(value, declared) => {
+                Self::Integer(Integer { value, declared, origin: None })
+            }
             Literal::Bool(value) => Self::Bool(value),
             Literal::Text(ref text) => Self::Text(text.as_str().into()),
         }

@@ -13,19 +13,14 @@ impl Interpreter<'_> {
         let (mut fields, mut start, mut complete) = (Vec::new(), 0_usize, true);
         for declared in &layout.fields {
             let sized = self.lengths(declared).and_then(|lengths| {
-                let size = lengths
+                let size =
+                    lengths.iter().fold(1, |size: usize, &length| size.saturating_mul(length));
+                let cells = lengths
                     .iter()
-                    .fold(1, |size: usize, &length| size.saturating_mul(length));
-                let cells = lengths.iter().fold(1, |cells: usize, &length| {
-                    cells.saturating_mul(length.max(1))
-                });
+                    .fold(1, |cells: usize, &length| cells.saturating_mul(length.max(1)));
                 Self::check_length(start.saturating_add(cells))?;
                 self.spend(size)?;
-                Ok(Field {
-                    name: declared.name.clone(),
-                    lengths,
-                    range: start..start + size,
-                })
+                Ok(Field { name: declared.name.clone(), lengths, range: start..start + size })
             });
             match self.recover(declared.span, sized)? {
                 Some(field) => {
@@ -35,11 +30,7 @@ impl Interpreter<'_> {
                 None => complete = false,
             }
         }
-        if complete {
-            Ok(fields)
-        } else {
-            Err(Stop::Poisoned)
-        }
+        if complete { Ok(fields) } else { Err(Stop::Poisoned) }
     }
 
     fn lengths<Role>(&mut self, field: &syntax::Field<Role>) -> Outcome<Vec<usize>> {
@@ -47,11 +38,7 @@ impl Interpreter<'_> {
             Some(attribute) => self.attribute(attribute, &[])?.into_resolved(),
             None => Value::Poison,
         };
-        let given = if given.is_list() {
-            given.view()?.values().collect()
-        } else {
-            vec![given]
-        };
+        let given = if given.is_list() { given.view()?.values().collect() } else { vec![given] };
         let vectors = field.axes.iter().filter(|axis| axis.is_none()).count();
         if given.len() != vectors && !matches!(given[..], [Value::Poison]) {
             return mistake(format!(
@@ -80,9 +67,7 @@ impl Interpreter<'_> {
     ///
     /// Axes for which the attribute takes no index are spread over a list, or share one value.
     pub fn attribute_values(&mut self, attribute: Attribute, field: &Field) -> Outcome<Vec<Value>> {
-        let (indexed, spread) = field
-            .lengths
-            .split_at(attribute.indices.min(field.lengths.len()));
+        let (indexed, spread) = field.lengths.split_at(attribute.indices.min(field.lengths.len()));
         let mut values = Vec::with_capacity(field.range.len());
         let mut indices = vec![0; attribute.indices];
         while values.len() < field.range.len() {
@@ -104,9 +89,8 @@ impl Interpreter<'_> {
         fields: &[Field],
         scalar: impl Fn(usize) -> Value,
     ) -> Value {
-        let members = fields
-            .iter()
-            .map(|field| nest(&field.lengths, &mut field.range.clone().map(&scalar)));
+        let members =
+            fields.iter().map(|field| nest(&field.lengths, &mut field.range.clone().map(&scalar)));
         Value::compound(Shape::Record(layout.record), members.collect())
     }
 
@@ -140,9 +124,7 @@ impl Interpreter<'_> {
                 items.len()
             ));
         }
-        items
-            .values()
-            .try_for_each(|item| self.flatten_field(&item, inner, name, nodes))
+        items.values().try_for_each(|item| self.flatten_field(&item, inner, name, nodes))
     }
 }
 
@@ -161,15 +143,10 @@ fn spread_over(
                     items.len()
                 ));
             }
-            items
-                .values()
-                .try_for_each(|item| spread_over(&item, inner, name, values))
+            items.values().try_for_each(|item| spread_over(&item, inner, name, values))
         }
         _ => {
-            values.extend(std::iter::repeat_n(
-                value.resolved(),
-                lengths.iter().product(),
-            ));
+            values.extend(std::iter::repeat_n(value.resolved(), lengths.iter().product()));
             Ok(())
         }
     }
@@ -177,10 +154,9 @@ fn spread_over(
 
 fn nest(lengths: &[usize], scalars: &mut impl Iterator<Item = Value>) -> Value {
     match lengths.split_first() {
-        Some((&length, inner)) => Value::compound(
-            Shape::Array,
-            (0..length).map(|_| nest(inner, scalars)).collect(),
-        ),
+        Some((&length, inner)) => {
+            Value::compound(Shape::Array, (0..length).map(|_| nest(inner, scalars)).collect())
+        }
         None => scalars.next().unwrap_or_default(),
     }
 }

@@ -16,19 +16,11 @@ pub struct Integer {
 
 impl Integer {
     pub fn untyped(value: i128) -> Self {
-        Self {
-            value,
-            declared: None,
-            origin: None,
-        }
+        Self { value, declared: None, origin: None }
     }
 
     pub fn typed(value: i128, declared: IntegerType) -> Self {
-        Self {
-            value,
-            declared: Some(declared),
-            origin: None,
-        }
+        Self { value, declared: Some(declared), origin: None }
     }
 
     pub fn count(count: usize) -> Self {

@@ -147,11 +147,7 @@ impl<'a> Interpreter<'a> {
     /// Records a mistake, once for each place however often a loop passes it.
     pub fn report(&mut self, span: SpanId, message: String) {
         if self.blamed.insert(span) {
-            self.mistakes.push(Mistake {
-                span,
-                location: self.model.location(span),
-                message,
-            });
+            self.mistakes.push(Mistake { span, location: self.model.location(span), message });
         }
     }
 
@@ -161,10 +157,7 @@ impl<'a> Interpreter<'a> {
 
     /// Warns, once for each line, that an uncertain value passes through a kink or a jump.
     pub fn warn_of_switch(&mut self, operation: &str) {
-        if self
-            .warned_lines
-            .insert(self.model.lines[self.span.index()])
-        {
+        if self.warned_lines.insert(self.model.lines[self.span.index()]) {
             self.warnings.push(format!(
                 "{}: `{operation}` of an uncertain value is not smooth, so the expansion converges \
                  slowly; use a smooth blend such as `tanh`, or compare with `--method qmc`",

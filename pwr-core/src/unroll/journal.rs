@@ -59,23 +59,15 @@ impl Journal {
 
     /// Whether something with this serial number is also seen by outcomes that do not run now.
     pub fn is_shared(&self, serial: u64) -> bool {
-        let exits = self
-            .scopes
-            .iter()
-            .filter_map(|scope| Some(scope.exits.last()?.mark));
-        exits
-            .chain(self.arms.last().map(|arm| arm.1))
-            .any(|mark| serial < mark.serial)
+        let exits = self.scopes.iter().filter_map(|scope| Some(scope.exits.last()?.mark));
+        exits.chain(self.arms.last().map(|arm| arm.1)).any(|mark| serial < mark.serial)
     }
 
     pub fn mark(&mut self) -> Mark {
         if !self.is_open() {
             self.writes.clear();
         }
-        Mark {
-            serial: Cells::next_serial(),
-            writes: self.writes.len(),
-        }
+        Mark { serial: Cells::next_serial(), writes: self.writes.len() }
     }
 
     pub fn write(&mut self, place: &Place, value: Value) {

@@ -41,11 +41,7 @@ struct Loader<'a, 'model> {
 impl Interpreter<'_> {
     /// Sets the data, and gives what is wrong with them.
     pub fn load(&mut self, record: RecordId, data: &Data) -> Outcome<Vec<String>> {
-        let mut loader = Loader {
-            interpreter: self,
-            faults: Vec::new(),
-            integers: 0,
-        };
+        let mut loader = Loader { interpreter: self, faults: Vec::new(), integers: 0 };
         let value = loader.value(&Type::Record(record), data, Path::Root)?;
         let mut faults = loader.faults;
         if faults.len() > MAX_FAULTS {
@@ -62,9 +58,7 @@ impl Interpreter<'_> {
         // The search reads all data, so a place that is already blamed does not repeat it.
         let origin = index.origin.filter(|_| !self.is_blamed(self.span))?;
         let path = self.find(&self.data, origin, Path::Root)?;
-        Some(format!(
-            "; it comes from `{path}` in the data, and indices start at 0"
-        ))
+        Some(format!("; it comes from `{path}` in the data, and indices start at 0"))
     }
 
     fn find(&self, value: &Value, origin: NonZeroU32, path: Path<'_>) -> Option<String> {
@@ -181,29 +175,21 @@ impl Loader<'_, '_> {
             .iter()
             .find_map(|variant| Some((variant, data.variant(&variant.name)?)));
         let Some((variant, payload)) = found else {
-            let names: Vec<&str> = record
-                .variants
-                .iter()
-                .map(|variant| variant.name.as_str())
-                .collect();
+            let names: Vec<&str> =
+                record.variants.iter().map(|variant| variant.name.as_str()).collect();
             return Ok(self.mismatch(&format!("one of {names:?}"), data, path));
         };
         let mut values = vec![Value::Unit; record.members.len()];
         values[0] = Value::Integer(Integer::untyped(variant.discriminant.into()));
         let own = variant.members.clone();
-        values.splice(
-            own.clone(),
-            self.members(&record.members[own], payload, path)?,
-        );
+        values.splice(own.clone(), self.members(&record.members[own], payload, path)?);
         Ok(Value::compound(Shape::Record(id), values))
     }
 
     fn members(&mut self, members: &[Member], data: &Data, path: Path<'_>) -> Outcome<Vec<Value>> {
         let values = members.iter().enumerate().map(|(position, member)| {
-            let (value, inner) = (
-                data.member(&member.name, position),
-                Path::Member(&path, &member.name),
-            );
+            let (value, inner) =
+                (data.member(&member.name, position), Path::Member(&path, &member.name));
             match (data, &member.declared) {
                 (_, Type::Optional(_)) => {}
                 (Data::Record(given), _)
@@ -227,9 +213,7 @@ impl Loader<'_, '_> {
     }
 
     fn mismatch(&mut self, expected: &str, data: &Data, path: Path<'_>) -> Value {
-        self.faults.push(format!(
-            "`{path}` must be {expected}, but the data have {data}"
-        ));
+        self.faults.push(format!("`{path}` must be {expected}, but the data have {data}"));
         Value::Poison
     }
 }

@@ -93,8 +93,6 @@ fn on_large_stack<T: Send>(
         let builder = thread::Builder::new().stack_size(STACK_BYTES);
         let worker = builder.spawn_scoped(scope, work);
         let worker = worker.map_err(|error| UnrollError::Thread(error.kind()))?;
-        worker
-            .join()
-            .unwrap_or_else(|payload| panic::resume_unwind(payload))
+        worker.join().unwrap_or_else(|payload| panic::resume_unwind(payload))
     })
 }

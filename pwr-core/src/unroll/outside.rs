@@ -46,11 +46,7 @@ struct Site {
 
 impl Site {
     fn function(&self, body: Option<Body>) -> Function {
-        Function {
-            name: Arc::clone(&self.name),
-            operands: self.operands.clone(),
-            body,
-        }
+        Function { name: Arc::clone(&self.name), operands: self.operands.clone(), body }
     }
 }
 
@@ -76,11 +72,7 @@ impl Interpreter<'_> {
                 _ => Source::Known(self.known_argument((id, position, identity.clone()), value)?),
             });
         }
-        let site = Site {
-            name: name.as_str().into(),
-            sources: sources.into(),
-            operands,
-        };
+        let site = Site { name: name.as_str().into(), sources: sources.into(), operands };
         let result = match self.shims {
             Some(shims) => self.link(shims[id.index()], &site)?,
             None => Value::Formula(self.graph.call(site.function(None)), Kind::Unknown),
@@ -101,10 +93,8 @@ impl Interpreter<'_> {
             Value::Text(text) => Identity::Text(Rc::clone(text)),
             _ if value.kind().is_some() => Identity::Node(self.node(value)?),
             _ => {
-                let (serial, range) = value
-                    .view()?
-                    .identity()
-                    .unwrap_or_else(|| (Cells::next_serial(), 0..0));
+                let (serial, range) =
+                    value.view()?.identity().unwrap_or_else(|| (Cells::next_serial(), 0..0));
                 Identity::Cells(serial, range)
             }
         })
@@ -119,9 +109,9 @@ impl Interpreter<'_> {
             {
                 false
             }
-            other => other
-                .view()
-                .is_ok_and(|view| view.values().any(|item| self.is_uncertain(&item))),
+            other => {
+                other.view().is_ok_and(|view| view.values().any(|item| self.is_uncertain(&item)))
+            }
         }
     }
 
@@ -139,11 +129,7 @@ impl Interpreter<'_> {
             return Ok(Arc::clone(known));
         }
         // At build time nothing is called, so nothing needs to be known.
-        let known = Known::new(if self.shims.is_some() {
-            self.export(value)?
-        } else {
-            Data::Null
-        });
+        let known = Known::new(if self.shims.is_some() { self.export(value)? } else { Data::Null });
         self.calls.arguments.insert(key, Arc::clone(&known));
         Ok(known)
     }
@@ -159,10 +145,8 @@ impl Interpreter<'_> {
             Value::Text(text) => return Ok(Data::Text(text.to_string())),
             other => other.view()?,
         };
-        let mut items = view
-            .values()
-            .map(|item| self.export(&item))
-            .collect::<Outcome<Vec<Data>>>()?;
+        let mut items =
+            view.values().map(|item| self.export(&item)).collect::<Outcome<Vec<Data>>>()?;
         let record = match view.cells.shape {
             Shape::Record(RecordId::OPTION) => return Ok(items.swap_remove(1)),
             Shape::Record(record) => self.model.record(record),
@@ -185,28 +169,13 @@ impl Interpreter<'_> {
     /// Makes the call's nodes at start-up, when its result shows its shape.
     fn link(&mut self, shim: Shim, site: &Site) -> Outcome<Value> {
         let fixed = site.operands.iter().all(|&operand| self.is_fixed(operand));
-        let operands: Vec<f64> = site
-            .operands
-            .iter()
-            .map(|&operand| self.value_at_start(operand))
-            .collect();
-        let request = if fixed {
-            Request::Value
-        } else {
-            Request::Shape
-        };
-        let Some(result) = invoke(
-            shim,
-            &Call {
-                sources: &site.sources,
-                operands: &operands,
-                request,
-            },
-        ) else {
-            return mistake(format!(
-                "`{}` panicked, or cannot take these arguments",
-                site.name
-            ));
+        let operands: Vec<f64> =
+            site.operands.iter().map(|&operand| self.value_at_start(operand)).collect();
+        let request = if fixed { Request::Value } else { Request::Shape };
+        let Some(result) =
+            invoke(shim, &Call { sources: &site.sources, operands: &operands, request })
+        else {
+            return mistake(format!("`{}` panicked, or cannot take these arguments", site.name));
         };
         // The build saw a scalar as a call, so it stays one. Anything else deferred the build.
         let known = fixed
@@ -220,17 +189,8 @@ impl Interpreter<'_> {
             let (sources, request) = (Arc::clone(&site.sources), Request::Scalar(position));
             position += 1;
             let body = move |operands: &[f64]| {
-                let result = invoke(
-                    shim,
-                    &Call {
-                        sources: &sources,
-                        operands,
-                        request,
-                    },
-                );
-                result
-                    .and_then(|result| result.number())
-                    .unwrap_or(f64::NAN)
+                let result = invoke(shim, &Call { sources: &sources, operands, request });
+                result.and_then(|result| result.number()).unwrap_or(f64::NAN)
             };
             Value::Formula(self.graph.call(site.function(Some(Arc::new(body)))), kind)
         };
@@ -245,9 +205,7 @@ impl Interpreter<'_> {
 }
 
 fn invoke(shim: Shim, call: &Call<'_>) -> Option<Data> {
-    panic::catch_unwind(AssertUnwindSafe(|| shim(call)))
-        .ok()
-        .flatten()
+    panic::catch_unwind(AssertUnwindSafe(|| shim(call))).ok().flatten()
 }
 
 /// Data as a value, with each scalar passed through `leaf`.
@@ -259,10 +217,7 @@ fn import(data: &Data, leaf: &mut dyn FnMut(Value) -> Outcome<Value>) -> Outcome
         Data::Text(text) => leaf(Value::Text(text.as_str().into())),
         Data::List(items) => {
             let items = items.iter().map(|item| import(item, leaf));
-            Ok(Value::compound(
-                Shape::Vector,
-                items.collect::<Outcome<_>>()?,
-            ))
+            Ok(Value::compound(Shape::Vector, items.collect::<Outcome<_>>()?))
         }
         Data::Null | Data::Record(_) => Ok(Value::Unit),
     }

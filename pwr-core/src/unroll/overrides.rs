@@ -20,25 +20,21 @@ enum Setting {
 pub fn parse(texts: &[String], fields: &[Field]) -> Result<Overrides, UnrollError> {
     let mut overrides = Overrides::default();
     for text in texts {
-        apply(text, fields, &mut overrides).map_err(|reason| UnrollError::Override {
-            text: text.clone(),
-            reason,
-        })?;
+        apply(text, fields, &mut overrides)
+            .map_err(|reason| UnrollError::Override { text: text.clone(), reason })?;
     }
     Ok(overrides)
 }
 
 fn apply(text: &str, fields: &[Field], overrides: &mut Overrides) -> Result<(), String> {
-    let (target, value) = text
-        .split_once('=')
-        .ok_or("write `name=value`, as in `k=0.2` or `k=Normal(1, 0.3)`")?;
+    let (target, value) =
+        text.split_once('=').ok_or("write `name=value`, as in `k=0.2` or `k=Normal(1, 0.3)`")?;
     let mut target = Reader(target);
     let field = find(target.word(), fields)?;
     let (mut start, mut lengths) = (field.range.start, &field.lengths[..]);
     while target.eat('[') {
-        let (&length, inner) = lengths
-            .split_first()
-            .ok_or_else(|| format!("`{}` has no such axis", field.name))?;
+        let (&length, inner) =
+            lengths.split_first().ok_or_else(|| format!("`{}` has no such axis", field.name))?;
         let word = target.word();
         let index = word.parse().ok().filter(|&index: &usize| index < length);
         let index =
@@ -54,17 +50,14 @@ fn apply(text: &str, fields: &[Field], overrides: &mut Overrides) -> Result<(), 
 }
 
 fn find<'a>(name: &str, fields: &'a [Field]) -> Result<&'a Field, String> {
-    fields
-        .iter()
-        .find(|field| field.name == name)
-        .ok_or_else(|| {
-            let names: Vec<&str> = fields.iter().map(|field| field.name.as_str()).collect();
-            let hint = suggestion(name, names.iter().copied()).unwrap_or_else(|| match names[..] {
-                [] => "the model has none".to_owned(),
-                _ => format!("the model has {}", names.join(", ")),
-            });
-            format!("there is no parameter `{name}`; {hint}")
-        })
+    fields.iter().find(|field| field.name == name).ok_or_else(|| {
+        let names: Vec<&str> = fields.iter().map(|field| field.name.as_str()).collect();
+        let hint = suggestion(name, names.iter().copied()).unwrap_or_else(|| match names[..] {
+            [] => "the model has none".to_owned(),
+            _ => format!("the model has {}", names.join(", ")),
+        });
+        format!("there is no parameter `{name}`; {hint}")
+    })
 }
 
 fn assign(
@@ -85,10 +78,9 @@ fn assign(
                 assign(item, start + index * stride, inner, overrides)
             })
         }
-        (Setting::List(items), Some((length, _))) => Err(format!(
-            "it has {length} elements, but the list has {}",
-            items.len()
-        )),
+        (Setting::List(items), Some((length, _))) => {
+            Err(format!("it has {length} elements, but the list has {}", items.len()))
+        }
         (Setting::List(_), None) => Err("a single number cannot take a list".to_owned()),
     }
 }
@@ -107,19 +99,11 @@ impl<'a> Reader<'a> {
     }
 
     fn eat(&mut self, sign: char) -> bool {
-        self.0
-            .trim_start()
-            .strip_prefix(sign)
-            .map(|rest| self.0 = rest)
-            .is_some()
+        self.0.trim_start().strip_prefix(sign).map(|rest| self.0 = rest).is_some()
     }
 
     fn expect(&mut self, sign: char) -> Result<(), String> {
-        if self.eat(sign) {
-            Ok(())
-        } else {
-            Err(format!("a `{sign}` is missing"))
-        }
+        if self.eat(sign) { Ok(()) } else { Err(format!("a `{sign}` is missing")) }
     }
 
     fn finish(&self) -> Result<(), String> {
@@ -131,9 +115,7 @@ impl<'a> Reader<'a> {
 
     fn setting(&mut self, depth: usize) -> Result<Setting, String> {
         if depth < MAX_NESTING && self.eat('[') {
-            return self
-                .separated(']', |reader| reader.setting(depth + 1))
-                .map(Setting::List);
+            return self.separated(']', |reader| reader.setting(depth + 1)).map(Setting::List);
         }
         let word = self.word();
         if !self.eat('(') {

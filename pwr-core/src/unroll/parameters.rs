@@ -38,9 +38,8 @@ impl Interpreter<'_> {
         let mut parameters = Vec::new();
         for (declared, field) in layout.fields.iter().zip(fields) {
             let attribute = declared.role.value;
-            let span = attribute.map_or(declared.span, |attribute| {
-                self.model.routine(attribute.routine).span
-            });
+            let span = attribute
+                .map_or(declared.span, |attribute| self.model.routine(attribute.routine).span);
             let values = attribute
                 .ok_or(Stop::Poisoned)
                 .and_then(|attribute| self.attribute_values(attribute, field));
@@ -48,11 +47,7 @@ impl Interpreter<'_> {
                 .recover(span, values)?
                 .unwrap_or_else(|| vec![Value::Poison; field.range.len()]);
             for (position, value) in field.range.clone().zip(values) {
-                let scalar = Scalar {
-                    field,
-                    position,
-                    variables,
-                };
+                let scalar = Scalar { field, position, variables };
                 let parameter = match overrides.get(&position) {
                     Some(setting) => self.standard(setting.clone(), None, scalar),
                     None => self.parameter(&value, scalar),
@@ -71,15 +66,13 @@ impl Interpreter<'_> {
         }
         match value.as_number() {
             Some(number) if number.is_finite() => Ok(Value::Number(number)),
-            Some(number) => mistake(format!(
-                "parameter `{}` is {number}; it must be finite",
-                scalar.name()
-            )),
+            Some(number) => {
+                mistake(format!("parameter `{}` is {number}; it must be finite", scalar.name()))
+            }
             None if value.kind().is_some() => self.cast(value.clone(), &Type::Float),
-            None => value.unexpected(&format!(
-                "a number or a distribution for `{}`",
-                scalar.name()
-            )),
+            None => {
+                value.unexpected(&format!("a number or a distribution for `{}`", scalar.name()))
+            }
         }
     }
 
@@ -91,9 +84,7 @@ impl Interpreter<'_> {
     ) -> Outcome<Value> {
         // Outside code that only shifts or scales a variable can stay a call, and need not defer
         // the build. It is taken there to give some width; start-up checks that.
-        let waits = arguments
-            .iter()
-            .any(|argument| matches!(argument, Value::Formula(..)));
+        let waits = arguments.iter().any(|argument| matches!(argument, Value::Formula(..)));
         let placement = match arguments {
             [first, second] if waits && LOCATION_SCALE.contains(&name) => {
                 Some(self.placement(name, first, second)?)
@@ -105,9 +96,7 @@ impl Interpreter<'_> {
         } else {
             let number = |argument: &Value| {
                 let known = self.known(argument, "a distribution")?;
-                known
-                    .as_number()
-                    .map_or_else(|| known.unexpected("a number"), Ok)
+                known.as_number().map_or_else(|| known.unexpected("a number"), Ok)
             };
             arguments.iter().map(number).collect::<Outcome<_>>()?
         };
@@ -122,15 +111,10 @@ impl Interpreter<'_> {
         if name != "Uniform" {
             return Ok([first.clone(), second.clone()]);
         }
-        let (sum, width) = (
-            self.binary(Binary::Add, first, second)?,
-            self.binary(Binary::Sub, second, first)?,
-        );
+        let (sum, width) =
+            (self.binary(Binary::Add, first, second)?, self.binary(Binary::Sub, second, first)?);
         let middle = self.binary(Binary::Div, &sum, &Value::Number(2.0))?;
-        Ok([
-            middle,
-            self.binary(Binary::Div, &width, &Value::Number(12.0_f64.sqrt()))?,
-        ])
+        Ok([middle, self.binary(Binary::Div, &width, &Value::Number(12.0_f64.sqrt()))?])
     }
 
     fn standard(
@@ -144,16 +128,10 @@ impl Interpreter<'_> {
         };
         match form {
             Standardised::Fixed(value) => Ok(Value::Number(value)),
-            Standardised::Affine {
-                family,
-                location,
-                scale,
-            } => self.affine(family, place(location, scale), scalar),
-            Standardised::Exponential {
-                family,
-                location,
-                scale,
-            } => {
+            Standardised::Affine { family, location, scale } => {
+                self.affine(family, place(location, scale), scalar)
+            }
+            Standardised::Exponential { family, location, scale } => {
                 let exponent = self.affine(family, place(location, scale), scalar)?;
                 self.unary(Unary::Exp, &exponent)
             }
@@ -167,10 +145,7 @@ impl Interpreter<'_> {
         scalar: Scalar<'_>,
     ) -> Outcome<Value> {
         let variable = self.graph.variable(VariableId::new(scalar.variables.len()));
-        scalar.variables.push(Variable {
-            name: scalar.name(),
-            family,
-        });
+        scalar.variables.push(Variable { name: scalar.name(), family });
         let spread = self.binary(Binary::Mul, &scale, &Value::Formula(variable, Kind::Float))?;
         self.binary(Binary::Add, &location, &spread)
     }

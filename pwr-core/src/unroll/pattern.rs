@@ -12,9 +12,7 @@ impl Interpreter<'_> {
             Pattern::Wildcard => {}
             Pattern::Bind(slot) => self.frame.set(slot.index(), value),
             Pattern::Length(slot) => {
-                let length = value
-                    .view()
-                    .map_or(Value::Poison, |view| Value::count(view.len()));
+                let length = value.view().map_or(Value::Poison, |view| Value::count(view.len()));
                 self.frame.set(slot.index(), length);
             }
             Pattern::Typed(inner, declared) => return self.bind(inner, value.with_type(declared)),
@@ -32,9 +30,7 @@ impl Interpreter<'_> {
             Pattern::Members(members) => {
                 let parts = Parts::of(&value)?;
                 return self.bind_all(
-                    members
-                        .iter()
-                        .map(|(position, member)| (member, parts.get(*position))),
+                    members.iter().map(|(position, member)| (member, parts.get(*position))),
                 );
             }
             Pattern::Items(before, rest, after) => {
@@ -77,9 +73,10 @@ impl Interpreter<'_> {
             return Ok(Value::Bool(false));
         }
         let middle = before.len()..length - after.len();
-        let slice = parts.view.as_ref().map_or(Value::Poison, |view| {
-            Value::Slice(view.part(middle.clone()))
-        });
+        let slice = parts
+            .view
+            .as_ref()
+            .map_or(Value::Poison, |view| Value::Slice(view.part(middle.clone())));
         let items = before.iter().zip(0..).chain(after.iter().zip(middle.end..));
         let items = items.map(|(pattern, position)| (pattern, parts.get(position)));
         self.bind_all(items.chain(rest.map(|rest| (rest, slice))))
@@ -118,10 +115,7 @@ impl Parts {
             Value::Poison | Value::Unit => None,
             other => Some(other.view()?),
         };
-        Ok(Self {
-            view,
-            borrowed: !matches!(value, Value::Compound(_)),
-        })
+        Ok(Self { view, borrowed: !matches!(value, Value::Compound(_)) })
     }
 
     fn get(&self, position: usize) -> Value {

@@ -50,12 +50,9 @@ impl Interpreter<'_> {
     fn member(&mut self, owner: ExpressionId, name: &str) -> Outcome<Place> {
         let view = self.borrowed(owner)?.view()?;
         let position = match view.cells.shape {
-            Shape::Record(record) => self
-                .model
-                .record(record)
-                .members
-                .iter()
-                .position(|member| member.name == name),
+            Shape::Record(record) => {
+                self.model.record(record).members.iter().position(|member| member.name == name)
+            }
             Shape::Range { .. } => ["start", "end"].iter().position(|&end| end == name),
             _ => name.parse().ok().filter(|&position| position < view.len()),
         };
@@ -85,8 +82,7 @@ impl Interpreter<'_> {
             _ => mistake(format!(
                 "index {} is out of range for a length of {length}{}",
                 index.value,
-                self.provenance(index)
-                    .unwrap_or_else(|| "; indices start at 0".to_owned())
+                self.provenance(index).unwrap_or_else(|| "; indices start at 0".to_owned())
             )),
         }
     }
@@ -97,9 +93,7 @@ impl Interpreter<'_> {
         if 0 <= start && start <= end && end <= length as i128 {
             Ok(start as usize..end as usize)
         } else {
-            mistake(format!(
-                "the slice {start}..{end} is out of range for a length of {length}"
-            ))
+            mistake(format!("the slice {start}..{end} is out of range for a length of {length}"))
         }
     }
 
@@ -112,10 +106,7 @@ impl Interpreter<'_> {
             bound => self.known_integer(&bound, "the bound of a range").map(Some),
         };
         let (start, end) = (bound(0)?.unwrap_or(Integer::count(0)), bound(1)?);
-        let start = Integer {
-            origin: None,
-            ..start.like(end.unwrap_or(start))
-        };
+        let start = Integer { origin: None, ..start.like(end.unwrap_or(start)) };
         Ok((start, end.map(|end| end.value + i128::from(inclusive))))
     }
 
@@ -173,8 +164,7 @@ impl Interpreter<'_> {
             }
             (Value::Integer(old), Value::Integer(new)) => {
                 let declared = new.declared.or(old.declared);
-                self.journal
-                    .write(place, Value::Integer(Integer { declared, ..new }));
+                self.journal.write(place, Value::Integer(Integer { declared, ..new }));
             }
             (_, value) => self.journal.write(place, value),
         }

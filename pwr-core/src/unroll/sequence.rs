@@ -19,10 +19,7 @@ pub struct Item {
 
 impl From<Value> for Item {
     fn from(value: Value) -> Self {
-        Self {
-            value,
-            present: Value::Bool(true),
-        }
+        Self { value, present: Value::Bool(true) }
     }
 }
 
@@ -37,10 +34,7 @@ pub struct Sequence {
 
 impl Sequence {
     pub fn new(step: impl FnMut(&mut Interpreter<'_>) -> Outcome<Option<Item>> + 'static) -> Self {
-        Self {
-            step: Rc::new(RefCell::new(Box::new(step))),
-            serial: Cells::next_serial(),
-        }
+        Self { step: Rc::new(RefCell::new(Box::new(step))), serial: Cells::next_serial() }
     }
 
     pub fn over(mut items: impl Iterator<Item: Into<Item>> + 'static) -> Self {
@@ -62,9 +56,9 @@ impl Interpreter<'_> {
             (_, Some(Shape::Range { .. })) => {
                 let (start, end) = self.bounds(value)?;
                 let values = start.value..end.unwrap_or(i128::MAX);
-                Ok(Sequence::over(values.map(move |value| {
-                    Value::Integer(Integer { value, ..start })
-                })))
+                Ok(Sequence::over(
+                    values.map(move |value| Value::Integer(Integer { value, ..start })),
+                ))
             }
             (_, Some(Shape::Record(RecordId::OPTION))) => {
                 Ok(Sequence::over([self.payload(value)?].into_iter()))
@@ -95,14 +89,8 @@ impl Interpreter<'_> {
     pub fn next_known(&mut self, sequence: &Sequence) -> Outcome<Option<Value>> {
         match self.next(sequence)? {
             None => Ok(None),
-            Some(Item {
-                value,
-                present: Value::Bool(_),
-            }) => Ok(Some(value)),
-            Some(Item {
-                present: Value::Poison,
-                ..
-            }) => Err(Stop::Poisoned),
+            Some(Item { value, present: Value::Bool(_) }) => Ok(Some(value)),
+            Some(Item { present: Value::Poison, .. }) => Err(Stop::Poisoned),
             Some(_) => mistake(
                 "these items were filtered by the time or by an uncertain value, so their positions \
                  vary; filter last, just before `sum`, `fold` or the body of the loop",
@@ -126,9 +114,7 @@ impl Interpreter<'_> {
     /// A second iterator over the remaining items.
     pub fn fork(&mut self, sequence: &Sequence) -> Outcome<Sequence> {
         let items = self.drain(|this| this.next(sequence))?;
-        sequence
-            .step
-            .swap(&Sequence::over(items.clone().into_iter()).step);
+        sequence.step.swap(&Sequence::over(items.clone().into_iter()).step);
         Ok(Sequence::over(items.into_iter()))
     }
 

@@ -44,10 +44,7 @@ pub(super) struct Known {
 
 impl Known {
     pub(super) fn new(data: Data) -> Arc<Self> {
-        Arc::new(Self {
-            data,
-            converted: OnceLock::new(),
-        })
+        Arc::new(Self { data, converted: OnceLock::new() })
     }
 }
 
@@ -70,11 +67,9 @@ impl<'a> Call<'a> {
         match self.request {
             Request::Value => run(&R::to_data),
             Request::Shape => R::example().or_else(|| run(&R::to_data)),
-            Request::Scalar(position) => run(&|result| {
-                result
-                    .scalar(&mut { position })
-                    .map_or(Data::Null, Data::Number)
-            }),
+            Request::Scalar(position) => {
+                run(&|result| result.scalar(&mut { position }).map_or(Data::Null, Data::Number))
+            }
         }
     }
 

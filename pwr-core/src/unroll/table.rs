@@ -38,23 +38,14 @@ impl Interpreter<'_> {
         {
             return Ok(Value::Formula(self.table(numbers, index), kind));
         }
-        match items
-            .iter()
-            .map(Value::view)
-            .collect::<Outcome<Vec<View>>>()
-        {
+        match items.iter().map(Value::view).collect::<Outcome<Vec<View>>>() {
             Ok(rows) if rows.iter().all(|row| row.len() == rows[0].len()) => {
                 let columns = (0..rows[0].len()).map(|position| {
-                    let column: Vec<Value> = rows
-                        .iter()
-                        .map(|row| row.get(position).into_resolved())
-                        .collect();
+                    let column: Vec<Value> =
+                        rows.iter().map(|row| row.get(position).into_resolved()).collect();
                     self.pick(&column, index)
                 });
-                Ok(Value::compound(
-                    rows[0].cells.shape,
-                    columns.collect::<Outcome<_>>()?,
-                ))
+                Ok(Value::compound(rows[0].cells.shape, columns.collect::<Outcome<_>>()?))
             }
             _ => self.bisect(items, 0, index),
         }
@@ -85,10 +76,8 @@ impl Interpreter<'_> {
             &Value::Formula(index, Kind::Integer),
             &Value::count(middle),
         )?;
-        let (lower, upper) = (
-            self.bisect(lower, start, index)?,
-            self.bisect(upper, middle, index)?,
-        );
+        let (lower, upper) =
+            (self.bisect(lower, start, index)?, self.bisect(upper, middle, index)?);
         Ok(self.choose(&below, &lower, &upper))
     }
 }

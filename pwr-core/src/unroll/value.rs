@@ -77,12 +77,7 @@ pub struct Cells {
 impl Cells {
     pub fn new(shape: Shape, values: Vec<Value>) -> Rc<Self> {
         let (frozen, values) = (Cell::new(false), RefCell::new(values));
-        Rc::new(Self {
-            shape,
-            serial: Self::next_serial(),
-            frozen,
-            values,
-        })
+        Rc::new(Self { shape, serial: Self::next_serial(), frozen, values })
     }
 
     pub fn next_serial() -> u64 {
@@ -105,10 +100,7 @@ impl Cells {
     }
 
     pub fn place(self: &Rc<Self>, index: usize) -> Place {
-        Place {
-            cells: Rc::clone(self),
-            index,
-        }
+        Place { cells: Rc::clone(self), index }
     }
 }
 
@@ -121,10 +113,7 @@ pub struct Place {
 
 impl Place {
     pub fn temporary(value: Value) -> Self {
-        Self {
-            cells: Cells::new(Shape::Array, vec![value]),
-            index: 0,
-        }
+        Self { cells: Cells::new(Shape::Array, vec![value]), index: 0 }
     }
 
     pub fn get(&self) -> Value {
@@ -162,18 +151,12 @@ impl View {
 
     pub fn part(&self, part: Range<usize>) -> Self {
         let range = self.range.start + part.start..self.range.start + part.end;
-        Self {
-            cells: Rc::clone(&self.cells),
-            range,
-        }
+        Self { cells: Rc::clone(&self.cells), range }
     }
 
     /// Identifies the contents, if they cannot change.
     pub fn identity(&self) -> Option<(u64, Range<usize>)> {
-        self.cells
-            .frozen
-            .get()
-            .then(|| (self.cells.serial, self.range.clone()))
+        self.cells.frozen.get().then(|| (self.cells.serial, self.range.clone()))
     }
 }
 
@@ -251,10 +234,7 @@ impl Value {
             (Self::Integer(integer), &Type::Integer(declared))
                 if matches!(self, Self::Integer(_)) =>
             {
-                return Self::Integer(Integer {
-                    declared: Some(declared),
-                    ..integer
-                });
+                return Self::Integer(Integer { declared: Some(declared), ..integer });
             }
             // An empty `sum` or `product` cannot tell its own type.
             (Self::Number(number), &Type::Integer(declared)) => {
@@ -264,10 +244,7 @@ impl Value {
                 (0..cells.len()).for_each(|index| retype(&cells, index, item));
             }
             (Self::Compound(cells), Type::Tuple(items)) => {
-                items
-                    .iter()
-                    .enumerate()
-                    .for_each(|(index, item)| retype(&cells, index, item));
+                items.iter().enumerate().for_each(|(index, item)| retype(&cells, index, item));
             }
             _ => {}
         }
@@ -296,10 +273,7 @@ impl Value {
     /// The cells of a list, a tuple or a record.
     pub fn view(&self) -> Outcome<View> {
         match self.resolved() {
-            Self::Compound(cells) => Ok(View {
-                range: 0..cells.len(),
-                cells,
-            }),
+            Self::Compound(cells) => Ok(View { range: 0..cells.len(), cells }),
             Self::Slice(view) => Ok(view),
             other => other.unexpected("an array, a tuple or a struct"),
         }

@@ -14,10 +14,8 @@ use crate::parse::{Parsed, from_child_module};
 /// The expansion of a model without mistakes. `network` is absent if it waits for start-up.
 pub fn model(parsed: &Parsed, files: &Files, _network: Option<&Network>) -> TokenStream {
     let definition = definition(parsed, files);
-    let loaders = parsed
-        .loadable
-        .iter()
-        .map(|&record| load::implementation(parsed.model.record(record)));
+    let loaders =
+        parsed.loadable.iter().map(|&record| load::implementation(parsed.model.record(record)));
     let equations = plain::equations(&parsed.model);
     let additions = quote! {
         /// This model, ready to be solved.
@@ -44,29 +42,15 @@ pub fn model(parsed: &Parsed, files: &Files, _network: Option<&Network>) -> Toke
 pub fn placeholder(parsed: &Parsed) -> TokenStream {
     let has_model =
         |item: &Item| matches!(item, Item::Fn(function) if function.sig.ident == "model");
-    let is_taken = parsed
-        .module
-        .content
-        .iter()
-        .flat_map(|(_, items)| items)
-        .any(has_model);
+    let is_taken = parsed.module.content.iter().flat_map(|(_, items)| items).any(has_model);
     let function = quote! {
         /// This model has mistakes.
         pub fn model() -> ::pwr_runtime::Model {
             ::core::unreachable!()
         }
     };
-    let mut module = extended(
-        parsed,
-        if is_taken {
-            TokenStream::new()
-        } else {
-            function
-        },
-    );
-    module
-        .attrs
-        .push(parse_quote!(#[allow(dead_code, unused_imports)]));
+    let mut module = extended(parsed, if is_taken { TokenStream::new() } else { function });
+    module.attrs.push(parse_quote!(#[allow(dead_code, unused_imports)]));
     module.into_token_stream()
 }
 

@@ -18,20 +18,11 @@ pub fn equations(model: &Model) -> TokenStream {
     let state = path(model.states.as_ref().map(|layout| layout.record));
     let parameters = path(model.parameters.as_ref().map(|layout| layout.record));
     let data = path(model.data);
-    let flat_state = model
-        .states
-        .as_ref()
-        .map(|layout| structure(&state, layout));
-    let flat_parameters = model
-        .parameters
-        .as_ref()
-        .map(|layout| structure(&parameters, layout));
+    let flat_state = model.states.as_ref().map(|layout| structure(&state, layout));
+    let flat_parameters = model.parameters.as_ref().map(|layout| structure(&parameters, layout));
     let [init, rhs] =
         [&model.init, &model.rhs].map(|entry| entry.as_ref().map(|entry| call(model, entry)));
-    let observables = model
-        .observables
-        .iter()
-        .map(|observable| call(model, &observable.entry));
+    let observables = model.observables.iter().map(|observable| call(model, &observable.entry));
     quote! {
         #flat_state
         #flat_parameters
@@ -74,11 +65,7 @@ fn call(model: &Model, entry: &Entry) -> TokenStream {
 }
 
 fn structure<Role>(path: &TokenStream, layout: &Layout<Role>) -> TokenStream {
-    let fields: Vec<TokenStream> = layout
-        .fields
-        .iter()
-        .map(|field| name(&field.name))
-        .collect();
+    let fields: Vec<TokenStream> = layout.fields.iter().map(|field| name(&field.name)).collect();
     let positions = 0..fields.len();
     quote! {
         impl __runtime::Structure for #path {

@@ -42,10 +42,8 @@ impl Parser<'_> {
         let Ok(list) =
             Punctuated::<MetaNameValue, Token![,]>::parse_terminated.parse2(tokens.clone())
         else {
-            self.report.add(
-                tokens,
-                "write the arguments as in `#[pwr_model(order = 3, t_end = 2.0)]`",
-            );
+            self.report
+                .add(tokens, "write the arguments as in `#[pwr_model(order = 3, t_end = 2.0)]`");
             return arguments;
         };
         let outside = self.shims.len();
@@ -55,8 +53,7 @@ impl Parser<'_> {
             if !NAMES.contains(&name.as_str()) {
                 let hint = suggestion(&name, NAMES)
                     .unwrap_or_else(|| format!("the arguments are {}", NAMES.join(", ")));
-                self.report
-                    .add(path, format!("there is no argument `{name}`; {hint}"));
+                self.report.add(path, format!("there is no argument `{name}`; {hint}"));
             } else if seen.contains(&name) {
                 self.report.add(path, format!("`{name}` is given twice"));
             } else if let Err(Deferred) = self.argument(&name, value, &mut arguments) {
@@ -92,19 +89,15 @@ impl Parser<'_> {
             "quadrature_level" => {
                 self.set(&mut options.quadrature_level, value, count, |_| true)?
             }
-            "intervals" => self.set(
-                &mut options.intervals,
-                value,
-                "a whole number, 1 or more",
-                |count| *count > Some(0),
-            )?,
+            "intervals" => {
+                self.set(&mut options.intervals, value, "a whole number, 1 or more", |count| {
+                    *count > Some(0)
+                })?
+            }
             "t_end" => self.set(&mut options.t_end, value, "a positive number", is_positive)?,
-            "check_tolerance" => self.set(
-                &mut options.check_tolerance,
-                value,
-                "a positive number",
-                is_positive,
-            )?,
+            "check_tolerance" => {
+                self.set(&mut options.check_tolerance, value, "a positive number", is_positive)?
+            }
             "check" => self.set(&mut options.check, value, "`true` or `false`", |_| true)?,
             "times" => self.set(
                 &mut options.times,
@@ -156,8 +149,7 @@ impl Parser<'_> {
         let name = syn::parse2::<LitStr>(value.to_token_stream());
         let name = name
             .map_err(|_| {
-                self.report
-                    .add(value, "expected a path in quotes, relative to Cargo.toml")
+                self.report.add(value, "expected a path in quotes, relative to Cargo.toml")
             })
             .ok()?;
         Some((name.value(), name))
@@ -168,10 +160,9 @@ impl Parser<'_> {
         let is_given = |name: &str| given.iter().any(|given| given == name);
         let options = &mut self.model.options;
         match options.times.last() {
-            _ if is_given("intervals") => self.report.add(
-                &times.path,
-                "`times` and `intervals` both set the output times; keep one",
-            ),
+            _ if is_given("intervals") => self
+                .report
+                .add(&times.path, "`times` and `intervals` both set the output times; keep one"),
             Some(&last) if !is_given("t_end") => options.t_end = last,
             Some(&last) if knows_end && last > options.t_end => {
                 self.report.add(

@@ -28,9 +28,9 @@ enum TargetKind {
 impl Parser<'_> {
     pub(super) fn control(&mut self, source: &Expr) -> ExpressionId {
         match source {
-            Expr::Block(block) => self.target(TargetKind::Block, &block.label, |this| {
-                this.block(&block.block)
-            }),
+            Expr::Block(block) => {
+                self.target(TargetKind::Block, &block.label, |this| this.block(&block.block))
+            }
             Expr::Const(constant) => self.block(&constant.block),
             Expr::If(branch) => self.branch(branch),
             Expr::Match(source) => {
@@ -58,30 +58,20 @@ impl Parser<'_> {
                     (None, this.truth(source.loop_token, true))
                 })
             }
-            Expr::Return(exit) => self.exit(
-                exit.return_token,
-                TargetKind::Function,
-                None,
-                exit.expr.as_deref(),
-            ),
+            Expr::Return(exit) => {
+                self.exit(exit.return_token, TargetKind::Function, None, exit.expr.as_deref())
+            }
             Expr::Break(exit) => self.exit(
                 exit.break_token,
                 TargetKind::Loop,
                 exit.label.as_ref(),
                 exit.expr.as_deref(),
             ),
-            Expr::Continue(exit) => self.exit(
-                exit.continue_token,
-                TargetKind::Turn,
-                exit.label.as_ref(),
-                None,
-            ),
+            Expr::Continue(exit) => {
+                self.exit(exit.continue_token, TargetKind::Turn, exit.label.as_ref(), None)
+            }
             Expr::Closure(closure) => self.scoped(|this| {
-                let parameters = closure
-                    .inputs
-                    .iter()
-                    .map(|input| this.pattern(input))
-                    .collect();
+                let parameters = closure.inputs.iter().map(|input| this.pattern(input)).collect();
                 let body = this.returning(&closure.output, |this| this.expression(&closure.body));
                 this.push(
                     closure.inputs_begin,
@@ -92,10 +82,9 @@ impl Parser<'_> {
                 attempt.question_token,
                 "a model cannot use `?`; use `let Some(value) = … else { return … }`",
             ),
-            Expr::Unsafe(block) => self.reject(
-                block.unsafe_token,
-                "a model cannot use `unsafe`; write the safe form",
-            ),
+            Expr::Unsafe(block) => {
+                self.reject(block.unsafe_token, "a model cannot use `unsafe`; write the safe form")
+            }
             _ => self.reject(
                 source,
                 "a model cannot use this; write it with arithmetic, `if` and loops",
@@ -111,28 +100,18 @@ impl Parser<'_> {
             });
             let names = this.declare(items, false);
             this.body.scope.extend(names);
-            let mut statements: Vec<_> = block
-                .stmts
-                .iter()
-                .filter_map(|statement| this.statement(statement))
-                .collect();
+            let mut statements: Vec<_> =
+                block.stmts.iter().filter_map(|statement| this.statement(statement)).collect();
             let has_value = matches!(
                 block.stmts.last(),
-                Some(
-                    Stmt::Expr(_, None)
-                        | Stmt::Macro(syn::StmtMacro {
-                            semi_token: None,
-                            ..
-                        })
-                )
+                Some(Stmt::Expr(_, None) | Stmt::Macro(syn::StmtMacro { semi_token: None, .. }))
             );
             let value = statements.pop_if(|_| has_value);
             match value {
                 Some(value) if statements.is_empty() => value,
-                _ => this.push(
-                    outline(block.brace_token.span),
-                    Expression::Block(statements, value),
-                ),
+                _ => {
+                    this.push(outline(block.brace_token.span), Expression::Block(statements, value))
+                }
             }
         })
     }
@@ -151,16 +130,12 @@ impl Parser<'_> {
             let first = self.body.slots;
             self.pattern(&local.pat);
             let slots = (first..self.body.slots).map(Slot::new);
-            let declarations = slots
-                .map(|slot| self.push(&local.pat, Expression::Declare(slot)))
-                .collect();
+            let declarations =
+                slots.map(|slot| self.push(&local.pat, Expression::Declare(slot))).collect();
             return self.push(&local.pat, Expression::Block(declarations, None));
         };
         let value = self.expression(&init.expr);
-        let otherwise = init
-            .diverge
-            .as_ref()
-            .map(|(_, otherwise)| self.expression(otherwise));
+        let otherwise = init.diverge.as_ref().map(|(_, otherwise)| self.expression(otherwise));
         match &local.pat {
             Pat::Type(typed) => self.expect_type(value, &typed.ty),
             Pat::Slice(items) => {
@@ -207,11 +182,8 @@ impl Parser<'_> {
         };
         // As in Rust, the parts are bound first and assigned one by one.
         let slots: Vec<_> = parts.iter().map(|_| self.new_slot()).collect();
-        let pattern = Pattern::Items(
-            slots.iter().copied().map(Pattern::Bind).collect(),
-            None,
-            Vec::new(),
-        );
+        let pattern =
+            Pattern::Items(slots.iter().copied().map(Pattern::Bind).collect(), None, Vec::new());
         let mut statements = vec![self.push(sign, Expression::Let(pattern, value))];
         for (part, slot) in parts.iter().zip(slots) {
             let value = self.push(sign, Expression::Local(slot));
@@ -221,16 +193,10 @@ impl Parser<'_> {
     }
 
     fn branch(&mut self, branch: &syn::ExprIf) -> ExpressionId {
-        let (condition, then) = self.scoped(|this| {
-            (
-                this.expression(&branch.cond),
-                this.block(&branch.then_branch),
-            )
-        });
-        let otherwise = branch
-            .else_branch
-            .as_ref()
-            .map(|(_, otherwise)| self.expression(otherwise));
+        let (condition, then) =
+            self.scoped(|this| (this.expression(&branch.cond), this.block(&branch.then_branch)));
+        let otherwise =
+            branch.else_branch.as_ref().map(|(_, otherwise)| self.expression(otherwise));
         self.push(branch.if_token, Expression::If(condition, then, otherwise))
     }
 
@@ -250,10 +216,8 @@ impl Parser<'_> {
                     plain => (plain, None),
                 };
                 this.body.in_refutable_pattern = true;
-                let (read, value) = (
-                    this.pattern(pattern),
-                    this.push(pattern, Expression::Local(slot)),
-                );
+                let (read, value) =
+                    (this.pattern(pattern), this.push(pattern, Expression::Local(slot)));
                 this.body.in_refutable_pattern = false;
                 let mut test = this.push(pattern, Expression::Let(read, value));
                 if let Some(guard) = guard {
@@ -326,9 +290,7 @@ impl Parser<'_> {
         if !self.used_labels.contains(&label) {
             return body;
         }
-        self.model
-            .expressions
-            .push((Expression::Scope(label, body), self.model.span(body)));
+        self.model.expressions.push((Expression::Scope(label, body), self.model.span(body)));
         ExpressionId::new(self.model.expressions.len() - 1)
     }
 
@@ -347,13 +309,7 @@ impl Parser<'_> {
                     && (target.kind == TargetKind::Turn) == (kind == TargetKind::Turn)
             }
         };
-        let Some(label) = self
-            .body
-            .targets
-            .iter()
-            .rfind(fits)
-            .map(|target| target.label)
-        else {
+        let Some(label) = self.body.targets.iter().rfind(fits).map(|target| target.label) else {
             return self.reject(keyword, "there is nothing here for this to leave");
         };
         self.used_labels.insert(label);

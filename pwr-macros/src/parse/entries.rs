@@ -50,19 +50,16 @@ impl Parser<'_> {
     /// Takes `#[observable]` off a function, and tells whether it asks for the integral.
     fn observable_attribute(&mut self, function: &mut ItemFn) -> Option<bool> {
         let name = |attribute: &syn::Attribute| attribute.path().to_token_stream().to_string();
-        let ours = function.attrs.extract_if(.., |attribute| {
-            suggestion(&name(attribute), ["observable"]).is_some()
-        });
+        let ours = function
+            .attrs
+            .extract_if(.., |attribute| suggestion(&name(attribute), ["observable"]).is_some());
         let attribute = ours.last()?;
         let integral =
             matches!(&attribute.meta, Meta::List(list) if list.tokens.to_string() == "integral");
         if name(&attribute) != "observable"
             || !(integral || matches!(attribute.meta, Meta::Path(_)))
         {
-            self.report.add(
-                &attribute,
-                "write `#[observable]` or `#[observable(integral)]`",
-            );
+            self.report.add(&attribute, "write `#[observable]` or `#[observable(integral)]`");
         }
         Some(integral)
     }

@@ -54,17 +54,11 @@ impl Parser<'_> {
         &mut self,
         sources: impl IntoIterator<Item = &'e Expr>,
     ) -> Vec<ExpressionId> {
-        sources
-            .into_iter()
-            .map(|source| self.expression(source))
-            .collect()
+        sources.into_iter().map(|source| self.expression(source)).collect()
     }
 
     pub(super) fn integer(&mut self, tokens: impl ToTokens, value: i64) -> ExpressionId {
-        self.push(
-            tokens,
-            Expression::Literal(Literal::Integer(value.into(), None)),
-        )
+        self.push(tokens, Expression::Literal(Literal::Integer(value.into(), None)))
     }
 
     pub(super) fn truth(&mut self, tokens: impl ToTokens, value: bool) -> ExpressionId {
@@ -104,10 +98,9 @@ impl Parser<'_> {
                 &index.index,
                 Expression::Index(self.expression(&index.expr), self.expression(&index.index)),
             ),
-            Expr::Reference(borrow) => (
-                &borrow.and_token,
-                Expression::Borrow(self.expression(&borrow.expr)),
-            ),
+            Expr::Reference(borrow) => {
+                (&borrow.and_token, Expression::Borrow(self.expression(&borrow.expr)))
+            }
             Expr::Unary(unary) => {
                 let form = match unary.op {
                     UnOp::Neg(_) => Expression::Negate,
@@ -241,30 +234,18 @@ impl Parser<'_> {
             (Resolved::Library(Library::FromFunction), &[function]) => {
                 Expression::FromFunction(self.written_length(path), function)
             }
-            (Resolved::Library(Library::Once), [_]) => method(
-                "into_iter",
-                self.push(path, Expression::Array(arguments)),
-                &[],
-            ),
-            (Resolved::Library(Library::Repeat), &[item, count]) => method(
-                "into_iter",
-                self.push(path, Expression::Repeat(item, count)),
-                &[],
-            ),
+            (Resolved::Library(Library::Once), [_]) => {
+                method("into_iter", self.push(path, Expression::Array(arguments)), &[])
+            }
+            (Resolved::Library(Library::Repeat), &[item, count]) => {
+                method("into_iter", self.push(path, Expression::Repeat(item, count)), &[])
+            }
             (Resolved::Library(Library::Repeat), [_]) => {
                 let once = self.push(path, Expression::Array(arguments));
-                method(
-                    "cycle",
-                    self.push(path, method("into_iter", once, &[])),
-                    &[],
-                )
+                method("cycle", self.push(path, method("into_iter", once, &[])), &[])
             }
             (Resolved::Library(Library::Method(name)), &[first, second]) if name == "zip" => {
-                method(
-                    "zip",
-                    self.push(path, method("into_iter", first, &[])),
-                    &[second],
-                )
+                method("zip", self.push(path, method("into_iter", first, &[])), &[second])
             }
             (
                 Resolved::Library(Library::Method(_))
@@ -306,18 +287,13 @@ impl Parser<'_> {
         if !self.methods_named(&name) && method_names().all(|known| known != name) {
             let hint = suggestion(&name, method_names())
                 .unwrap_or_else(|| "write it out, or as a function of this module".to_owned());
-            return self.reject(
-                &call.method,
-                format!("a model cannot call the method `{name}`; {hint}"),
-            );
+            return self
+                .reject(&call.method, format!("a model cannot call the method `{name}`; {hint}"));
         }
         // An empty sum has no item to tell that it is an integer.
-        if let ("sum" | "product", Some(GenericArgument::Type(total))) = (
-            name.as_str(),
-            call.turbofish
-                .as_ref()
-                .and_then(|generics| generics.args.first()),
-        ) && let Type::Integer(_) = self.declared_type(total, false)
+        if let ("sum" | "product", Some(GenericArgument::Type(total))) =
+            (name.as_str(), call.turbofish.as_ref().and_then(|generics| generics.args.first()))
+            && let Type::Integer(_) = self.declared_type(total, false)
         {
             arguments.push(self.integer(total, (name == "product").into()));
         }
@@ -348,10 +324,8 @@ impl Parser<'_> {
         given: Vec<(syn::Member, ExpressionId)>,
         rest: Option<ExpressionId>,
     ) -> ExpressionId {
-        let mut members = Vec::from_iter(
-            self.discriminant(path, record, variant)
-                .map(|value| (0, value)),
-        );
+        let mut members =
+            Vec::from_iter(self.discriminant(path, record, variant).map(|value| (0, value)));
         for (member, value) in given {
             let Some(position) = self.member_position(record, variant, &member) else {
                 return self.push(path, Expression::Invalid);

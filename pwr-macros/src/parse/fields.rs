@@ -17,11 +17,7 @@ const ATTRIBUTES: [(&str, &str, &str); 5] = [
     ("fixed", "`Params`", "#[fixed(0.1)]"),
     ("subsystem", "`State`", "#[subsystem(|i| i / 2)]"),
     ("algebraic", "`State`", "#[algebraic]"),
-    (
-        "len",
-        "a `Vec` in `State` or `Params`",
-        "#[len(|d| d.nodes.len())]",
-    ),
+    ("len", "a `Vec` in `State` or `Params`", "#[len(|d| d.nodes.len())]"),
 ];
 
 /// Rust's own attributes, which are no misspellings of ours.
@@ -45,11 +41,8 @@ impl Parser<'_> {
         let (mut has_state, mut complete) = (false, true);
         for item in items {
             let Item::Struct(item) = item else { continue };
-            let mut unused: Vec<Unused> = item
-                .fields
-                .iter_mut()
-                .map(|field| self.strip(field))
-                .collect();
+            let mut unused: Vec<Unused> =
+                item.fields.iter_mut().map(|field| self.strip(field)).collect();
             match text(&item.ident).as_str() {
                 "Data" => self.check_data(item),
                 "Params" => {
@@ -64,10 +57,8 @@ impl Parser<'_> {
                 _ => {}
             }
             for (name, attribute) in unused.into_iter().flatten() {
-                let home = ATTRIBUTES
-                    .iter()
-                    .find(|known| known.0 == name)
-                    .map_or("", |known| known.1);
+                let home =
+                    ATTRIBUTES.iter().find(|known| known.0 == name).map_or("", |known| known.1);
                 self.report.add(
                     attribute,
                     format!("`#[{name}]` belongs on a field of {home}, and only once"),
@@ -75,10 +66,8 @@ impl Parser<'_> {
             }
         }
         if !has_state {
-            self.report.add(
-                module,
-                "a model needs its states: add `pub struct State { pub x: f64 }`",
-            );
+            self.report
+                .add(module, "a model needs its states: add `pub struct State { pub x: f64 }`");
         }
         // Every use of a malformed struct would be a further mistake, so nothing is unrolled.
         if !complete {
@@ -136,13 +125,9 @@ impl Parser<'_> {
             return;
         };
         if layout.fields.is_empty() {
-            self.report
-                .add(&item.ident, "`State` needs at least one field");
+            self.report.add(&item.ident, "`State` needs at least one field");
         }
-        let is_partitioned = layout
-            .fields
-            .iter()
-            .any(|field| field.role.subsystem.is_some());
+        let is_partitioned = layout.fields.iter().any(|field| field.role.subsystem.is_some());
         for (source, field) in item.fields.iter().zip(&layout.fields) {
             if is_partitioned && field.role.subsystem.is_none() {
                 let message = format!(
@@ -188,10 +173,7 @@ impl Parser<'_> {
         });
         // Every field is read, and so checked, before the first malformed one ends the layout.
         let fields: Vec<_> = fields.collect();
-        Some(Layout {
-            record,
-            fields: fields.into_iter().collect::<Option<_>>()?,
-        })
+        Some(Layout { record, fields: fields.into_iter().collect::<Option<_>>()? })
     }
 
     fn parameter_role(&mut self, name: &Ident, unused: &mut Unused, rank: usize) -> ParameterRole {
@@ -202,9 +184,7 @@ impl Parser<'_> {
             [_, (_, second), ..] => self.report.add(second, format!("`{name}` already has a value; keep one of the two")),
             [_] => {}
         }
-        ParameterRole {
-            value: self.attribute(&["uncertain", "fixed"], &mut values, rank),
-        }
+        ParameterRole { value: self.attribute(&["uncertain", "fixed"], &mut values, rank) }
     }
 
     fn state_role(&mut self, _: &Ident, unused: &mut Unused, rank: usize) -> StateRole {
@@ -223,10 +203,8 @@ impl Parser<'_> {
             _ => source.parse_args::<Expr>(),
         };
         let Ok(value) = value else {
-            let example = ATTRIBUTES
-                .iter()
-                .find(|known| known.0 == name)
-                .map_or("", |known| known.2);
+            let example =
+                ATTRIBUTES.iter().find(|known| known.0 == name).map_or("", |known| known.2);
             let routine = self.new_routine(name.to_owned(), &source, |this| {
                 (
                     Vec::new(),
@@ -236,11 +214,7 @@ impl Parser<'_> {
                     ),
                 )
             });
-            return Some(Attribute {
-                routine,
-                indices: 0,
-                takes_data: false,
-            });
+            return Some(Attribute { routine, indices: 0, takes_data: false });
         };
         let (inputs, body) = match &value {
             Expr::Closure(closure) => (closure.inputs.iter().collect(), &*closure.body),
@@ -273,11 +247,7 @@ impl Parser<'_> {
             )
         });
         self.body.takes_distributions = false;
-        Some(Attribute {
-            routine,
-            indices,
-            takes_data,
-        })
+        Some(Attribute { routine, indices, takes_data })
     }
 }
 

@@ -23,11 +23,7 @@ impl Parser<'_> {
         let scope = declaration.surroundings.clone().unwrap_or_default();
         let outer = mem::replace(
             &mut self.body,
-            Body {
-                scope,
-                owner: declaration.owner.clone(),
-                ..Body::default()
-            },
+            Body { scope, owner: declaration.owner.clone(), ..Body::default() },
         );
         let result = read(self);
         self.body = outer;
@@ -72,50 +68,40 @@ impl Parser<'_> {
         let declaration = self.declarations[index].clone();
         self.declarations[index].index = Some(self.model.routines.len());
         self.within(&declaration, |this| {
-            this.new_routine(
-                text(&declaration.name),
-                &declaration.name,
-                |this| match &*declaration.item {
-                    Declared::Function(signature, block) => this.function(signature, block),
-                    Declared::Constant(declared, value) => {
-                        let value = this.expression(value);
-                        // A constant is typed once, so that can also be done behind its reference.
-                        let declared = match declared {
-                            syn::Type::Reference(reference) => &reference.elem,
-                            other => other,
-                        };
-                        (Vec::new(), this.typed(value, declared))
-                    }
-                    _ => (
-                        Vec::new(),
-                        this.push(&declaration.name, Expression::Invalid),
-                    ),
-                },
-            )
+            this.new_routine(text(&declaration.name), &declaration.name, |this| match &*declaration
+                .item
+            {
+                Declared::Function(signature, block) => this.function(signature, block),
+                Declared::Constant(declared, value) => {
+                    let value = this.expression(value);
+                    // A constant is typed once, so that can also be done behind its reference.
+                    let declared = match declared {
+                        syn::Type::Reference(reference) => &reference.elem,
+                        other => other,
+                    };
+                    (Vec::new(), this.typed(value, declared))
+                }
+                _ => (Vec::new(), this.push(&declaration.name, Expression::Invalid)),
+            })
         })
     }
 
     fn function(&mut self, signature: &Signature, block: &Block) -> (Vec<Pattern>, ExpressionId) {
-        let mut parameters: Vec<Pattern> = signature
-            .inputs
-            .iter()
-            .map(|input| self.parameter(input))
-            .collect();
+        let mut parameters: Vec<Pattern> =
+            signature.inputs.iter().map(|input| self.parameter(input)).collect();
         let mut complete = true;
         for generic in signature.generics.const_params() {
             let (name, slot) = (text(&generic.ident), self.new_slot());
             let found =
-                signature
-                    .inputs
-                    .iter()
-                    .zip(&mut parameters)
-                    .find_map(|(input, parameter)| match input {
+                signature.inputs.iter().zip(&mut parameters).find_map(|(input, parameter)| {
+                    match input {
                         FnArg::Typed(input) => Some((
                             length_pattern(&input.ty, &name, Pattern::Length(slot))?,
                             parameter,
                         )),
                         FnArg::Receiver(_) => None,
-                    });
+                    }
+                });
             match found {
                 Some((length, parameter)) => {
                     *parameter = Pattern::All(vec![length, parameter.clone()])
@@ -128,14 +114,7 @@ impl Parser<'_> {
             self.body.scope.push((name, Meaning::Local(slot)));
         }
         let body = self.returning(&signature.output, |this| this.block(block));
-        (
-            parameters,
-            if complete {
-                body
-            } else {
-                self.push(&signature.ident, Expression::Invalid)
-            },
-        )
+        (parameters, if complete { body } else { self.push(&signature.ident, Expression::Invalid) })
     }
 
     fn parameter(&mut self, input: &FnArg) -> Pattern {
@@ -143,9 +122,7 @@ impl Parser<'_> {
             FnArg::Typed(input) => self.typed_pattern(&input.pat, &input.ty),
             FnArg::Receiver(_) => {
                 let slot = self.new_slot();
-                self.body
-                    .scope
-                    .push(("self".to_owned(), Meaning::Local(slot)));
+                self.body.scope.push(("self".to_owned(), Meaning::Local(slot)));
                 Pattern::Bind(slot)
             }
         }
@@ -195,12 +172,7 @@ impl Parser<'_> {
 
     fn add_method(&mut self, index: usize, signature: &Signature, borrows: bool) {
         let routine = self.routine(index);
-        if self
-            .model
-            .methods
-            .iter()
-            .any(|method| method.routine == routine)
-        {
+        if self.model.methods.iter().any(|method| method.routine == routine) {
             return;
         }
         let declaration = self.declarations[index].clone();
@@ -235,11 +207,7 @@ fn length_pattern(declared: &syn::Type, name: &str, binding: Pattern) -> Option<
         syn::Type::Array(array) if array.len.to_token_stream().to_string() == name => Some(binding),
         syn::Type::Array(array) => {
             let first = length_pattern(&array.elem, name, binding)?;
-            Some(Pattern::Items(
-                vec![first],
-                Some(Box::new(Pattern::Wildcard)),
-                Vec::new(),
-            ))
+            Some(Pattern::Items(vec![first], Some(Box::new(Pattern::Wildcard)), Vec::new()))
         }
         _ => None,
     }

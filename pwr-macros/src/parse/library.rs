@@ -33,9 +33,7 @@ pub fn resolve(names: &[&str]) -> Option<Library> {
         Some(Library::Constant(Literal::Float(value.to_bits())))
     };
     let method = |name: &str| {
-        method_names()
-            .any(|known| known == name)
-            .then(|| Library::Method(name.to_owned()))
+        method_names().any(|known| known == name).then(|| Library::Method(name.to_owned()))
     };
     match *names {
         ["f64", "consts", name] => float(
@@ -44,11 +42,10 @@ pub fn resolve(names: &[&str]) -> Option<Library> {
             name,
         ),
         ["f64", "from"] => Some(Library::Convert(Type::Float)),
-        ["f64", name] => float(
-            &named!(f64: EPSILON INFINITY NEG_INFINITY NAN MAX MIN MIN_POSITIVE),
-            name,
-        )
-        .or_else(|| method(name)),
+        ["f64", name] => {
+            float(&named!(f64: EPSILON INFINITY NEG_INFINITY NAN MAX MIN MIN_POSITIVE), name)
+                .or_else(|| method(name))
+        }
         ["Vec", "new" | "with_capacity"] => Some(Library::EmptyVector),
         ["Vec" | "String", "from"] => method("into"),
         ["array", "from_fn"] => Some(Library::FromFunction),
@@ -61,14 +58,10 @@ pub fn resolve(names: &[&str]) -> Option<Library> {
         [owner, name] => {
             let integer = IntegerType::named(owner)?;
             match name {
-                "MIN" => Some(Library::Constant(Literal::Integer(
-                    integer.least(),
-                    Some(integer),
-                ))),
-                "MAX" => Some(Library::Constant(Literal::Integer(
-                    integer.greatest(),
-                    Some(integer),
-                ))),
+                "MIN" => Some(Library::Constant(Literal::Integer(integer.least(), Some(integer)))),
+                "MAX" => {
+                    Some(Library::Constant(Literal::Integer(integer.greatest(), Some(integer))))
+                }
                 "from" => Some(Library::Convert(Type::Integer(integer))),
                 _ => method(name),
             }

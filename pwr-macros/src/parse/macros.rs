@@ -54,11 +54,7 @@ impl Parser<'_> {
         pattern.pop_if(|last| last.to_string() == ",");
         let arm: syn::Arm = syn::parse2(quote::quote!(#(#pattern)* => true,)).ok()?;
         let (others, no): (Pat, Expr) = (parse_quote!(_), parse_quote!(false));
-        Some(self.match_arms(
-            &subject,
-            vec![(&arm.pat, &arm.body), (&others, &no)],
-            &call.path,
-        ))
+        Some(self.match_arms(&subject, vec![(&arm.pat, &arm.body), (&others, &no)], &call.path))
     }
 
     /// An assertion on indices or data is checked. One on values that vary is taken to hold.
@@ -77,23 +73,17 @@ impl Parser<'_> {
     /// Only `{}` and `{name}` are understood, which is enough to name subsystems.
     fn format(&mut self, call: &Macro) -> Option<ExpressionId> {
         let arguments = arguments(call)?;
-        let (
-            Expr::Lit(syn::ExprLit {
-                lit: Lit::Str(template),
-                ..
-            }),
-            rest,
-        ) = arguments.split_first()?
+        let (Expr::Lit(syn::ExprLit { lit: Lit::Str(template), .. }), rest) =
+            arguments.split_first()?
         else {
             return None;
         };
         let (mut positional, mut pieces) = (rest.iter(), Vec::new());
         for (index, piece) in template.value().split(['{', '}']).enumerate() {
             pieces.push(match piece {
-                text if index % 2 == 0 => self.push(
-                    template,
-                    Expression::Literal(Literal::Text(text.to_owned())),
-                ),
+                text if index % 2 == 0 => {
+                    self.push(template, Expression::Literal(Literal::Text(text.to_owned())))
+                }
                 "" => self.expression(positional.next()?),
                 name => self.expression(&Expr::Path(syn::parse_str(name).ok()?)),
             });

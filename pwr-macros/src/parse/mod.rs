@@ -66,10 +66,7 @@ pub fn parse(arguments: TokenStream, item: TokenStream, report: &mut Report) -> 
         // rustc reports a syntax error inside the module by itself.
         _ => {
             let first: TokenStream = item.into_iter().take(1).collect();
-            report.add(
-                first,
-                "`#[pwr_model]` goes on a module with a body: `mod name { … }`",
-            );
+            report.add(first, "`#[pwr_model]` goes on a module with a body: `mod name { … }`");
             return None;
         }
     };
@@ -95,29 +92,12 @@ pub fn parse(arguments: TokenStream, item: TokenStream, report: &mut Report) -> 
     let items = &mut module.content.as_mut()?.1;
     parser.read(&module.ident, items);
     let arguments = parser.arguments(arguments);
-    items
-        .iter_mut()
-        .for_each(|item| parser.silence_unused(item));
-    let loadable = parser
-        .nameable
-        .iter()
-        .copied()
-        .filter(|&record| parser.is_loadable(record))
-        .collect();
-    let Parser {
-        mut model,
-        shims,
-        report,
-        ..
-    } = parser;
+    items.iter_mut().for_each(|item| parser.silence_unused(item));
+    let loadable =
+        parser.nameable.iter().copied().filter(|&record| parser.is_loadable(record)).collect();
+    let Parser { mut model, shims, report, .. } = parser;
     (model.file, model.lines) = report.locations();
-    Some(Parsed {
-        module,
-        model,
-        arguments,
-        shims,
-        loadable,
-    })
+    Some(Parsed { module, model, arguments, shims, loadable })
 }
 
 impl Parser<'_> {
@@ -125,10 +105,8 @@ impl Parser<'_> {
         self.globals = self.declare(items.iter(), true);
         if let Some(Meaning::Item(index)) = self.global("model") {
             let name = self.declarations[index].name.clone();
-            self.report.add(
-                name,
-                "the macro adds a function `model` to this module; rename this item",
-            );
+            self.report
+                .add(name, "the macro adds a function `model` to this module; rename this item");
         }
         self.operators();
         self.structures(name, items);
@@ -147,9 +125,7 @@ impl Parser<'_> {
             Item::Type(item) if is_reached(&item.ident) => &mut item.attrs,
             Item::Impl(item) => &mut item.attrs,
             Item::Use(item)
-                if names::imports(item)
-                    .iter()
-                    .any(|(name, _)| self.reached.contains(name)) =>
+                if names::imports(item).iter().any(|(name, _)| self.reached.contains(name)) =>
             {
                 return item.attrs.push(parse_quote!(#[allow(unused_imports)]));
             }
@@ -160,9 +136,7 @@ impl Parser<'_> {
 
     /// Adds an expression. `tokens` are underlined if it turns out to be a mistake.
     fn push(&mut self, tokens: impl ToTokens, expression: Expression) -> ExpressionId {
-        self.model
-            .expressions
-            .push((expression, self.report.span(tokens)));
+        self.model.expressions.push((expression, self.report.span(tokens)));
         ExpressionId::new(self.model.expressions.len() - 1)
     }
 

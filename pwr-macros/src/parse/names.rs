@@ -77,10 +77,7 @@ pub fn text(name: &Ident) -> String {
 }
 
 pub fn segments(path: &Path) -> Vec<String> {
-    path.segments
-        .iter()
-        .map(|segment| text(&segment.ident))
-        .collect()
+    path.segments.iter().map(|segment| text(&segment.ident)).collect()
 }
 
 /// The names that a `use` brings in.
@@ -92,21 +89,14 @@ pub fn imports(item: &ItemUse) -> Scope {
         };
         match tree {
             UseTree::Path(path) => walk(&path.tree, &extended(&path.ident), found),
-            UseTree::Group(group) => group
-                .items
-                .iter()
-                .for_each(|tree| walk(tree, prefix, found)),
+            UseTree::Group(group) => group.items.iter().for_each(|tree| walk(tree, prefix, found)),
             UseTree::Glob(_) => found.push((GLOB.to_owned(), Meaning::Import(prefix.to_vec()))),
-            UseTree::Rename(rename) => found.push((
-                text(&rename.rename),
-                Meaning::Import(extended(&rename.ident)),
-            )),
+            UseTree::Rename(rename) => {
+                found.push((text(&rename.rename), Meaning::Import(extended(&rename.ident))))
+            }
             UseTree::Name(name) => {
                 let path = extended(&name.ident);
-                found.extend(
-                    path.last()
-                        .map(|last| (text(last), Meaning::Import(path.clone()))),
-                );
+                found.extend(path.last().map(|last| (text(last), Meaning::Import(path.clone()))));
             }
         }
     }
@@ -135,22 +125,17 @@ impl Parser<'_> {
         let (first, mut scope) = (self.declarations.len(), Scope::new());
         for item in items {
             let (name, declared) = match item {
-                Item::Fn(item) => (
-                    &item.sig.ident,
-                    Declared::Function(item.sig.clone(), (*item.block).clone()),
-                ),
-                Item::Const(item) => (
-                    &item.ident,
-                    Declared::Constant((*item.ty).clone(), (*item.expr).clone()),
-                ),
+                Item::Fn(item) => {
+                    (&item.sig.ident, Declared::Function(item.sig.clone(), (*item.block).clone()))
+                }
+                Item::Const(item) => {
+                    (&item.ident, Declared::Constant((*item.ty).clone(), (*item.expr).clone()))
+                }
                 // A lazy static is left to Rust, like outside code.
                 Item::Static(item)
                     if type_name(&item.ty).is_none_or(|name| !name.ends_with("Lock")) =>
                 {
-                    (
-                        &item.ident,
-                        Declared::Constant((*item.ty).clone(), (*item.expr).clone()),
-                    )
+                    (&item.ident, Declared::Constant((*item.ty).clone(), (*item.expr).clone()))
                 }
                 Item::Struct(item) => (&item.ident, Declared::Struct(item.clone())),
                 Item::Enum(item) => (&item.ident, Declared::Enum(item.clone())),
@@ -168,11 +153,8 @@ impl Parser<'_> {
             scope.push((text(name), self.add_declaration(name, declared, None)));
         }
         if !global {
-            let outer = self
-                .body
-                .scope
-                .iter()
-                .filter(|(_, meaning)| !matches!(meaning, Meaning::Local(_)));
+            let outer =
+                self.body.scope.iter().filter(|(_, meaning)| !matches!(meaning, Meaning::Local(_)));
             let surroundings: Scope = outer.chain(&scope).cloned().collect();
             for declaration in &mut self.declarations[first..] {
                 declaration.surroundings = Some(surroundings.clone());
@@ -185,14 +167,12 @@ impl Parser<'_> {
         let owner = type_name(&block.self_ty).unwrap_or_default();
         for item in &block.items {
             let (name, declared) = match item {
-                ImplItem::Fn(item) => (
-                    &item.sig.ident,
-                    Declared::Function(item.sig.clone(), item.block.clone()),
-                ),
-                ImplItem::Const(item) => (
-                    &item.ident,
-                    Declared::Constant(item.ty.clone(), item.expr.clone()),
-                ),
+                ImplItem::Fn(item) => {
+                    (&item.sig.ident, Declared::Function(item.sig.clone(), item.block.clone()))
+                }
+                ImplItem::Const(item) => {
+                    (&item.ident, Declared::Constant(item.ty.clone(), item.expr.clone()))
+                }
                 _ => continue,
             };
             let meaning = self.add_declaration(name, declared, Some((*block.self_ty).clone()));
@@ -217,10 +197,7 @@ impl Parser<'_> {
     }
 
     pub(super) fn global(&self, name: &str) -> Option<Meaning> {
-        self.globals
-            .iter()
-            .rfind(|(known, _)| known == name)
-            .map(|(_, meaning)| meaning.clone())
+        self.globals.iter().rfind(|(known, _)| known == name).map(|(_, meaning)| meaning.clone())
     }
 
     fn visible(&self) -> impl Iterator<Item = &(String, Meaning)> {
@@ -228,9 +205,7 @@ impl Parser<'_> {
     }
 
     fn meaning(&self, name: &str) -> Option<Meaning> {
-        self.visible()
-            .find(|(known, _)| known == name)
-            .map(|(_, meaning)| meaning.clone())
+        self.visible().find(|(known, _)| known == name).map(|(_, meaning)| meaning.clone())
     }
 
     pub(super) fn new_slot(&mut self) -> Slot {
@@ -248,10 +223,9 @@ impl Parser<'_> {
 
     pub(super) fn resolve(&mut self, path: &Path) -> Resolved {
         let mut names = segments(path);
-        if let (Some(owner), "Self") = (
-            self.body.owner.as_ref().and_then(type_name),
-            names[0].as_str(),
-        ) {
+        if let (Some(owner), "Self") =
+            (self.body.owner.as_ref().and_then(type_name), names[0].as_str())
+        {
             names[0] = owner;
         }
         if let Some(Meaning::Import(import)) = self.meaning(&names[0]) {
@@ -262,21 +236,14 @@ impl Parser<'_> {
             return resolved;
         }
         let prefixes = self.visible().filter_map(|(name, meaning)| match meaning {
-            Meaning::Import(prefix) if name == GLOB => Some(
-                prefix
-                    .iter()
-                    .map(text)
-                    .chain(names.iter().cloned())
-                    .collect(),
-            ),
+            Meaning::Import(prefix) if name == GLOB => {
+                Some(prefix.iter().map(text).chain(names.iter().cloned()).collect())
+            }
             _ => None,
         });
         let candidates: Vec<Vec<String>> = prefixes.collect();
         self.reached.insert(GLOB.to_owned());
-        candidates
-            .iter()
-            .find_map(|names| self.resolve_names(names))
-            .unwrap_or(Resolved::Outside)
+        candidates.iter().find_map(|names| self.resolve_names(names)).unwrap_or(Resolved::Outside)
     }
 
     fn resolve_names(&mut self, names: &[String]) -> Option<Resolved> {

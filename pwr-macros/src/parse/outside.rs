@@ -87,16 +87,12 @@ impl Parser<'_> {
         let (mut value, mut arguments) = (source.clone(), Vec::new());
         let name = self.hollow(&mut value, &mut arguments);
         let value = from_child_module(&value);
-        let globs = self
-            .body
-            .scope
-            .iter()
-            .filter_map(|(name, meaning)| match meaning {
-                Meaning::Import(prefix) if name == GLOB => {
-                    Some(from_child_module(&parse_quote!(#(#prefix)::*)))
-                }
-                _ => None,
-            });
+        let globs = self.body.scope.iter().filter_map(|(name, meaning)| match meaning {
+            Meaning::Import(prefix) if name == GLOB => {
+                Some(from_child_module(&parse_quote!(#(#prefix)::*)))
+            }
+            _ => None,
+        });
         // rustc blames a type that cannot cross on `reply`, so that carries the user's span.
         let reply = quote_spanned!(source.span()=> reply);
         self.shims.push(quote! {
@@ -106,10 +102,7 @@ impl Parser<'_> {
             }
         });
         self.model.outside.push(name.to_string().replace(' ', ""));
-        self.push(
-            name,
-            Expression::Outside(OutsideId::new(self.shims.len() - 1), arguments),
-        )
+        self.push(name, Expression::Outside(OutsideId::new(self.shims.len() - 1), arguments))
     }
 
     /// Replaces the model's values in an outside expression by holes, and gives its leading name.

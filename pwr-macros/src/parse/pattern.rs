@@ -13,10 +13,7 @@ use super::names::{Meaning, Resolved, Scope, text};
 
 fn is_rest(pattern: &Pat) -> bool {
     match pattern {
-        Pat::Ident(PatIdent {
-            subpat: Some((_, inner)),
-            ..
-        }) => is_rest(inner),
+        Pat::Ident(PatIdent { subpat: Some((_, inner)), .. }) => is_rest(inner),
         _ => matches!(pattern, Pat::Rest(_)),
     }
 }
@@ -54,13 +51,9 @@ impl Parser<'_> {
             Pat::Reference(reference) => {
                 Pattern::Dereference(Box::new(self.part(&reference.pat, bound)))
             }
-            Pat::Or(cases) => Pattern::Any(
-                cases
-                    .cases
-                    .iter()
-                    .map(|case| self.part(case, bound))
-                    .collect(),
-            ),
+            Pat::Or(cases) => {
+                Pattern::Any(cases.cases.iter().map(|case| self.part(case, bound)).collect())
+            }
             Pat::Lit(literal) => Pattern::Compare(Operator::Equal, self.literal(&literal.lit)),
             Pat::Path(path) => self.constant_pattern(&path.path),
             Pat::Range(range) => {
@@ -69,11 +62,8 @@ impl Parser<'_> {
                 } else {
                     Operator::Less
                 };
-                let bounds = [
-                    (Operator::GreaterOrEqual, &range.start),
-                    (below, &range.end),
-                ]
-                .into_iter();
+                let bounds =
+                    [(Operator::GreaterOrEqual, &range.start), (below, &range.end)].into_iter();
                 Pattern::All(
                     bounds
                         .filter_map(|(operator, bound)| {
@@ -107,10 +97,7 @@ impl Parser<'_> {
             return self.constant_pattern(&path);
         }
         if let (Some(keyword), Some(_)) = (source.by_ref, source.mutability) {
-            self.report.add(
-                keyword,
-                "a model cannot use `ref mut`; match on `&mut value` instead",
-            );
+            self.report.add(keyword, "a model cannot use `ref mut`; match on `&mut value` instead");
         }
         // The cases of `first | second` share their variables.
         let slot = match bound.iter().find(|(known, _)| *known == name) {
@@ -143,10 +130,8 @@ impl Parser<'_> {
     }
 
     fn items(&mut self, sources: Vec<&Pat>, bound: &mut Scope) -> Pattern {
-        let mut before: Vec<Pattern> = sources
-            .iter()
-            .map(|source| self.part(source, bound))
-            .collect();
+        let mut before: Vec<Pattern> =
+            sources.iter().map(|source| self.part(source, bound)).collect();
         match sources.into_iter().position(is_rest) {
             None => Pattern::Items(before, None, Vec::new()),
             Some(position) => {
@@ -204,9 +189,7 @@ impl Parser<'_> {
     /// The positions of the members of a struct or of one variant.
     pub(super) fn own_members(&self, record: RecordId, variant: Option<usize>) -> Range<usize> {
         let record = self.model.record(record);
-        variant.map_or(0..record.members.len(), |variant| {
-            record.variants[variant].members.clone()
-        })
+        variant.map_or(0..record.members.len(), |variant| record.variants[variant].members.clone())
     }
 
     /// Reports a member that does not exist.
@@ -222,11 +205,8 @@ impl Parser<'_> {
             .map(|member| member.name.as_str());
         let found = names.clone().position(|known| known == name);
         if found.is_none() {
-            let hint = suggestion(&name, names)
-                .map(|hint| format!("; {hint}"))
-                .unwrap_or_default();
-            self.report
-                .add(member, format!("there is no field `{name}` here{hint}"));
+            let hint = suggestion(&name, names).map(|hint| format!("; {hint}")).unwrap_or_default();
+            self.report.add(member, format!("there is no field `{name}` here{hint}"));
         }
         found.map(|position| own.start + position)
     }

@@ -54,11 +54,7 @@ impl Parser<'_> {
                 Type::List(Box::new(this.declared_type(&slice.elem, in_record)), None)
             }
             syn::Type::Tuple(tuple) => Type::Tuple(
-                tuple
-                    .elems
-                    .iter()
-                    .map(|item| this.declared_type(item, in_record))
-                    .collect(),
+                tuple.elems.iter().map(|item| this.declared_type(item, in_record)).collect(),
             ),
             syn::Type::Path(path) => this.named_type(&path.path, in_record),
             _ => Type::Other,
@@ -73,10 +69,7 @@ impl Parser<'_> {
             };
         }
         let name = segments(path).pop().unwrap_or_default();
-        let argument = path
-            .segments
-            .last()
-            .and_then(|last| type_argument(&last.arguments));
+        let argument = path.segments.last().and_then(|last| type_argument(&last.arguments));
         match (name.as_str(), argument) {
             ("f64", _) => Type::Float,
             ("bool", _) => Type::Bool,
@@ -101,9 +94,7 @@ impl Parser<'_> {
             if let syn::Type::Array(array) = self.expanded(declared) {
                 let length = self.expression(&array.len);
                 self.close_array(open, length);
-                inner
-                    .into_iter()
-                    .for_each(|inner| self.expect_type(inner, &array.elem));
+                inner.into_iter().for_each(|inner| self.expect_type(inner, &array.elem));
             }
         }
     }
@@ -119,9 +110,7 @@ impl Parser<'_> {
             if let Type::List(item, Some(length)) = declared {
                 let length = self.push(tokens, Expression::Constant(*length));
                 self.close_array(open, length);
-                inner
-                    .into_iter()
-                    .for_each(|inner| self.expect_member(inner, item, tokens));
+                inner.into_iter().for_each(|inner| self.expect_member(inner, item, tokens));
             }
         }
     }
@@ -134,16 +123,12 @@ impl Parser<'_> {
         tokens: &impl ToTokens,
     ) {
         for (open, inner) in self.open_arrays(value) {
-            let length = self.push(
-                tokens,
-                Expression::Method("len".to_owned(), target, Vec::new()),
-            );
+            let length =
+                self.push(tokens, Expression::Method("len".to_owned(), target, Vec::new()));
             self.close_array(open, length);
             let zero = self.integer(tokens, 0);
             let first = self.push(tokens, Expression::Index(target, zero));
-            inner
-                .into_iter()
-                .for_each(|inner| self.expect_like(inner, first, tokens));
+            inner.into_iter().for_each(|inner| self.expect_like(inner, first, tokens));
         }
     }
 
@@ -175,21 +160,15 @@ impl Parser<'_> {
         if let Some(record) = self.declarations[index].index {
             return RecordId::new(record);
         }
-        let (declaration, id) = (
-            self.declarations[index].clone(),
-            RecordId::new(self.model.records.len()),
-        );
+        let (declaration, id) =
+            (self.declarations[index].clone(), RecordId::new(self.model.records.len()));
         self.declarations[index].index = Some(id.index());
         self.model.records.push(Record::default());
         let (record, generics) = self.within(&declaration, |this| match &*declaration.item {
             Declared::Struct(item) => {
                 let members = this.members(&item.fields);
                 (
-                    Record {
-                        name: text(&item.ident),
-                        members,
-                        variants: Vec::new(),
-                    },
+                    Record { name: text(&item.ident), members, variants: Vec::new() },
                     item.generics.params.len(),
                 )
             }
@@ -205,10 +184,7 @@ impl Parser<'_> {
 
     fn members(&mut self, fields: &Fields) -> Vec<Member> {
         let member = |(position, field): (usize, &syn::Field)| Member {
-            name: field
-                .ident
-                .as_ref()
-                .map_or_else(|| position.to_string(), text),
+            name: field.ident.as_ref().map_or_else(|| position.to_string(), text),
             declared: self.declared_type(&field.ty, true),
         };
         fields.iter().enumerate().map(member).collect()
@@ -218,17 +194,11 @@ impl Parser<'_> {
         let (mut record, mut next) = (Record::enumeration(&text(&item.ident)), 0_i64);
         for variant in &item.variants {
             if let Some((_, value)) = &variant.discriminant {
-                match value
-                    .to_token_stream()
-                    .to_string()
-                    .replace([' ', '_'], "")
-                    .parse()
-                {
+                match value.to_token_stream().to_string().replace([' ', '_'], "").parse() {
                     Ok(discriminant) => next = discriminant,
-                    Err(_) => self.report.add(
-                        value,
-                        "in a model, write a discriminant as a decimal number",
-                    ),
+                    Err(_) => self
+                        .report
+                        .add(value, "in a model, write a discriminant as a decimal number"),
                 }
             }
             record.add_variant(&text(&variant.ident), next, self.members(&variant.fields));
@@ -252,9 +222,7 @@ impl Parser<'_> {
                 let record = self.model.record(*id);
                 let members = &record.members[usize::from(!record.variants.is_empty())..];
                 self.nameable.contains(id)
-                    && members
-                        .iter()
-                        .all(|member| self.can_load(&member.declared, seen))
+                    && members.iter().all(|member| self.can_load(&member.declared, seen))
             }
             _ => true,
         }

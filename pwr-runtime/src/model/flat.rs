@@ -70,10 +70,7 @@ pub fn plain<E: Equations>(network: &Network, data: &Data) -> Option<Box<dyn Pla
         parameters: Structure::zeros(&network.parameter_fields),
         data: Load::load(data)?,
     };
-    Some(Box::new(Functions {
-        inputs,
-        output: Structure::zeros(&network.state_fields),
-    }))
+    Some(Box::new(Functions { inputs, output: Structure::zeros(&network.state_fields) }))
 }
 
 impl<E: Equations> Functions<E> {

@@ -90,11 +90,7 @@ impl Model {
             outside: Some(self.definition.outside),
         };
         let network = unroll::unroll(&self.syntax, &inputs)?;
-        Ok(Bound {
-            network,
-            definition: self.definition,
-            data: Arc::new(data.unwrap_or_default()),
-        })
+        Ok(Bound { network, definition: self.definition, data: Arc::new(data.unwrap_or_default()) })
     }
 }
 
@@ -126,16 +122,12 @@ impl fmt::Debug for Bound {
 
 /// Reads a JSON data file.
 pub(crate) fn read_data(path: &Path) -> Result<Data, ModelError> {
-    let text = fs::read_to_string(path).map_err(|source| ModelError::Read {
-        path: path.to_owned(),
-        source,
-    })?;
+    let text = fs::read_to_string(path)
+        .map_err(|source| ModelError::Read { path: path.to_owned(), source })?;
     parse_data(&text, path)
 }
 
 fn parse_data(text: &str, path: &Path) -> Result<Data, ModelError> {
-    Data::from_json(text).map_err(|error| ModelError::Syntax {
-        path: path.to_owned(),
-        reason: error.to_string(),
-    })
+    Data::from_json(text)
+        .map_err(|error| ModelError::Syntax { path: path.to_owned(), reason: error.to_string() })
 }

@@ -45,10 +45,7 @@ impl Definition {
         if let Some(t_end) = self.t_end {
             options.t_end = t_end();
         }
-        Model {
-            definition: self,
-            syntax: Arc::new(syntax),
-        }
+        Model { definition: self, syntax: Arc::new(syntax) }
     }
 }
 

@@ -46,18 +46,12 @@ impl Points {
             scrambles: (0..dimensions).map(|i| Scramble::new(keys, i)).collect(),
             shuffles: Stream::new(seeds.at(1)),
         };
-        Self {
-            dimensions,
-            sequence,
-        }
+        Self { dimensions, sequence }
     }
 
     /// Independent pseudo-random points.
     pub fn random(dimensions: usize, seed: u64) -> Self {
-        Self {
-            dimensions,
-            sequence: Sequence::Random(Stream::new(seed)),
-        }
+        Self { dimensions, sequence: Sequence::Random(Stream::new(seed)) }
     }
 
     /// Writes the point with this index. Panics unless `uniform` has one entry for each dimension.
@@ -71,14 +65,8 @@ impl Points {
                     *coordinate = open_unit(stream.at(position));
                 }
             }
-            Sequence::Sobol {
-                directions,
-                scrambles,
-                shuffles,
-            } => {
-                let copies = uniform
-                    .chunks_mut(TABULATED)
-                    .zip(scrambles.chunks(TABULATED));
+            Sequence::Sobol { directions, scrambles, shuffles } => {
+                let copies = uniform.chunks_mut(TABULATED).zip(scrambles.chunks(TABULATED));
                 for (copy, (uniform, scrambles)) in copies.enumerate() {
                     let index = match copy {
                         0 => index,
@@ -140,17 +128,13 @@ struct Scramble {
 impl Scramble {
     fn new(stream: Stream, index: usize) -> Self {
         let key = |position: usize| stream.at((4 * index + position) as u64);
-        Self {
-            keys: std::array::from_fn(key),
-        }
+        Self { keys: std::array::from_fn(key) }
     }
 
     /// Sums, products with odd numbers, and xors with even multiples all carry upwards only.
     fn apply(self, mut bits: u64) -> u64 {
         bits ^= bits.wrapping_mul(self.keys[0] << 1);
-        bits = bits
-            .wrapping_add(self.keys[1])
-            .wrapping_mul(self.keys[2] | 1);
+        bits = bits.wrapping_add(self.keys[1]).wrapping_mul(self.keys[2] | 1);
         bits ^= bits.wrapping_mul(self.keys[3] << 1);
         bits ^ bits.wrapping_mul(GOLDEN_RATIO << 1)
     }

@@ -38,12 +38,8 @@ const EXPONENT_BIAS: f64 = 1023.0;
 const PI_FUSED: [f64; 3] = [PI, 1.2246467991473532e-16, -2.9947698097183397e-33];
 
 /// π as a sum of numbers of 32 bits, whose multiples are exact (Cody and Waite 1980).
-const PI_SHORT: [f64; 4] = [
-    3.1415926534682512,
-    1.2154201012607932e-10,
-    4.044532497422333e-21,
-    1.69568553207378e-31,
-];
+const PI_SHORT: [f64; 4] =
+    [3.1415926534682512, 1.2154201012607932e-10, 4.044532497422333e-21, 1.69568553207378e-31];
 
 /// Keeps a count of half turns, and its half, within the 21 bits that [`PI_SHORT`] leaves free.
 const MAX_ANGLE: f64 = 3e6;

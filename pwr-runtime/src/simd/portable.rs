@@ -56,11 +56,7 @@ impl Simd for Portable {
 
     #[inline(always)]
     fn fma(self, a: f64, b: f64, c: f64) -> f64 {
-        if Self::FUSED {
-            a.mul_add(b, c)
-        } else {
-            a * b + c
-        }
+        if Self::FUSED { a.mul_add(b, c) } else { a * b + c }
     }
 
     #[inline(never)]

@@ -10,20 +10,10 @@ fn known_means_and_variances_come_out() {
         assert_close(first, expected.0, 1e-9);
         assert_close(variance, expected.1, 1e-9);
     };
-    decay(
-        "Normal",
-        &[1e-9, 1e-10],
-        1e9,
-        (0.3697234445, 0.001373811865),
-    );
+    decay("Normal", &[1e-9, 1e-10], 1e9, (0.3697234445, 0.001373811865));
     decay("Normal", &[1e9, 1e8], 1e-9, (0.3697234445, 0.001373811865));
     decay("Uniform", &[0.5, 1.5], 1.0, (0.3834004996, 0.01205024334));
-    decay(
-        "Beta",
-        &[0.5, 0.5, 0.0, 1.0],
-        1.0,
-        (0.6450352704, 0.04968910747),
-    );
+    decay("Beta", &[0.5, 0.5, 0.0, 1.0], 1.0, (0.6450352704, 0.04968910747));
     let (family, location, scale) = affine("TruncatedNormal", &[0.0, 5.0, -5.0, INFINITY]);
     assert_close(location, 1.437999855, 1e-9);
     assert_close(scale * scale, 15.74215714, 1e-9);
@@ -36,10 +26,7 @@ fn families_depend_on_shape_alone() {
     let family = |name: &str, arguments: &[f64]| affine(name, arguments).0;
     assert_eq!(family("Gamma", &[1.0, 7.0]), family("Exponential", &[3.0]));
     assert_eq!(family("Beta", &[1.0, 1.0, 2.0, 3.0]), Family::uniform());
-    assert_eq!(
-        family("TruncatedNormal", &[1.0, 2.0, -INFINITY, INFINITY]),
-        Family::normal()
-    );
+    assert_eq!(family("TruncatedNormal", &[1.0, 2.0, -INFINITY, INFINITY]), Family::normal());
     assert_ne!(family("Gamma", &[2.0, 1.0]), family("Gamma", &[3.0, 1.0]));
 }
 
@@ -67,45 +54,17 @@ fn errors_name_cause_and_remedy() {
         ("Lognormal", &[0.0, 1.0], "did you mean `LogNormal`?"),
         ("Gaussian", &[0.0, 1.0], "did you mean `Normal`?"),
         ("Cauchy", &[0.0, 1.0], "use one of Normal, Uniform"),
-        (
-            "Beta",
-            &[2.0, 3.0],
-            "expected 4, found 2; write `Beta(alpha, beta, low, high)`",
-        ),
-        (
-            "Uniform",
-            &[2.0, 1.0],
-            "in `Uniform(2, 1)`, `low` is above `high`; swap them",
-        ),
+        ("Beta", &[2.0, 3.0], "expected 4, found 2; write `Beta(alpha, beta, low, high)`"),
+        ("Uniform", &[2.0, 1.0], "in `Uniform(2, 1)`, `low` is above `high`; swap them"),
         ("Uniform", &[0.0, INFINITY], "`high` must be finite"),
         ("Uniform", &[-1e308, 1e308], "other units"),
-        (
-            "Normal",
-            &[1e-9, -0.5],
-            "in `Normal(1e-9, -0.5)`, `std` must be positive",
-        ),
+        ("Normal", &[1e-9, -0.5], "in `Normal(1e-9, -0.5)`, `std` must be positive"),
         ("Normal", &[0.0, f64::NAN], "`std` must be a number"),
-        (
-            "Triangular",
-            &[0.0, 1.0, f64::NAN],
-            "`high` must be a number",
-        ),
+        ("Triangular", &[0.0, 1.0, f64::NAN], "`high` must be a number"),
         ("Triangular", &[0.0, 2.0, 1.0], "`mode` must be between"),
-        (
-            "TruncatedNormal",
-            &[0.0, 0.0, 1.0, 2.0],
-            "when `std` is zero",
-        ),
-        (
-            "LogNormal",
-            &[500.0, 270.0],
-            "the arguments are those of the logarithm",
-        ),
-        (
-            "LogNormal",
-            &[500.0, 270.0],
-            "write `LogNormal(6.086667, 0.505848)`",
-        ),
+        ("TruncatedNormal", &[0.0, 0.0, 1.0, 2.0], "when `std` is zero"),
+        ("LogNormal", &[500.0, 270.0], "the arguments are those of the logarithm"),
+        ("LogNormal", &[500.0, 270.0], "write `LogNormal(6.086667, 0.505848)`"),
     ];
     for (name, arguments, expected) in cases {
         let message = Distribution::new(name, arguments).unwrap_err().to_string();

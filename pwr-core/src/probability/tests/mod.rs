@@ -10,11 +10,7 @@ const INFINITY: f64 = f64::INFINITY;
 
 fn affine(name: &str, arguments: &[f64]) -> (Family, f64, f64) {
     match Distribution::new(name, arguments).unwrap().standardised() {
-        Standardised::Affine {
-            family,
-            location,
-            scale,
-        } => (family, location, scale),
+        Standardised::Affine { family, location, scale } => (family, location, scale),
         other => panic!("{name}{arguments:?} gave {other:?}"),
     }
 }
@@ -23,17 +19,12 @@ fn mean(name: &str, arguments: &[f64], points: usize, function: impl Fn(f64) -> 
     let (family, location, scale) = affine(name, arguments);
     let rule = family.gauss(points);
     let terms = rule.nodes.iter().zip(&rule.weights);
-    terms
-        .map(|(x, weight)| weight * function(location + scale * x))
-        .sum()
+    terms.map(|(x, weight)| weight * function(location + scale * x)).sum()
 }
 
 #[track_caller]
 fn assert_close(found: f64, expected: f64, relative: f64) {
-    assert!(
-        (found - expected).abs() <= relative * expected.abs(),
-        "{found:e} is not {expected:e}"
-    );
+    assert!((found - expected).abs() <= relative * expected.abs(), "{found:e} is not {expected:e}");
 }
 
 fn factorial(n: usize) -> f64 {
@@ -60,7 +51,5 @@ fn continuous_families() -> impl Iterator<Item = Family> {
         ("TruncatedNormal", &[0.0, 1.0, -INFINITY, -50.0]),
         ("TruncatedNormal", &[0.0, 1.0, 3.0, 3.0 + 1e-9]),
     ];
-    cases
-        .iter()
-        .map(|(name, arguments)| affine(name, arguments).0)
+    cases.iter().map(|(name, arguments)| affine(name, arguments).0)
 }

@@ -13,10 +13,7 @@ impl Interpreter<'_> {
         let adapted = match (name, arguments) {
             ("into_iter" | "by_ref", []) => source,
             ("copied" | "cloned", []) => transform(source, |_, item| {
-                Ok(Item {
-                    value: item.value.resolved().duplicate(),
-                    ..item
-                })
+                Ok(Item { value: item.value.resolved().duplicate(), ..item })
             }),
             ("map", [function]) => map(source, function.clone()),
             ("filter", [test]) => filter(source, test.clone()),
@@ -46,13 +43,7 @@ impl Interpreter<'_> {
     /// Calls a predicate, which takes its item by reference.
     fn test(&mut self, test: &Value, item: &Item) -> Outcome<Value> {
         let value = Value::Reference(Place::temporary(item.value.clone()));
-        self.apply(
-            test,
-            &Item {
-                value,
-                present: item.present.clone(),
-            },
-        )
+        self.apply(test, &Item { value, present: item.present.clone() })
     }
 }
 
@@ -60,20 +51,11 @@ fn transform(
     source: Sequence,
     change: impl Fn(&mut Interpreter<'_>, Item) -> Outcome<Item> + 'static,
 ) -> Sequence {
-    Sequence::new(move |this| {
-        this.next(&source)?
-            .map(|item| change(this, item))
-            .transpose()
-    })
+    Sequence::new(move |this| this.next(&source)?.map(|item| change(this, item)).transpose())
 }
 
 pub fn map(source: Sequence, function: Value) -> Sequence {
-    transform(source, move |this, item| {
-        Ok(Item {
-            value: this.apply(&function, &item)?,
-            ..item
-        })
-    })
+    transform(source, move |this, item| Ok(Item { value: this.apply(&function, &item)?, ..item }))
 }
 
 pub fn filter(source: Sequence, test: Value) -> Sequence {
@@ -105,9 +87,7 @@ fn zip(first: Sequence, second: Sequence) -> Sequence {
         let Some(left) = this.next_known(&first)? else {
             return Ok(None);
         };
-        Ok(this
-            .next_known(&second)?
-            .map(|right| Value::pair(left, right).into()))
+        Ok(this.next_known(&second)?.map(|right| Value::pair(left, right).into()))
     })
 }
 
@@ -146,26 +126,15 @@ fn while_holds(source: Sequence, test: Value, keep: bool) -> Sequence {
             return Ok(None);
         };
         if !matches!(leading, Value::Bool(false)) {
-            let holds = this.test(
-                &test,
-                &Item {
-                    value: value.clone(),
-                    present: leading.clone(),
-                },
-            )?;
+            let holds =
+                this.test(&test, &Item { value: value.clone(), present: leading.clone() })?;
             let holds = this.settled(&holds)?;
             leading = this.choose(&leading, &holds, &Value::Bool(false));
         }
         Ok(match leading {
             Value::Bool(false) | Value::Poison if keep => None,
-            _ if keep => Some(Item {
-                value,
-                present: leading.clone(),
-            }),
-            _ => Some(Item {
-                value,
-                present: this.opposite(&leading),
-            }),
+            _ if keep => Some(Item { value, present: leading.clone() }),
+            _ => Some(Item { value, present: this.opposite(&leading) }),
         })
     })
 }
@@ -178,8 +147,6 @@ fn scan(source: Sequence, start: Value, function: Value) -> Sequence {
         };
         let result = this.call(&function, vec![state.clone(), item])?;
         let item = this.payload(&result)?;
-        Ok(this
-            .known_bool(&item.present, "where `scan` ends")?
-            .then_some(item))
+        Ok(this.known_bool(&item.present, "where `scan` ends")?.then_some(item))
     })
 }

@@ -15,16 +15,12 @@ impl Interpreter<'_> {
     pub fn consume(&mut self, name: &str, source: Sequence, arguments: &[Value]) -> Outcome<Value> {
         match (name, arguments) {
             // The macro passes the neutral element, since only the source tells its type.
-            ("sum", _) => self.total(
-                &source,
-                Operator::Add,
-                arguments.first().unwrap_or(&Value::Number(0.0)),
-            ),
-            ("product", _) => self.total(
-                &source,
-                Operator::Mul,
-                arguments.first().unwrap_or(&Value::Number(1.0)),
-            ),
+            ("sum", _) => {
+                self.total(&source, Operator::Add, arguments.first().unwrap_or(&Value::Number(0.0)))
+            }
+            ("product", _) => {
+                self.total(&source, Operator::Mul, arguments.first().unwrap_or(&Value::Number(1.0)))
+            }
             ("count", []) => self.count(&source),
             ("len", []) => self.fork(&source).and_then(|copy| self.count(&copy)),
             ("fold", [start, function]) => {
@@ -32,12 +28,12 @@ impl Interpreter<'_> {
                     this.call(function, vec![total, item])
                 })
             }
-            ("for_each", [function]) => self.fold(&source, Value::Unit, |this, _, item| {
-                this.call(function, vec![item])
-            }),
-            ("reduce", [function]) => self.reduce(&source, |this, total, item| {
-                this.call(function, vec![total, item])
-            }),
+            ("for_each", [function]) => {
+                self.fold(&source, Value::Unit, |this, _, item| this.call(function, vec![item]))
+            }
+            ("reduce", [function]) => {
+                self.reduce(&source, |this, total, item| this.call(function, vec![total, item]))
+            }
             ("last", []) => self.reduce(&source, |_, _, item| Ok(item)),
             ("min" | "max", []) => {
                 self.reduce(&source, |this, best, item| this.method(name, best, &[item]))
@@ -51,16 +47,12 @@ impl Interpreter<'_> {
                     this.choose(&greater, &item, &best)
                 })
             }),
-            ("collect", []) => Ok(Value::compound(
-                Shape::Vector,
-                self.drain(|this| this.next_known(&source))?,
-            )),
+            ("collect", []) => {
+                Ok(Value::compound(Shape::Vector, self.drain(|this| this.next_known(&source))?))
+            }
             ("unzip", []) => {
-                let pairs = self.drain(|this| {
-                    this.next_known(&source)?
-                        .map(|pair| pair.view())
-                        .transpose()
-                })?;
+                let pairs = self
+                    .drain(|this| this.next_known(&source)?.map(|pair| pair.view()).transpose())?;
                 let side = |side: usize| {
                     Value::compound(
                         Shape::Vector,
@@ -84,9 +76,9 @@ impl Interpreter<'_> {
             ("position", [test]) => self.first(&positions(source, test.clone())),
             ("rposition", [test]) => self.consume("last", positions(source, test.clone()), &[]),
             ("any", [test]) => self.exists(&source, test, true),
-            ("all", [test]) => self
-                .exists(&source, test, false)
-                .map(|failure| self.opposite(&failure)),
+            ("all", [test]) => {
+                self.exists(&source, test, false).map(|failure| self.opposite(&failure))
+            }
             _ => unsupported(name, "an iterator"),
         }
     }
@@ -137,11 +129,9 @@ impl Interpreter<'_> {
                 break;
             }
         }
-        Ok(candidates
-            .into_iter()
-            .rfold(Value::option(None), |later, Item { value, present }| {
-                self.choose(&present, &Value::option(Some(value)), &later)
-            }))
+        Ok(candidates.into_iter().rfold(Value::option(None), |later, Item { value, present }| {
+            self.choose(&present, &Value::option(Some(value)), &later)
+        }))
     }
 
     /// Whether `test` gives `wanted` for some item.
@@ -168,9 +158,6 @@ fn positions(source: Sequence, test: Value) -> Sequence {
             return Ok(None);
         };
         position += 1;
-        Ok(Some(Item {
-            value: Value::count(position - 1),
-            present: this.call(&test, vec![item])?,
-        }))
+        Ok(Some(Item { value: Value::count(position - 1), present: this.call(&test, vec![item])? }))
     })
 }

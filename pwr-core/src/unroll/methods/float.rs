@@ -29,39 +29,38 @@ impl Interpreter<'_> {
         match (name, &arguments[..]) {
             ("powi", [power]) => self.integer_power(x, power),
             ("recip", []) => self.binary(Div, &Number(1.0), x),
-            ("mul_add", [factor, term]) => self
-                .binary(Mul, x, factor)
-                .and_then(|product| self.binary(Add, &product, term)),
+            ("mul_add", [factor, term]) => {
+                self.binary(Mul, x, factor).and_then(|product| self.binary(Add, &product, term))
+            }
             ("exp2", []) => self
                 .binary(Mul, x, &Number(LN_2))
                 .and_then(|exponent| self.unary(Unary::Exp, &exponent)),
-            ("log", [base]) => self
-                .unary(Unary::Ln, base)
-                .and_then(|scale| self.logarithm(x, &scale)),
+            ("log", [base]) => {
+                self.unary(Unary::Ln, base).and_then(|scale| self.logarithm(x, &scale))
+            }
             ("log2", []) => self.logarithm(x, &Number(LN_2)),
             ("log10", []) => self.logarithm(x, &Number(LN_10)),
             ("to_radians", []) => self.binary(Mul, x, &Number(PI / 180.0)),
             ("to_degrees", []) => self.binary(Mul, x, &Number(180.0 / PI)),
-            ("sin_cos", []) => Ok(Value::pair(
-                self.unary(Unary::Sin, x)?,
-                self.unary(Unary::Cos, x)?,
-            )),
-            ("fract", []) => self
-                .unary(Unary::Trunc, x)
-                .and_then(|whole| self.binary(Sub, x, &whole)),
-            ("clamp", [low, high]) => self
-                .binary(Max, x, low)
-                .and_then(|raised| self.binary(Min, &raised, high)),
-            ("midpoint", [y]) => self
-                .binary(Add, x, y)
-                .and_then(|sum| self.binary(Mul, &sum, &Number(0.5))),
+            ("sin_cos", []) => {
+                Ok(Value::pair(self.unary(Unary::Sin, x)?, self.unary(Unary::Cos, x)?))
+            }
+            ("fract", []) => {
+                self.unary(Unary::Trunc, x).and_then(|whole| self.binary(Sub, x, &whole))
+            }
+            ("clamp", [low, high]) => {
+                self.binary(Max, x, low).and_then(|raised| self.binary(Min, &raised, high))
+            }
+            ("midpoint", [y]) => {
+                self.binary(Add, x, y).and_then(|sum| self.binary(Mul, &sum, &Number(0.5)))
+            }
             ("copysign", [sign]) => {
                 let (size, sign) = (self.unary(Unary::Abs, x)?, self.unary(Unary::Signum, sign)?);
                 self.binary(Mul, &size, &sign)
             }
-            ("rem_euclid", [y]) => self
-                .unary(Unary::Abs, y)
-                .and_then(|size| self.remainder(Unary::Floor, x, &size)),
+            ("rem_euclid", [y]) => {
+                self.unary(Unary::Abs, y).and_then(|size| self.remainder(Unary::Floor, x, &size))
+            }
             ("div_euclid", [y]) => {
                 let (size, sign) = (self.unary(Unary::Abs, y)?, self.unary(Unary::Signum, y)?);
                 let quotient = self.quotient(Unary::Floor, x, &size)?;
@@ -75,12 +74,12 @@ impl Interpreter<'_> {
             ("is_infinite", []) => self
                 .unary(Unary::Abs, x)
                 .and_then(|size| self.binary(Less, &Number(f64::MAX), &size)),
-            ("is_sign_positive", []) => self
-                .unary(Unary::Signum, x)
-                .and_then(|sign| self.binary(Less, &Number(0.0), &sign)),
-            ("is_sign_negative", []) => self
-                .unary(Unary::Signum, x)
-                .and_then(|sign| self.binary(Less, &sign, &Number(0.0))),
+            ("is_sign_positive", []) => {
+                self.unary(Unary::Signum, x).and_then(|sign| self.binary(Less, &Number(0.0), &sign))
+            }
+            ("is_sign_negative", []) => {
+                self.unary(Unary::Signum, x).and_then(|sign| self.binary(Less, &sign, &Number(0.0)))
+            }
             _ => unsupported(name, "this number"),
         }
     }

@@ -89,17 +89,11 @@ fn without_argument(name: &str, x: Integer) -> Outcome<Value> {
 fn with_argument(name: &str, x: Integer, y: Integer) -> Outcome<Value> {
     let (left, right) = (x.value, y.value);
     // These take an argument of another type.
-    let x = if name == "pow" || name.ends_with("_signed") {
-        x
-    } else {
-        x.like(y)
-    };
+    let x = if name == "pow" || name.ends_with("_signed") { x } else { x.like(y) };
     let value = match name {
         "min" => Some(left.min(right)),
         "max" => Some(left.max(right)),
-        "pow" => u32::try_from(right)
-            .ok()
-            .and_then(|power| left.checked_pow(power)),
+        "pow" => u32::try_from(right).ok().and_then(|power| left.checked_pow(power)),
         "midpoint" => Some((left + right) / 2),
         "abs_diff" => return Ok(Value::Integer(Integer::untyped((left - right).abs()))),
         "is_multiple_of" => return Ok(Value::Bool(left.checked_rem(right).unwrap_or(left) == 0)),
@@ -116,10 +110,7 @@ fn with_argument(name: &str, x: Integer, y: Integer) -> Outcome<Value> {
 
 /// `wrapping_add`, `checked_sub` and their kin.
 fn overflowing(name: &str, x: Integer, y: i128) -> Outcome<Value> {
-    let (policy, operation) = name
-        .trim_end_matches("_signed")
-        .split_once('_')
-        .unwrap_or_default();
+    let (policy, operation) = name.trim_end_matches("_signed").split_once('_').unwrap_or_default();
     let (wrapped, saturated) = match operation {
         "add" => (x.value + y, x.value + y),
         "sub" => (x.value - y, x.value - y),
@@ -130,12 +121,8 @@ fn overflowing(name: &str, x: Integer, y: i128) -> Outcome<Value> {
     let integer = |value: i128| Value::Integer(Integer::typed(value, assumed).like(x));
     match policy {
         "wrapping" => Ok(integer(assumed.wrap(wrapped))),
-        "saturating" => Ok(integer(
-            saturated.clamp(assumed.least(), assumed.greatest()),
-        )),
-        "checked" => Ok(Value::option(
-            assumed.holds(saturated).then(|| integer(saturated)),
-        )),
+        "saturating" => Ok(integer(saturated.clamp(assumed.least(), assumed.greatest()))),
+        "checked" => Ok(Value::option(assumed.holds(saturated).then(|| integer(saturated)))),
         _ => mistake(format!("integers have no method `{name}`")),
     }
 }

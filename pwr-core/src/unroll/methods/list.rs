@@ -45,32 +45,23 @@ impl Interpreter<'_> {
             ("last", []) => Ok(reference(length.checked_sub(1))),
             ("get", [index]) => self.get(&list, index),
             ("map", [function]) => {
-                let items = self
-                    .items(&list)?
-                    .into_iter()
-                    .map(|item| self.call(function, vec![item]));
-                Ok(Value::compound(
-                    Shape::Array,
-                    items.collect::<Outcome<_>>()?,
-                ))
+                let items =
+                    self.items(&list)?.into_iter().map(|item| self.call(function, vec![item]));
+                Ok(Value::compound(Shape::Array, items.collect::<Outcome<_>>()?))
             }
-            ("contains", [wanted]) => self.fold(
-                &Sequence::references(list),
-                Value::Bool(false),
-                |this, found, item| {
+            ("contains", [wanted]) => {
+                self.fold(&Sequence::references(list), Value::Bool(false), |this, found, item| {
                     let equal = this.operate(Operator::Equal, item, wanted.clone())?;
                     this.operate(Operator::BitOr, found, equal)
-                },
-            ),
-            ("partition_point", [test]) => self.fold(
-                &Sequence::references(list),
-                Value::count(0),
-                |this, count, item| {
+                })
+            }
+            ("partition_point", [test]) => {
+                self.fold(&Sequence::references(list), Value::count(0), |this, count, item| {
                     let holds = this.call(test, vec![item])?;
                     let one = this.choose(&holds, &Value::count(1), &Value::count(0));
                     this.operate(Operator::Add, count, one)
-                },
-            ),
+                })
+            }
             (name @ ("windows" | "chunks" | "chunks_exact"), [size]) => {
                 self.pieces(name, list, size)
             }
@@ -124,17 +115,11 @@ impl Interpreter<'_> {
             return mistake(format!("`{name}` needs a size of at least 1"));
         }
         let stride = if name == "windows" { 1 } else { size };
-        let starts = if name == "chunks" {
-            length
-        } else {
-            (length + 1).saturating_sub(size)
-        };
+        let starts = if name == "chunks" { length } else { (length + 1).saturating_sub(size) };
         let piece = move |start: usize| {
             Value::Slice(list.part(start..length.min(start.saturating_add(size))))
         };
-        Ok(Value::Sequence(Sequence::over(
-            (0..starts).step_by(stride).map(piece),
-        )))
+        Ok(Value::Sequence(Sequence::over((0..starts).step_by(stride).map(piece))))
     }
 
     /// The methods that write the items in place.
@@ -152,17 +137,11 @@ impl Interpreter<'_> {
                 let distance = self.known_integer(distance, "the distance of a rotation")?;
                 let distance = self.position(distance, length + 1)?;
                 let mut items = self.items(list)?;
-                items.rotate_left(if name == "rotate_left" {
-                    distance
-                } else {
-                    length - distance
-                });
+                items.rotate_left(if name == "rotate_left" { distance } else { length - distance });
                 items
             }
             ("sort" | "sort_unstable", []) => {
-                let keys = list
-                    .values()
-                    .map(|item| self.known_integer(&item, "an item to sort"));
+                let keys = list.values().map(|item| self.known_integer(&item, "an item to sort"));
                 let mut keys = keys.collect::<Outcome<Vec<_>>>()?;
                 keys.sort_by_key(|key| key.value);
                 keys.into_iter().map(Value::Integer).collect()
@@ -208,13 +187,7 @@ impl Interpreter<'_> {
             ("extend" | "extend_from_slice", [source]) => {
                 let source = self.sequence(source)?;
                 let items = self.drain(|this| this.next_known(&source))?;
-                (
-                    length,
-                    items
-                        .iter()
-                        .map(|item| item.resolved().duplicate())
-                        .collect(),
-                )
+                (length, items.iter().map(|item| item.resolved().duplicate()).collect())
             }
             _ => return unsupported(name, "a `Vec`"),
         };

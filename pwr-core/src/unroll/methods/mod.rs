@@ -110,11 +110,7 @@ impl Interpreter<'_> {
         receiver: &Value,
         arguments: &[Value],
     ) -> Option<Outcome<Value>> {
-        let named = self
-            .model
-            .methods
-            .iter()
-            .filter(|method| method.name == name);
+        let named = self.model.methods.iter().filter(|method| method.name == name);
         let is_scalar = || receiver.resolved().kind().is_some();
         let fitting = named.filter(|method| {
             method.receiver == receiver.record() && (method.receiver.is_some() || is_scalar())
@@ -151,15 +147,10 @@ impl Interpreter<'_> {
         match (name, arguments) {
             ("contains", [item]) => {
                 let inclusive = ends.cells.shape == Shape::Range { inclusive: true };
-                let below = if inclusive {
-                    Operator::LessOrEqual
-                } else {
-                    Operator::Less
-                };
+                let below = if inclusive { Operator::LessOrEqual } else { Operator::Less };
                 let mut inside = Value::Bool(true);
-                for (operator, bound) in [Operator::GreaterOrEqual, below]
-                    .into_iter()
-                    .zip(ends.values())
+                for (operator, bound) in
+                    [Operator::GreaterOrEqual, below].into_iter().zip(ends.values())
                 {
                     if !matches!(bound, Value::Unit) {
                         let holds = self.operate(operator, item.clone(), bound)?;
@@ -171,11 +162,7 @@ impl Interpreter<'_> {
             ("len" | "is_empty", []) => {
                 let (start, end) = self.bounds(range)?;
                 let length = usize::try_from(end.unwrap_or(0) - start.value).unwrap_or(0);
-                Ok(if name == "len" {
-                    Value::count(length)
-                } else {
-                    Value::Bool(length == 0)
-                })
+                Ok(if name == "len" { Value::count(length) } else { Value::Bool(length == 0) })
             }
             _ => {
                 let sequence = self.sequence(range)?;

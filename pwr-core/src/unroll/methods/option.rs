@@ -19,10 +19,7 @@ impl Interpreter<'_> {
             Value::Integer(discriminant) => Value::Bool(discriminant.value == 1),
             varying => with_kind(varying, Kind::Bool),
         };
-        Ok(Item {
-            value: cells.get(1),
-            present,
-        })
+        Ok(Item { value: cells.get(1), present })
     }
 
     /// The inverse of [`payload`](Self::payload).
@@ -57,10 +54,9 @@ impl Interpreter<'_> {
             ("unwrap_or_else", [default]) => {
                 self.branch(&present, held, |this| this.call(default, Vec::new()))
             }
-            ("copied" | "cloned", []) => Ok(Self::optional(Item {
-                value: value.resolved().duplicate(),
-                present,
-            })),
+            ("copied" | "cloned", []) => {
+                Ok(Self::optional(Item { value: value.resolved().duplicate(), present }))
+            }
             ("iter" | "into_iter", []) => self.sequence(option).map(Value::Sequence),
             ("or", [other]) => Ok(self.choose(&present, &option.resolved().duplicate(), other)),
             ("or_else", [other]) => self.branch(
@@ -74,11 +70,9 @@ impl Interpreter<'_> {
                 none,
             ),
             ("and_then", [function]) => self.branch(&present, |this| call(this, function), none),
-            ("map_or", [default, function]) => self.branch(
-                &present,
-                |this| call(this, function),
-                |_| Ok(default.clone()),
-            ),
+            ("map_or", [default, function]) => {
+                self.branch(&present, |this| call(this, function), |_| Ok(default.clone()))
+            }
             ("map_or_else", [default, function]) => self.branch(
                 &present,
                 |this| call(this, function),

@@ -54,11 +54,7 @@ mod schedule {
             Mode::Off => 0.0,
             other => f64::from(other as i32) + f64::from(other == Mode::High),
         };
-        dx.x[3] = step(t)
-            + STEPS
-                .iter()
-                .find(|step| t < step.0)
-                .map_or(-1.0, |step| step.1);
+        dx.x[3] = step(t) + STEPS.iter().find(|step| t < step.0).map_or(-1.0, |step| step.1);
         dx.x[4] = match hour {
             0 | 2 => x.x[0],
             n @ 1..=3 => n as f64,
@@ -78,10 +74,7 @@ mod schedule {
 fn switches_in_time_give_no_warning_and_keep_sums() {
     let network = agrees(&schedule::model());
     assert_eq!(network.warnings, [""; 0]);
-    assert!(matches!(
-        network.graph.node(network.states[0].rate),
-        Node::Binary(Binary::Add, ..)
-    ));
+    assert!(matches!(network.graph.node(network.states[0].rate), Node::Binary(Binary::Add, ..)));
 }
 
 #[pwr_model]
@@ -128,11 +121,7 @@ mod tangle {
             dx.x = dx.x.map(|v| v * 3.0);
             chosen = [1.0, a];
         }
-        let side = if chosen[0] > 0.0 {
-            &x.x[..2]
-        } else {
-            &x.x[3..]
-        };
+        let side = if chosen[0] > 0.0 { &x.x[..2] } else { &x.x[3..] };
         dx.x[0] += side[1] * chosen[1];
         dx.x[1] += 'value: {
             if b == 0.0 {
@@ -156,9 +145,7 @@ mod tangle {
             last,
             x.x.iter().take_while(|v| **v < 1.0).map(|v| v * v).sum(),
             f64::from(x.x.iter().any(|&v| v > 1.5)) - f64::from(x.x.iter().all(|&v| v > -1.5)),
-            x.x.iter()
-                .position(|&v| v < 0.0)
-                .map_or(9.0, |index| x.x[index]),
+            x.x.iter().position(|&v| v < 0.0).map_or(9.0, |index| x.x[index]),
         ]
     }
 }
@@ -167,8 +154,5 @@ mod tangle {
 fn nested_exits_on_uncertain_values_merge_and_warn() {
     let network = agrees(&tangle::model());
     let warning = &network.warnings[0];
-    assert!(
-        warning.contains("branches.rs:") && warning.contains("converges slowly"),
-        "{warning}"
-    );
+    assert!(warning.contains("branches.rs:") && warning.contains("converges slowly"), "{warning}");
 }

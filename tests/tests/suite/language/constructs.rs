@@ -143,12 +143,7 @@ mod lists {
         ];
         all.extend(u.chunks(4).map(|chunk| chunk[chunk.len() - 1]));
         all.extend(u.chunks_exact(4).flat_map(|chunk| chunk.iter().rev()));
-        all.extend(
-            (1..)
-                .zip(u.iter().cycle().skip(4))
-                .take(4)
-                .map(|(n, v)| f64::from(n) * v),
-        );
+        all.extend((1..).zip(u.iter().cycle().skip(4)).take(4).map(|(n, v)| f64::from(n) * v));
         all.extend((0..N).flat_map(|i| (i..=2).map(move |j| u[i] - u[j])));
         all.extend(u.iter().scan(0.0, |sum, v| {
             *sum += v;
@@ -173,11 +168,8 @@ fn arrays_slices_and_iterators_follow_rust() {
     let network = agrees(&lists::model());
     assert_eq!(network.variables.len(), 3);
     assert_eq!(network.subsystem_names, ["0", "1", "2"]);
-    let subsystems: Vec<usize> = network
-        .states
-        .iter()
-        .map(|state| state.subsystem.unwrap().index())
-        .collect();
+    let subsystems: Vec<usize> =
+        network.states.iter().map(|state| state.subsystem.unwrap().index()).collect();
     assert_eq!(subsystems, [2, 2, 1, 1, 0, 0, 0, 0, 0, 1, 1, 1]);
     assert!(network.observables[0].integral);
 }
@@ -206,10 +198,7 @@ mod items {
         }
 
         fn flip(&mut self) {
-            *self = Self {
-                x: -self.x,
-                ..*self
-            };
+            *self = Self { x: -self.x, ..*self };
         }
     }
 

@@ -109,11 +109,7 @@ fn scalar_model_has_its_names_and_partition() {
     let network = agrees(&oscillators::model());
     assert_eq!(oscillators::model().name(), "oscillators");
     assert_eq!(network.subsystem_names, ["left", "right"]);
-    let variables: Vec<_> = network
-        .variables
-        .iter()
-        .map(|variable| &variable.name)
-        .collect();
+    let variables: Vec<_> = network.variables.iter().map(|variable| &variable.name).collect();
     assert_eq!(variables, ["w1", "w2"]);
     assert_eq!(network.observables[0].name, "gap");
     assert!(network.warnings.is_empty());
@@ -147,27 +143,17 @@ fn overrides_set_scalars_elements_and_whole_fields() {
         let overrides: Vec<String> = overrides.iter().map(ToString::to_string).collect();
         let bound = bind(&grid::model(), data(&ring(3, 3)), &overrides).unwrap();
         agree(&bound);
-        let names = bound
-            .network
-            .variables
-            .iter()
-            .map(|variable| variable.name.clone());
+        let names = bound.network.variables.iter().map(|variable| variable.name.clone());
         names.collect::<Vec<_>>()
     };
     assert_eq!(variables(&["load[1] = 2e-1"]), ["load[0]", "load[2]"]);
     assert_eq!(variables(&["load=1", "load[2]=Gamma(2, 0.5)"]), ["load[2]"]);
     assert_eq!(variables(&["load=[1, LogNormal(0, 0.1), -3]"]), ["load[1]"]);
-    let bound = bind(
-        &oscillators::model(),
-        None,
-        &["k=Uniform(0, 1)".to_owned(), "w1=0.25".to_owned()],
-    )
-    .unwrap();
+    let bound =
+        bind(&oscillators::model(), None, &["k=Uniform(0, 1)".to_owned(), "w1=0.25".to_owned()])
+            .unwrap();
     assert_eq!(bound.network.variables[1].name, "k");
-    assert_eq!(
-        bound.network.graph.as_constant(bound.network.parameters[0]),
-        Some(0.25)
-    );
+    assert_eq!(bound.network.graph.as_constant(bound.network.parameters[0]), Some(0.25));
 }
 
 #[test]
@@ -183,9 +169,8 @@ fn bad_overrides_say_what_is_wrong() {
         ("load=nan", "cannot be NaN"),
         ("load=1 2", "`2` is left over"),
     ] {
-        let error = bind(&grid::model(), data(&ring(3, 3)), &[text.to_owned()])
-            .unwrap_err()
-            .to_string();
+        let error =
+            bind(&grid::model(), data(&ring(3, 3)), &[text.to_owned()]).unwrap_err().to_string();
         assert!(error.contains(expected), "{text}: {error}");
     }
 }
@@ -203,11 +188,7 @@ fn bad_data_are_named_by_their_place() {
             json!(-1),
             "`lines[1].from` must be an unsigned 64-bit integer, but the data have -1",
         ),
-        (
-            "/buses/0/load",
-            json!("high"),
-            "`buses[0].load` must be a finite number",
-        ),
+        ("/buses/0/load", json!("high"), "`buses[0].load` must be a finite number"),
         ("/buses/1/load", json!(-1.0), "parameter `load[1]`"),
         (
             "/lines/0",
@@ -218,9 +199,7 @@ fn bad_data_are_named_by_their_place() {
     ] {
         let mut network = ring(3, 3);
         *network.pointer_mut(pointer).unwrap() = value;
-        let error = bind(&grid::model(), data(&network), &[])
-            .unwrap_err()
-            .to_string();
+        let error = bind(&grid::model(), data(&network), &[]).unwrap_err().to_string();
         assert!(error.contains(expected), "{pointer}: {error}");
     }
 }
