@@ -11,6 +11,7 @@ pub mod limits;
 pub mod network;
 pub mod plan;
 pub mod probability;
+pub mod process;
 pub mod project;
 pub mod syntax;
 pub mod unroll;

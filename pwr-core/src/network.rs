@@ -25,6 +25,8 @@ pub struct Network {
     pub observables: Vec<Observable>,
     /// The declared subsystems' names, by `SubsystemId`. Empty where none is declared.
     pub subsystem_names: Vec<String>,
+    /// The parameters that are random processes.
+    pub processes: Vec<Process>,
     /// What the user should know about every run of this model.
     pub warnings: Vec<String>,
 }
@@ -36,6 +38,17 @@ pub struct Variable {
     pub name: String,
     /// Its distribution and orthonormal polynomials.
     pub family: Family,
+}
+
+/// How much of a random process its expansion keeps.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Process {
+    /// The parameter, or the whole field if its elements are alike.
+    pub name: String,
+    /// The number of modes, each with a variable of its own.
+    pub modes: usize,
+    /// The share of the variance that they hold. It is NaN at build time.
+    pub share: f64,
 }
 
 /// One equation.

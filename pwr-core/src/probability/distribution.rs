@@ -67,14 +67,18 @@ distributions! {
 }
 
 impl Distribution {
+    /// Checks a name, and gives it back with the names of its arguments.
+    pub fn check_name(
+        name: &str,
+    ) -> Result<(&'static str, &'static [&'static str]), DistributionError> {
+        SIGNATURES.iter().copied().find(|known| known.0 == name).ok_or_else(|| {
+            DistributionError::UnknownName { name: name.to_owned(), nearest: nearest_name(name) }
+        })
+    }
+
     /// Checks a name and its arguments.
     pub fn new(name: &str, arguments: &[f64]) -> Result<Self, DistributionError> {
-        let Some(&(name, labels)) = SIGNATURES.iter().find(|known| known.0 == name) else {
-            return Err(DistributionError::UnknownName {
-                name: name.to_owned(),
-                nearest: nearest_name(name),
-            });
-        };
+        let (name, labels) = Self::check_name(name)?;
         if arguments.len() != labels.len() {
             return Err(DistributionError::WrongCount {
                 name,

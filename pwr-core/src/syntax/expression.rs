@@ -79,7 +79,7 @@ pub enum Expression {
     Range(Option<Id>, Option<Id>, bool),
     /// `format!`: pieces to print one after another.
     Format(Vec<Id>),
-    /// `Normal(mean, deviation)` and its kin.
+    /// `Normal(mean, deviation)` and its kin, or the covariance of a process.
     Distribution(String, Vec<Id>),
     /// `value.member`
     Member(Id, String),

@@ -146,10 +146,23 @@ pub struct Field<Role> {
 }
 
 /// The attributes of a field of `Params`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ParameterRole {
-    /// `#[uncertain]` or `#[fixed]`. Only a model with mistakes has neither.
+    /// `#[uncertain]`, `#[fixed]` or the covariance in `#[process]`. Only a mistake leaves none.
     pub value: Option<Attribute>,
+    /// The rest of `#[process]`.
+    pub process: Option<ProcessOptions>,
+}
+
+/// The named arguments of `#[process]`.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct ProcessOptions {
+    /// The mean, if it is not zero.
+    pub mean: Option<Attribute>,
+    /// The number of modes to keep.
+    pub modes: Option<Attribute>,
+    /// The share of the variance to keep, in place of `modes`.
+    pub variance: Option<Attribute>,
 }
 
 /// The attributes of a field of `State`.

@@ -63,6 +63,11 @@ impl Interpreter<'_> {
         }
     }
 
+    pub fn known_number(&mut self, value: &Value, purpose: &str) -> Outcome<f64> {
+        let known = self.known(value, purpose)?;
+        known.as_number().map_or_else(|| known.unexpected("a number"), Ok)
+    }
+
     pub fn known_integer(&mut self, value: &Value, purpose: &str) -> Outcome<Integer> {
         match self.known(value, purpose)? {
             Value::Integer(integer) => Ok(integer),

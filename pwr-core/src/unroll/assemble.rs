@@ -29,18 +29,20 @@ enum SubsystemName {
 }
 
 impl Interpreter<'_> {
-    pub fn assemble(mut self, inputs: &Inputs<'_>) -> Result<Network, UnrollError> {
+    pub fn assemble(mut self, inputs: &Inputs<'_>, t_end: f64) -> Result<Network, UnrollError> {
         self.take_data(inputs)?;
         let mut network = Network::default();
-        let mut parameters = Value::Poison;
+        let mut parameters = [Value::Poison, Value::Poison];
         if let Some(layout) = &self.model.parameters {
             let fields = self.lay_out(layout);
             let fields = fields.or_else(|stop| self.conclude(Err(stop)))?;
             let overrides = overrides::parse(inputs.overrides, &fields)?;
-            let values = self.parameters(layout, &fields, &overrides, &mut network.variables);
+            let values = self.parameters(layout, &fields, &overrides, t_end, &mut network);
             let values = values.or_else(|stop| self.conclude(Err(stop)))?;
-            network.parameters = values.iter().filter_map(|value| self.node(value).ok()).collect();
-            parameters = Self::structure(layout, &fields, |position| values[position].clone());
+            network.parameters = values.iter().filter_map(|[now, _]| self.node(now).ok()).collect();
+            parameters = [0, 1].map(|when| {
+                Self::structure(layout, &fields, |position| values[position][when].clone())
+            });
             network.parameter_fields = fields;
         } else {
             overrides::parse(inputs.overrides, &[])?;
@@ -75,7 +77,11 @@ impl Interpreter<'_> {
         Value::Reference(Place::temporary(value.clone()))
     }
 
-    fn equations(&mut self, parameters: Value, network: &mut Network) -> Outcome<()> {
+    fn equations(
+        &mut self,
+        [parameters, at_start]: [Value; 2],
+        network: &mut Network,
+    ) -> Outcome<()> {
         let model = self.model;
         let layout = model.states.as_ref().ok_or(Stop::Poisoned)?;
         let fields = self.lay_out(layout)?;
@@ -90,9 +96,10 @@ impl Interpreter<'_> {
         let states = Self::structure(layout, &fields, |position| {
             Value::Formula(nodes[position], Kind::Float)
         });
-        let mut arguments = Arguments { time: Value::Number(0.0), states, parameters };
+        let mut arguments = Arguments { time: Value::Number(0.0), states, parameters: at_start };
         let starts = self.written_by(model.init.as_ref(), &arguments, layout, &fields)?;
         arguments.time = Value::Formula(self.graph.time(), Kind::Float);
+        arguments.parameters = parameters;
         let rates = self.written_by(model.rhs.as_ref(), &arguments, layout, &fields)?;
         for observable in &model.observables {
             let outputs = self.observe(observable, &arguments);
@@ -195,10 +202,7 @@ impl Interpreter<'_> {
         let mut all = Vec::new();
         for (declared, field) in layout.fields.iter().zip(fields) {
             if let Some(attribute) = attribute(&declared.role) {
-                let values = self.attribute_values(attribute, field);
-                let values = values.and_then(|values| {
-                    values.iter().map(|value| read(self, value)).collect::<Outcome<Vec<T>>>()
-                });
+                let values = self.each_scalar(attribute, field, &read);
                 let span = self.model.routine(attribute.routine).span;
                 all.extend(self.recover(span, values)?.into_iter().flatten().map(Some));
             }

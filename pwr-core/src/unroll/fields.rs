@@ -83,6 +83,18 @@ impl Interpreter<'_> {
         Ok(values)
     }
 
+    /// What `read` makes of an attribute for each scalar of a field. Mistakes go to the attribute.
+    pub fn each_scalar<T>(
+        &mut self,
+        attribute: Attribute,
+        field: &Field,
+        mut read: impl FnMut(&mut Self, &Value) -> Outcome<T>,
+    ) -> Outcome<Vec<T>> {
+        let values = self.attribute_values(attribute, field);
+        let all = values.and_then(|values| values.iter().map(|value| read(self, value)).collect());
+        self.blame(self.model.routine(attribute.routine).span, all)
+    }
+
     /// A `State` or `Params` that holds these scalars.
     pub fn structure<Role>(
         layout: &Layout<Role>,

@@ -26,6 +26,7 @@ mod overrides;
 mod parameters;
 mod pattern;
 mod place;
+mod process;
 mod sequence;
 mod shim;
 mod table;
@@ -67,7 +68,7 @@ pub fn unroll(model: &Model, inputs: &Inputs<'_>) -> Result<Network, UnrollError
     if !(t_end.is_finite() && t_end > 0.0) {
         return Err(UnrollError::FinalTime(t_end));
     }
-    on_large_stack(|| Interpreter::new(model, inputs.outside).assemble(inputs))
+    on_large_stack(|| Interpreter::new(model, inputs.outside).assemble(inputs, t_end))
 }
 
 /// Evaluates a routine without parameters at build time, such as an argument of the macro.

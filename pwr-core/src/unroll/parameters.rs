@@ -3,10 +3,11 @@
 use super::error::{Outcome, Stop, mistake};
 use super::interpreter::Interpreter;
 use super::overrides::Overrides;
+use super::process::{Processes, merge_alike};
 use super::value::{Kind, Shape, Value};
 use crate::graph::{Binary, Unary};
 use crate::index::VariableId;
-use crate::network::{Field, Variable};
+use crate::network::{Field, Network, Variable};
 use crate::probability::{Distribution, Family, Standardised};
 use crate::syntax::{Expression, Layout, ParameterRole, Type};
 
@@ -26,44 +27,74 @@ impl Scalar<'_> {
     }
 }
 
-impl Interpreter<'_> {
-    /// The value of every scalar of `Params`. Those that are uncertain add to `variables`.
+impl<'a> Interpreter<'a> {
+    /// Every scalar of `Params` at the current time and at time zero, with its variables in `network`.
     pub fn parameters(
         &mut self,
         layout: &Layout<ParameterRole>,
         fields: &[Field],
         overrides: &Overrides,
-        variables: &mut Vec<Variable>,
-    ) -> Outcome<Vec<Value>> {
-        let mut parameters = Vec::new();
+        t_end: f64,
+        network: &mut Network,
+    ) -> Outcome<Vec<[Value; 2]>> {
+        let (mut parameters, mut processes) = (Vec::new(), Processes::new(t_end));
+        let steady = |value: Value| [value.clone(), value];
         for (declared, field) in layout.fields.iter().zip(fields) {
             let attribute = declared.role.value;
             let span = attribute
                 .map_or(declared.span, |attribute| self.model.routine(attribute.routine).span);
+            let settings =
+                declared.role.process.map(|options| self.process_settings(options, field));
             let values = attribute
                 .ok_or(Stop::Poisoned)
                 .and_then(|attribute| self.attribute_values(attribute, field));
-            let values = self
-                .recover(span, values)?
-                .unwrap_or_else(|| vec![Value::Poison; field.range.len()]);
+            let (settings, values) =
+                (self.recover(span, settings.transpose())?, self.recover(span, values)?);
+            let (Some(settings), Some(values)) = (settings, values) else {
+                parameters.resize(field.range.end, steady(Value::Poison));
+                continue;
+            };
+            let first_process = network.processes.len();
             for (position, value) in field.range.clone().zip(values) {
-                let scalar = Scalar { field, position, variables };
-                let parameter = match overrides.get(&position) {
-                    Some(setting) => self.standard(setting.clone(), None, scalar),
-                    None => self.parameter(&value, scalar),
+                let scalar = Scalar { field, position, variables: &mut network.variables };
+                let parameter = match (overrides.get(&position), &settings, self.named(&value)) {
+                    (Some(setting), ..) => self.standard(setting.clone(), None, scalar).map(steady),
+                    (_, Some(settings), Some(kind)) => {
+                        let (name, settings) =
+                            (scalar.name(), settings[position - field.range.start]);
+                        self.process(
+                            name,
+                            (kind, &leaves(&value)),
+                            settings,
+                            &mut processes,
+                            network,
+                        )
+                    }
+                    (_, Some(_), None) => {
+                        value.unexpected("a covariance such as `Exponential(std, time)`")
+                    }
+                    (_, None, Some(name)) => {
+                        self.distributed(name, &leaves(&value), scalar).map(steady)
+                    }
+                    (_, None, None) => self.fixed(&value, scalar).map(steady),
                 };
-                parameters.push(self.recover(span, parameter)?.unwrap_or(Value::Poison));
+                parameters.push(self.recover(span, parameter)?.unwrap_or(steady(Value::Poison)));
             }
+            merge_alike(&mut network.processes, first_process, field);
         }
         Ok(parameters)
     }
 
-    fn parameter(&mut self, value: &Value, scalar: Scalar<'_>) -> Outcome<Value> {
-        if let Some(Shape::Distribution(source)) = value.shape()
-            && let Expression::Distribution(name, _) = self.model.expression(source)
-        {
-            return self.distributed(name, &leaves(value), scalar);
+    /// The name of a distribution or a covariance.
+    fn named(&self, value: &Value) -> Option<&'a str> {
+        let Shape::Distribution(source) = value.shape()? else { return None };
+        match self.model.expression(source) {
+            Expression::Distribution(name, _) => Some(name),
+            _ => None,
         }
+    }
+
+    fn fixed(&mut self, value: &Value, scalar: Scalar<'_>) -> Outcome<Value> {
         match value.as_number() {
             Some(number) if number.is_finite() => Ok(Value::Number(number)),
             Some(number) => {
@@ -94,10 +125,7 @@ impl Interpreter<'_> {
         let numbers = if placement.is_some() && self.shims.is_none() {
             vec![0.0, 1.0]
         } else {
-            let number = |argument: &Value| {
-                let known = self.known(argument, "a distribution")?;
-                known.as_number().map_or_else(|| known.unexpected("a number"), Ok)
-            };
+            let number = |argument: &Value| self.known_number(argument, "a distribution");
             arguments.iter().map(number).collect::<Outcome<_>>()?
         };
         match Distribution::new(name, &numbers) {

@@ -4,6 +4,7 @@
 //! any Rust. A construct outside the language is reported and stands as `Expression::Invalid`.
 
 mod arguments;
+mod attributes;
 mod control;
 mod entries;
 mod expression;

@@ -54,10 +54,18 @@ pub struct Body {
     /// What `Self` means.
     pub owner: Option<syn::Type>,
     pub targets: Vec<Target>,
-    /// Whether `Normal(…)` and its kin may be written.
-    pub takes_distributions: bool,
+    pub vocabulary: Vocabulary,
     /// Whether the pattern in hand belongs to an arm of a `match`.
     pub in_refutable_pattern: bool,
+}
+
+/// The names that need no import in the attribute being read.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Vocabulary {
+    #[default]
+    None,
+    Distributions,
+    Covariances,
 }
 
 /// What a path stands for.

@@ -5,8 +5,9 @@
 
 use proc_macro2::TokenStream;
 use pwr_core::probability::Distribution;
+use pwr_core::process::COVARIANCES;
 use pwr_core::syntax::{Expression, ExpressionId, OutsideId};
-use pwr_core::unroll::method_names;
+use pwr_core::unroll::{method_names, suggestion};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
@@ -14,7 +15,7 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Path, Token, parse_quote};
 
 use super::Parser;
-use super::names::{GLOB, Meaning, Resolved, text};
+use super::names::{GLOB, Meaning, Resolved, Vocabulary, text};
 
 /// An expression of the user's module, as its child module must write it.
 pub fn from_child_module(expression: &Expr) -> Expr {
@@ -63,7 +64,8 @@ impl Parser<'_> {
         };
         function.path.get_ident().map(text).is_some_and(|name| {
             Distribution::NAMES.contains(&name.as_str())
-                || (self.body.takes_distributions && name.starts_with(char::is_uppercase))
+                || (self.body.vocabulary != Vocabulary::None
+                    && name.starts_with(char::is_uppercase))
         })
     }
 
@@ -73,13 +75,25 @@ impl Parser<'_> {
         arguments: Vec<ExpressionId>,
     ) -> ExpressionId {
         let name = path.to_token_stream().to_string();
-        match Distribution::new(&name, &[]) {
-            _ if !self.body.takes_distributions => self.reject(
-                path,
-                "a distribution can only stand in `#[uncertain(…)]` on a field of `Params`",
+        let fault = match self.body.vocabulary {
+            Vocabulary::None => Some(
+                "a distribution can only stand in `#[uncertain(…)]` on a field of `Params`"
+                    .to_owned(),
             ),
-            Err(error) if !Distribution::NAMES.contains(&name.as_str()) => self.reject(path, error),
-            _ => self.push(path, Expression::Distribution(name, arguments)),
+            Vocabulary::Distributions => {
+                Distribution::check_name(&name).err().map(|error| error.to_string())
+            }
+            Vocabulary::Covariances => {
+                let names = COVARIANCES.map(|(name, _)| name);
+                let hint = suggestion(&name, names)
+                    .unwrap_or_else(|| format!("use one of {}", names.join(", ")));
+                (!names.contains(&name.as_str()))
+                    .then(|| format!("unknown covariance `{name}`; {hint}"))
+            }
+        };
+        match fault {
+            Some(fault) => self.reject(path, fault),
+            None => self.push(path, Expression::Distribution(name, arguments)),
         }
     }
 
