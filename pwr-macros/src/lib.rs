@@ -4,7 +4,8 @@
 //! |---|---|---|
 //! | `parse` | the module's tokens | `pwr_core::syntax::Model` |
 //! | `unroll` | that model and its data file | `Network`, unless it has to wait for start-up |
-//! | `emit` | both | the user's module with `model()` added |
+//! | `plan` | the network | `Plan`, unless the partition has to be found at start-up |
+//! | `emit` | all three | the user's module with `model()`, the Galerkin kernels and a test added |
 
 mod emit;
 mod files;
@@ -15,6 +16,7 @@ mod tests;
 
 use proc_macro2::TokenStream;
 use pwr_core::network::Network;
+use pwr_core::plan::{Plan, Truncation};
 use pwr_core::unroll::{self, Inputs, UnrollError};
 
 use files::Files;
@@ -43,8 +45,9 @@ fn expand(arguments: TokenStream, item: TokenStream, report: &mut Report) -> Tok
     };
     let files = Files::read(&parsed, report);
     let network = unroll_now(&parsed, &files, report);
+    let plan = network.as_ref().and_then(|network| plan_now(&parsed, network));
     if report.is_empty() {
-        emit::model(&parsed, &files, network.as_ref())
+        emit::model(&parsed, &files, network.as_ref().zip(plan.as_ref()))
     } else {
         emit::placeholder(&parsed)
     }
@@ -63,4 +66,14 @@ fn unroll_now(parsed: &Parsed, files: &Files, report: &mut Report) -> Option<Net
         },
     }
     None
+}
+
+/// The plan, if it is known without solving anything.
+///
+/// A basis that is too large is refused at start-up, since other methods need none.
+fn plan_now(parsed: &Parsed, network: &Network) -> Option<Plan> {
+    let options = &parsed.model.options;
+    let truncation =
+        Truncation { order: options.order, neighbor_order: options.neighbor_order, reach: 1 };
+    Plan::truncated(network, Plan::obvious_partition(network, options.order)?, truncation).ok()
 }

@@ -88,6 +88,11 @@ impl Plan {
         &self.bases[subsystem.index()]
     }
 
+    /// The highest total degree of any term.
+    pub fn order(&self) -> usize {
+        self.bases.iter().map(|basis| basis.set().order()).max().unwrap_or(0)
+    }
+
     /// The number of coefficients of all states.
     pub fn unknowns(&self) -> usize {
         let of = |subsystem| self.partition.members(subsystem).len() * self.basis(subsystem).size();

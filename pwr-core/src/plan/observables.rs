@@ -106,7 +106,7 @@ impl<'a> System<'a> {
         let (network, plan) = (self.network.to_mut(), self.plan.to_mut());
         let (name, integrand) =
             (network.observables[observable].name.clone(), network.observables[observable].value);
-        let order = plan.bases.iter().map(|basis| basis.set().order()).max().unwrap_or(1);
+        let order = plan.order();
         let (first, zero) = (network.states.len(), network.graph.constant(0.0));
         let mut total = zero;
         for sum in LocalSum::split(&mut network.graph, integrand, plan) {

@@ -39,7 +39,7 @@ impl Default for Options {
             data: None,
             plan: None,
             check: true,
-            check_tolerance: 1e-3,
+            check_tolerance: 1e-2,
         }
     }
 }

@@ -1,18 +1,23 @@
 //! The macro's output: the user's module, `model()`, and one hidden child module for the rest.
 
+mod kernels;
 mod load;
 mod plain;
 
 use proc_macro2::TokenStream;
 use pwr_core::network::Network;
+use pwr_core::plan::Plan;
 use quote::{ToTokens, quote};
 use syn::{Expr, Item, parse_quote};
 
 use crate::files::{File, Files};
 use crate::parse::{Parsed, from_child_module};
 
-/// The expansion of a model without mistakes. `network` is absent if it waits for start-up.
-pub fn model(parsed: &Parsed, files: &Files, _network: Option<&Network>) -> TokenStream {
+/// The expansion of a model without mistakes. `system` is absent if it waits for start-up.
+pub fn model(parsed: &Parsed, files: &Files, system: Option<(&Network, &Plan)>) -> TokenStream {
+    let options = &parsed.model.options;
+    let kernels = kernels::emit(system, options.quadrature_level);
+    let check = options.check.then(check);
     let definition = definition(parsed, files);
     let loaders =
         parsed.loadable.iter().map(|&record| load::implementation(parsed.model.record(record)));
@@ -33,7 +38,13 @@ pub fn model(parsed: &Parsed, files: &Files, _network: Option<&Network>) -> Toke
             pub(super) static DEFINITION: __runtime::Definition = #definition;
             #equations
             #(#loaders)*
+
+            mod kernels {
+                #kernels
+            }
         }
+
+        #check
     };
     extended(parsed, additions).into_token_stream()
 }
@@ -52,6 +63,18 @@ pub fn placeholder(parsed: &Parsed) -> TokenStream {
     let mut module = extended(parsed, if is_taken { TokenStream::new() } else { function });
     module.attrs.push(parse_quote!(#[allow(dead_code, unused_imports)]));
     module.into_token_stream()
+}
+
+/// The test that `cargo test` runs in the user's crate.
+fn check() -> TokenStream {
+    quote! {
+        #[cfg(test)]
+        #[::core::prelude::v1::test]
+        #[allow(unnameable_test_items)]
+        fn pwr_check() {
+            ::pwr_runtime::__private::check(model());
+        }
+    }
 }
 
 fn extended(parsed: &Parsed, additions: TokenStream) -> syn::ItemMod {
@@ -92,6 +115,7 @@ fn definition(parsed: &Parsed, files: &Files) -> TokenStream {
             times: #times,
             outside: &[#(#shims),*],
             plain: __runtime::plain::<__Equations>,
+            kernels: kernels::ALL,
         }
     }
 }

@@ -67,7 +67,26 @@ impl Model {
         &self.syntax.options
     }
 
+    /// The code that the macro generated.
+    pub(crate) fn kernels(&self) -> &'static [private::kernel::Generated] {
+        self.definition.kernels
+    }
+
+    /// The same model with other generated code.
+    #[cfg(test)]
+    pub(crate) fn with_kernels(&self, kernels: Vec<private::kernel::Generated>) -> Self {
+        let definition = Definition { kernels: kernels.leak(), ..*self.definition };
+        Self { definition: Box::leak(Box::new(definition)), syntax: self.syntax.clone() }
+    }
+
+    /// Whether the model has a `Data` struct and no file for it.
+    pub(crate) fn lacks_data(&self) -> bool {
+        let bound = self.bind(None, &[], self.options().t_end);
+        matches!(bound, Err(ModelError::Unroll(UnrollError::MissingData)))
+    }
+
     /// The text of the plan file that the macro was given.
+    #[expect(dead_code)]
     pub(crate) fn plan(&self) -> Option<&'static str> {
         self.definition.plan
     }

@@ -10,11 +10,14 @@ pub use pwr_core::unroll::{Data, Load, Shim};
 pub use super::flat::{Array, Equations, Inputs, Scalars, Structure, plain};
 pub use super::{Bound, Plain};
 use super::{Model, ModelError};
+pub use crate::kernel::generated as kernel;
+pub use crate::verify::check;
 
 /// Makes the user's functions callable, or gives `None` if the data do not fit them.
 pub type MakePlain = fn(&Network, &Data) -> Option<Box<dyn Plain>>;
 
 /// Everything that the macro leaves in the program about one model.
+#[derive(Clone, Copy)]
 pub struct Definition {
     /// `pwr_core::syntax::Model`, as JSON.
     pub syntax: &'static str,
@@ -30,6 +33,8 @@ pub struct Definition {
     pub outside: &'static [Shim],
     /// The user's own functions.
     pub plain: MakePlain,
+    /// The projected right-hand sides and Jacobians.
+    pub kernels: &'static [kernel::Generated],
 }
 
 impl Definition {

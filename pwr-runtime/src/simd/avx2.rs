@@ -28,16 +28,14 @@ impl Avx2 {
             move || task.run(self),
         )
     }
+}
 
-    /// The bound makes a closure `FnOnce` alone. Any other kind would be called through a shim that
-    /// is not inlined, and would then be compiled for the baseline processor.
+impl Simd for Avx2 {
     #[inline(always)]
     fn enter<R>(self, work: impl FnOnce() -> R) -> R {
         self.0.vectorize(work)
     }
-}
 
-impl Simd for Avx2 {
     #[inline(always)]
     fn add(self, a: Pack, b: Pack) -> Pack {
         cast(self.0.avx._mm256_add_pd(cast(a), cast(b)))

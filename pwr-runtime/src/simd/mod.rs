@@ -39,6 +39,13 @@ impl Pack {
 /// The methods on slices are compiled once, in this crate, and may be called from anywhere. They
 /// fill all of `out`, and panic if an operand is shorter. No element's result depends on another's.
 pub trait Simd: Copy {
+    /// Runs `work`, which must be `#[inline(always)]`, in a function that is compiled for this
+    /// instruction set.
+    ///
+    /// The bound makes a closure `FnOnce` alone. Any other kind would be called through a shim that
+    /// is not inlined, and would then be compiled for the baseline processor.
+    fn enter<R>(self, work: impl FnOnce() -> R) -> R;
+
     /// `a + b`
     fn add(self, a: Pack, b: Pack) -> Pack;
 

@@ -25,6 +25,11 @@ pub struct Portable;
 
 impl Simd for Portable {
     #[inline(always)]
+    fn enter<R>(self, work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
+    #[inline(always)]
     fn add(self, a: Pack, b: Pack) -> Pack {
         lanewise!(lane => a.0[lane] + b.0[lane])
     }

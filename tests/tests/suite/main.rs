@@ -1,3 +1,5 @@
 //! The end-to-end tests, in one binary so that they link once.
 
+mod failures;
+mod galerkin;
 mod language;

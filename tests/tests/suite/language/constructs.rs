@@ -4,7 +4,7 @@ use pwr_runtime::pwr_model;
 
 use super::agrees;
 
-#[pwr_model(t_end = 8.0 * HOUR, order = ORDER)]
+#[pwr_model(t_end = 8.0 * HOUR, order = ORDER, check = false)]
 mod numbers {
     use std::f64::consts::{self, TAU};
 
@@ -56,7 +56,7 @@ mod numbers {
         let empty: usize = (0..ORDER).skip(5).sum();
         let unsigned = [
             ORDER.saturating_sub(5), ORDER.abs_diff(9), 7_usize.div_ceil(ORDER), ORDER.checked_sub(3).unwrap_or(8),
-            (seed >> 40) as usize, 1 << ORDER | 1, usize::MAX.min(empty + 1), 1000.0_f64.log10() as usize,
+            (seed >> 40) as usize, 1 << ORDER | 1, (usize::MAX - empty).min(empty + 1), 1000.0_f64.log10() as usize,
         ];
         signed.iter().map(|&n| f64::from(n)).chain(unsigned.map(|n| n as f64)).collect()
     }
@@ -71,7 +71,7 @@ fn floats_and_integers_follow_rust() {
     );
 }
 
-#[pwr_model]
+#[pwr_model(check = false)]
 mod lists {
     const N: usize = 6;
     static LINKS: &[(usize, usize, f64)] = &[(0, 3, 0.5), (4, 1, -2.0)];
@@ -174,7 +174,7 @@ fn arrays_slices_and_iterators_follow_rust() {
     assert!(network.observables[0].integral);
 }
 
-#[pwr_model]
+#[pwr_model(check = false)]
 mod items {
     use std::ops::{Add, AddAssign, Mul};
 

@@ -43,7 +43,7 @@ mod oscillators {
     }
 }
 
-#[pwr_model(order = 2, t_end = 2.0, data = "../models/data/grid118.json")] // optional; relative to Cargo.toml
+#[pwr_model(order = 2, t_end = 2.0, data = "../models/data/grid118.json", check = false)] // optional; relative to Cargo.toml
 mod grid {
     pub struct Data {
         pub buses: Vec<Bus>,

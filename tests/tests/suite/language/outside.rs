@@ -45,7 +45,7 @@ fn since_one(t: f64) -> f64 {
     t - 1.0
 }
 
-#[pwr_model(t_end = 0.5 * DAY)]
+#[pwr_model(t_end = 0.5 * DAY, check = false)]
 mod forced {
     use super::{GAIN, schedule};
 
@@ -80,7 +80,7 @@ fn outside_code_runs_on_certain_arguments() {
     assert!(format!("{:?}", forced::model()).contains("t_end: 43200.0"));
 }
 
-#[pwr_model]
+#[pwr_model(check = false)]
 mod shaped {
     use super::*;
 
@@ -107,7 +107,7 @@ fn outside_code_may_decide_the_structure() {
     assert_eq!(agrees(&shaped::model()).states.len(), COUNT);
 }
 
-#[pwr_model]
+#[pwr_model(check = false)]
 mod overrun {
     pub struct State {
         pub x: [f64; super::COUNT],

@@ -1,0 +1,154 @@
+//! The words of the command line.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Parser, ValueEnum};
+
+use crate::error::Error;
+use crate::settings::{Method, Relaxation, Sweep};
+use crate::study::Study;
+
+const EXAMPLES: &str = "\
+Examples:
+  --output result.json                  solve, and save the moments
+  --set 'w1=Normal(1, 0.3)' --t-end 5   other inputs, with no rebuild
+  --method qmc --samples 8192           sample, for comparison
+  verify                                compare with full Galerkin
+
+Exit status: 0 done, 1 failed, 2 wrong usage, 3 results written but --tolerance not met.";
+
+/// Propagates the uncertainty of a model's parameters to its states and observables.
+#[derive(Debug, Parser)]
+#[command(after_help = EXAMPLES, allow_negative_numbers = true, args_override_self = true)]
+pub(super) struct Arguments {
+    /// What to do
+    #[arg(value_enum, default_value_t)]
+    pub action: Action,
+
+    /// How to propagate the uncertainty
+    #[arg(long, default_value = "pwr", value_parser = method_parser(), help_heading = "Method")]
+    method: Method,
+    /// How to integrate the subsystems [default: adaptive]
+    #[arg(long, value_enum, help_heading = "Method")]
+    relaxation: Option<Windowing>,
+    /// The number of equal windows of `--relaxation fixed` [default: 1]
+    #[arg(long, value_name = "N", help_heading = "Method")]
+    windows: Option<usize>,
+    /// Read the waveforms of the sweep before, as the paper does, and not the newest
+    #[arg(long, help_heading = "Method")]
+    jacobi: bool,
+    /// The number of points of qmc and mc [default: 4096]
+    #[arg(long, value_name = "N", help_heading = "Method")]
+    samples: Option<usize>,
+    /// The seed of all sampling
+    #[arg(long, value_name = "N", default_value_t = 0, help_heading = "Method")]
+    seed: u64,
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", help_heading = "Method")]
+    threads: Option<usize>,
+    /// Run from tables even where code was generated, and sample the plain function
+    #[arg(long, help_heading = "Method")]
+    no_generated: bool,
+
+    /// The highest total degree
+    #[arg(long, value_name = "N", help_heading = "Bases")]
+    order: Option<usize>,
+    /// The highest degree in a neighbouring subsystem's parameters
+    #[arg(long, value_name = "N", alias = "neighbour-order", help_heading = "Bases")]
+    neighbor_order: Option<usize>,
+    /// Give a linear term to the parameters of subsystems up to N links away [default: 1]
+    #[arg(long, value_name = "N", help_heading = "Bases")]
+    reach: Option<usize>,
+    /// Raise the quadrature of terms that are not polynomial by N degrees
+    #[arg(long, value_name = "N", help_heading = "Bases")]
+    quadrature_level: Option<usize>,
+
+    /// The end of the run
+    #[arg(long, value_name = "T", help_heading = "Time")]
+    t_end: Option<f64>,
+    /// The output times
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',', value_parser = trimmed_number, help_heading = "Time")]
+    times: Option<Vec<f64>>,
+    /// The local error, relative to each state's spread [default: 1e-6]
+    #[arg(long, value_name = "E", help_heading = "Time")]
+    rtol: Option<f64>,
+    /// A further local error, in the states' units [default: 0]
+    #[arg(long, value_name = "E", help_heading = "Time")]
+    atol: Option<f64>,
+
+    /// Change a parameter, as in 'w1=Normal(1, 0.3)' or 'load[3]=0.5'; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", help_heading = "Input and output")]
+    set: Vec<String>,
+    /// Read the model's data from this file
+    #[arg(long, value_name = "FILE", help_heading = "Input and output")]
+    data: Option<PathBuf>,
+    /// Report only these fields or outputs
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Input and output")]
+    only: Vec<String>,
+    /// Skip the error estimate
+    #[arg(long, help_heading = "Input and output")]
+    no_check: bool,
+    /// Write the results to a .json file; may be repeated
+    #[arg(long, value_name = "FILE", help_heading = "Input and output")]
+    pub output: Vec<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
+pub(super) enum Action {
+    /// Solve, and print a table
+    #[default]
+    Solve,
+    /// Check the projection, and compare with full Galerkin
+    Verify,
+    /// Print the subsystems, their bases and their projected equations
+    Explain,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Windowing {
+    /// Windows whose length follows the convergence
+    Adaptive,
+    /// Equal windows; one is plain waveform relaxation
+    Fixed,
+    /// The same system in one piece
+    None,
+}
+
+impl Arguments {
+    pub fn configure(&self, mut study: Study) -> Result<Study, Error> {
+        let settings = &mut study.settings;
+        settings.method = self.method;
+        settings.relaxation = match (self.relaxation, self.windows) {
+            (None | Some(Windowing::Adaptive), None) => Relaxation::Adaptive,
+            (Some(Windowing::None), None) => Relaxation::None,
+            (None | Some(Windowing::Fixed), windows) => Relaxation::Fixed(windows.unwrap_or(1)),
+            (Some(_), Some(_)) => {
+                return Err(Error::setting("--windows goes with --relaxation fixed"));
+            }
+        };
+        settings.sweep = if self.jacobi { Sweep::Jacobi } else { Sweep::GaussSeidel };
+        (settings.samples, settings.seed, settings.threads) =
+            (self.samples, self.seed, self.threads);
+        (settings.order, settings.neighbor_order, settings.reach) =
+            (self.order, self.neighbor_order, self.reach);
+        (settings.t_end, settings.times) = (self.t_end, self.times.clone());
+        (settings.rtol, settings.atol, settings.quadrature_level) =
+            (self.rtol, self.atol, self.quadrature_level);
+        (settings.overrides, settings.data, settings.only) =
+            (self.set.clone(), self.data.clone(), self.only.clone());
+        (settings.skip_check, settings.skip_generated) = (self.no_check, self.no_generated);
+        Ok(study)
+    }
+}
+
+fn method_parser() -> impl TypedValueParser<Value = Method> {
+    let named = |name: String| {
+        Method::ALL.into_iter().find(|method| method.name() == name).unwrap_or_default()
+    };
+    PossibleValuesParser::new(Method::ALL.map(Method::name)).map(named)
+}
+
+fn trimmed_number(text: &str) -> Result<f64, String> {
+    text.trim().parse().map_err(|_| "expected a number, such as 0.5 or 1e3".to_owned())
+}

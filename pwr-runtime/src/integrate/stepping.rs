@@ -1,0 +1,233 @@
+//! The stepping loops: Tsitouras 5(4) until it is limited by stability, and BDF from then on.
+
+use diffsol::{
+    BdfState, DiffsolError, FaerSparseLU, OdeEquations, OdeSolverMethod, OdeSolverState, RkState,
+};
+
+use super::adapter::{Dense, Equations, Slice, Sparse};
+use super::stiffness::spectral_radius;
+use super::{Control, Cursor, Failure, Fault, Ode, Span, Step, settle, worst};
+
+/// A pace of more steps than this over a span counts as a collapse.
+const MAX_STEPS: f64 = 5e6;
+
+/// Explicit steps between two tests for stiffness.
+const TEST_INTERVAL: u32 = 24;
+
+/// The explicit method is stable for step × spectral radius up to about 3.5.
+const STABILITY_LIMITED: f64 = 1.8;
+
+/// An implicit run on a small system costs about as much as this many explicit steps.
+const IMPLICIT_COST: f64 = 300.0;
+
+/// A system that reads the time takes at least this many explicit steps over the run.
+const DRIVEN_STEPS: f64 = 24.0;
+
+/// Integrates from `span.start`, where `cursor` stands, to `span.end`, and shows each step.
+///
+/// Returns the number of steps.
+pub(crate) fn advance(
+    ode: &mut dyn Ode,
+    control: &Control,
+    cursor: &mut Cursor,
+    span: Span,
+    observe: &mut dyn FnMut(&mut dyn Step),
+) -> Result<usize, Failure> {
+    let mut run = Run { control, cursor, rest: span, steps: 0, observe };
+    if run.cursor.step == 0.0 {
+        run.cursor.step = control.horizon / 16.0;
+    }
+    if !run.cursor.stiff && control.algebraic.is_empty() {
+        let outcome = run.explicit(ode);
+        run.cursor.stiff = !run.is_done();
+        if outcome.is_err() && run.diagnose(ode).fault == Fault::NonFinite {
+            return Err(run.diagnose(ode));
+        }
+    }
+    // A history that no longer fits the inputs can stall the method, and a fresh start cures that.
+    let mut fresh_starts = 0;
+    while !run.is_done() {
+        if run.cursor.history.is_none() {
+            if fresh_starts == 2 {
+                return Err(run.diagnose(ode));
+            }
+            fresh_starts += 1;
+            settle(ode, control, run.cursor, run.rest.start)?;
+        }
+        if run.implicit(ode).is_err() {
+            run.cursor.history = None;
+        }
+    }
+    Ok(run.steps)
+}
+
+/// The integrator gave up. diffsol's own errors do not tell why, so the cause is sought afterwards.
+struct Stalled;
+
+impl From<DiffsolError> for Stalled {
+    fn from(_: DiffsolError) -> Self {
+        Self
+    }
+}
+
+struct Run<'a> {
+    control: &'a Control,
+    cursor: &'a mut Cursor,
+    /// What is left of the span.
+    rest: Span,
+    steps: usize,
+    observe: &'a mut dyn FnMut(&mut dyn Step),
+}
+
+impl Run<'_> {
+    fn is_done(&self) -> bool {
+        self.rest.length() <= Span::RESOLUTION * self.rest.end
+    }
+
+    /// Steps to the end, or to where an implicit method would be cheaper.
+    fn explicit(&mut self, ode: &mut dyn Ode) -> Result<(), Stalled> {
+        let (span, start) = (self.rest, self.cursor.values.clone());
+        let longest =
+            if self.control.driven { self.control.horizon / DRIVEN_STEPS } else { f64::INFINITY };
+        let problem = Equations::<Dense>::problem(ode, self.control, span, &start)?;
+        let mut solver = problem.tsit45_solver(RkState::new_without_initialise(&problem)?)?;
+        let mut buffer = solver.state().y.clone();
+        while !self.is_done() {
+            // Equal steps to the end leave no sliver there.
+            let (wanted, left) = (self.cursor.step.min(longest), span.length() - solver.state().t);
+            let step = left / (left / wanted - 0.05).ceil().max(1.0);
+            *solver.state_mut().h = step;
+            let taken = self.step(&mut solver, span, &mut buffer)?;
+            // A step that the end of the span cut short says little about the next.
+            let proposed = solver.state().h;
+            self.cursor.step = if proposed > 5.0 * step { proposed.max(wanted) } else { proposed };
+
+            self.cursor.steps_since_test += 1;
+            let steps_left = (self.control.horizon - self.rest.start) / taken;
+            if self.cursor.steps_since_test >= TEST_INTERVAL
+                && steps_left > IMPLICIT_COST + self.control.implicit_surcharge
+            {
+                self.cursor.steps_since_test = 0;
+                let (mut ode, time) = (problem.eqn.ode.borrow_mut(), span.inside(self.rest.start));
+                if taken * spectral_radius(*ode, time, &self.cursor.values, &self.control.accuracy)
+                    > STABILITY_LIMITED
+                {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn implicit(&mut self, ode: &mut dyn Ode) -> Result<(), Stalled> {
+        let (span, start) = (self.rest, self.cursor.values.clone());
+        let problem = Equations::<Sparse>::problem(ode, self.control, span, &start)?;
+        let state = match self.cursor.history.take() {
+            Some(mut history) => {
+                *OdeSolverState::as_mut(&mut *history).t = 0.0;
+                *history
+            }
+            None => {
+                let mut state = BdfState::new_without_initialise(&problem)?;
+                let fields = state.as_mut();
+                let rates = fields.dy.slice_mut().iter_mut().zip(&self.control.algebraic);
+                rates
+                    .filter(|&(_, &algebraic)| algebraic)
+                    .for_each(|(residual, _)| *residual = 0.0);
+                *fields.h = 1e-3 * self.cursor.step.min(span.length());
+                state
+            }
+        };
+        let mut solver = problem.bdf_solver::<FaerSparseLU<f64>>(state)?;
+        let mut buffer = solver.state().y.clone();
+        // A stop time limits the step without costing the history, as a change of the state would.
+        let stride =
+            if self.control.driven { self.control.horizon / DRIVEN_STEPS } else { f64::INFINITY };
+        while !self.is_done() {
+            let (now, step) = (solver.state().t, solver.state().h);
+            let far = now + 2.0 * stride < span.length() && step > stride;
+            solver.set_stop_time(if far { now + stride } else { span.length() })?;
+            self.cursor.step = self.step(&mut solver, span, &mut buffer)?;
+        }
+        self.cursor.history = Some(Box::new(solver.into_state()));
+        Ok(())
+    }
+
+    /// Takes one step, shows it, moves the cursor, and returns the step's length.
+    fn step<'p, E, S>(
+        &mut self,
+        solver: &mut S,
+        span: Span,
+        buffer: &mut E::V,
+    ) -> Result<f64, Stalled>
+    where
+        E: OdeEquations<T = f64, V: Slice> + 'p,
+        S: OdeSolverMethod<'p, E>,
+    {
+        let from = solver.state().t;
+        solver.step()?;
+        let to = solver.state().t;
+        self.steps += 1;
+        let collapsed = to - from <= 4.0 * f64::EPSILON * to
+            || self.steps as f64 > MAX_STEPS * (0.02 + to / span.length());
+        if collapsed || solver.state().y.slice().iter().any(|value| !value.is_finite()) {
+            return Err(Stalled);
+        }
+        let start = std::mem::replace(&mut self.rest.start, span.start + to);
+        if self.is_done() {
+            self.rest.start = span.end;
+        }
+        let taken = Span { start, end: self.rest.start };
+        let mut interpolate = |time: f64, values: &mut E::V| {
+            // Inside the last step this cannot fail.
+            let _ = solver.interpolate_inplace((time - span.start).clamp(from, to), values);
+        };
+        let ends = [&self.cursor.values[..], solver.state().y.slice()];
+        (self.observe)(&mut Accepted { span: taken, ends, buffer, interpolate: &mut interpolate });
+        self.cursor.values.copy_from_slice(solver.state().y.slice());
+        Ok(to - from)
+    }
+
+    /// Looks for a rate that is not finite, here or just ahead. Failing that, blames the fastest.
+    fn diagnose(&self, ode: &mut dyn Ode) -> Failure {
+        let (time, values, accuracy) =
+            (self.rest.start, &self.cursor.values, &self.control.accuracy);
+        let (mut here, mut ahead) = (vec![0.0; values.len()], vec![0.0; values.len()]);
+        ode.rates(self.rest.inside(time), values, &mut here);
+        let fastest = worst(&here, accuracy);
+        let small_move = (accuracy[fastest] / here[fastest].abs()).min(1e-6 * self.control.horizon);
+        for step in [0.0, small_move, 1e3 * small_move] {
+            let rate = |unknown: usize| {
+                if step == 0.0 || self.control.is_algebraic(unknown) { 0.0 } else { here[unknown] }
+            };
+            let moved: Vec<f64> =
+                (0..values.len()).map(|unknown| values[unknown] + step * rate(unknown)).collect();
+            ode.rates(self.rest.inside(time + step), &moved, &mut ahead);
+            if let Some(unknown) = ahead.iter().position(|rate| !rate.is_finite()) {
+                return Failure { fault: Fault::NonFinite, unknown, time };
+            }
+        }
+        Failure { fault: Fault::StepCollapse, unknown: fastest, time }
+    }
+}
+
+struct Accepted<'a, V> {
+    span: Span,
+    ends: [&'a [f64]; 2],
+    buffer: &'a mut V,
+    interpolate: &'a mut dyn FnMut(f64, &mut V),
+}
+
+impl<V: Slice> Step for Accepted<'_, V> {
+    fn span(&self) -> Span {
+        self.span
+    }
+
+    fn at(&mut self, time: f64) -> &[f64] {
+        if time <= self.span.start || time >= self.span.end {
+            return self.ends[usize::from(time >= self.span.end)];
+        }
+        (self.interpolate)(time, self.buffer);
+        self.buffer.slice()
+    }
+}

@@ -1,0 +1,148 @@
+//! A model bound to its data and its settings: what every method starts from.
+
+use std::sync::OnceLock;
+
+use pwr_core::index::StateId;
+use pwr_core::network::Network;
+use pwr_core::plan::Truncation;
+
+use crate::error::Error;
+use crate::kernel::generated::Generated;
+use crate::model::{Bound, Model};
+use crate::scales::{Pilot, pilot};
+use crate::selection::Selection;
+use crate::settings::Settings;
+use crate::timeline::Timeline;
+
+/// The default integration tolerance, relative to each state's spread.
+const RTOL: f64 = 1e-6;
+
+/// The default number of equal intervals between output times.
+const INTERVALS: usize = 16;
+
+/// The most numbers that the results of a run may hold.
+pub(crate) const MAX_RESULTS: usize = 1_000_000_000;
+
+pub(crate) struct Problem {
+    pub model: Model,
+    pub settings: Settings,
+    pub bound: Bound,
+    pub timeline: Timeline,
+    pub selection: Selection,
+    pilot: OnceLock<Pilot>,
+}
+
+impl Problem {
+    pub fn new(model: &Model, settings: &Settings) -> Result<Self, Error> {
+        let last_output = settings.times.iter().flatten().copied().fold(0.0, f64::max);
+        let t_end = settings.t_end.unwrap_or(model.options().t_end.max(last_output));
+        let data = settings
+            .data
+            .as_deref()
+            .map(crate::model::read_data)
+            .transpose()
+            .map_err(Error::model)?;
+        let bound = model.bind(data, &settings.overrides, t_end).map_err(Error::model)?;
+        refuse_higher_index(&bound.network)?;
+        let timeline =
+            Timeline::new(&bound.network, output_times(model, settings, &bound.network, t_end))?;
+        let selection = Selection::new(&bound.network, &settings.only)?;
+        Ok(Self {
+            model: model.clone(),
+            settings: settings.clone(),
+            bound,
+            timeline,
+            selection,
+            pilot: OnceLock::new(),
+        })
+    }
+
+    pub fn network(&self) -> &Network {
+        &self.bound.network
+    }
+
+    /// The right-hand sides that the macro emitted.
+    pub fn generated(&self) -> &'static [Generated] {
+        if self.settings.skip_generated { &[] } else { self.model.kernels() }
+    }
+
+    pub fn truncation(&self) -> Truncation {
+        Truncation {
+            order: self.settings.order.unwrap_or(self.model.options().order),
+            neighbor_order: self
+                .settings
+                .neighbor_order
+                .unwrap_or(self.model.options().neighbor_order),
+            reach: self.settings.reach.unwrap_or(1),
+        }
+    }
+
+    pub fn quadrature_level(&self) -> usize {
+        self.settings.quadrature_level.unwrap_or(self.model.options().quadrature_level)
+    }
+
+    pub fn rtol(&self) -> f64 {
+        self.settings.rtol.unwrap_or(RTOL)
+    }
+
+    /// The size of each state's spread, and then of each integral's.
+    pub fn scales(&self) -> &[f64] {
+        &self.pilot.get_or_init(|| pilot(self, 0)).scales
+    }
+
+    /// The local error allowed in each state, and then in each integral.
+    pub fn accuracy(&self, rtol: f64) -> Vec<f64> {
+        self.scales().iter().map(|scale| self.settings.atol.unwrap_or(0.0) + rtol * scale).collect()
+    }
+}
+
+fn output_times(model: &Model, settings: &Settings, network: &Network, t_end: f64) -> Vec<f64> {
+    let options = model.options();
+    let is_static = network
+        .states
+        .iter()
+        .all(|state| state.algebraic && !network.graph.dependence(state.rate).time);
+    let mut times = match (&settings.times, &options.times[..]) {
+        (Some(times), _) => times.clone(),
+        (None, times @ [_, ..]) => {
+            times.iter().copied().filter(|&time| time <= t_end).chain([t_end]).collect()
+        }
+        (None, [])
+            if is_static && crate::ensemble::equations(network).count() == network.states.len() =>
+        {
+            vec![0.0]
+        }
+        (None, []) => {
+            let intervals = options.intervals.unwrap_or(INTERVALS);
+            (0..intervals)
+                .map(|interval| t_end * interval as f64 / intervals as f64)
+                .chain([t_end])
+                .collect()
+        }
+    };
+    times.iter_mut().for_each(|time| *time = time.abs());
+    times.sort_unstable_by(f64::total_cmp);
+    times.dedup();
+    times
+}
+
+/// A constraint on differential states alone is the usual mark of an index above one.
+fn refuse_higher_index(network: &Network) -> Result<(), Error> {
+    for (position, state) in network.states.iter().enumerate().filter(|(_, state)| state.algebraic)
+    {
+        if !network
+            .graph
+            .leaves([state.rate])
+            .0
+            .iter()
+            .any(|read| network.states[read.index()].algebraic)
+        {
+            return Err(Error::Model(format!(
+                "the equation of the algebraic state `{}` holds no algebraic state, so the index of the system is above 1, \
+                 which pwr does not solve; differentiate that constraint by time until an algebraic state appears in it",
+                network.state_name(StateId::new(position))
+            )));
+        }
+    }
+    Ok(())
+}

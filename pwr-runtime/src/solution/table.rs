@@ -1,0 +1,78 @@
+//! A solution as a short table.
+
+use std::fmt;
+
+use pwr_core::graph::Graph;
+
+use super::Solution;
+
+/// A longer table shows its first and last rows.
+const MAX_ROWS: usize = 12;
+
+/// The outputs at the last time, with a line on what was done.
+impl fmt::Display for Solution {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (stats, last) = (&self.stats, self.times.len() - 1);
+        write!(formatter, "{} by {}: ", self.model, self.method.name())?;
+        if stats.samples > 0 {
+            writeln!(formatter, "{}", counted(stats.samples, "point"))?;
+        } else {
+            let code = if stats.generated { "generated code" } else { "tables" };
+            let (subsystems, unknowns) =
+                (counted(stats.subsystems, "subsystem"), counted(stats.unknowns, "unknown"));
+            writeln!(
+                formatter,
+                "{subsystems}, {unknowns}, {}, on {code}",
+                counted(stats.windows.len(), "window")
+            )?;
+        }
+
+        let heading = format!("at t = {}", Graph::display_number(self.times[last]));
+        let width = self
+            .outputs()
+            .map(|output| output.name().chars().count())
+            .fold(heading.len(), usize::max);
+        writeln!(formatter, "\n{heading:width$}  {:>13}  {:>13}  {:>8}", "mean", "std", "error")?;
+        let hidden = MAX_ROWS - 4..self.records.len().saturating_sub(3);
+        for (row, output) in self.outputs().enumerate() {
+            if hidden.len() > 1 && hidden.contains(&row) {
+                if row == hidden.start {
+                    writeln!(formatter, "({} more)", hidden.len())?;
+                }
+                continue;
+            }
+            let error =
+                output.error_estimate().map_or("-".to_owned(), |error| format!("{error:.0e}"));
+            let (mean, std) = (number(output.mean()[last]), number(output.std()[last]));
+            writeln!(formatter, "{:width$}  {mean:>13}  {std:>13}  {error:>8}", output.name())?;
+        }
+
+        writeln!(formatter)?;
+        if let Some(error) = self.error_estimate() {
+            write!(formatter, "estimated error {error:.1e} of the peak std; ")?;
+        }
+        write!(
+            formatter,
+            "solved in {}, {} in all",
+            duration(stats.solve_seconds),
+            duration(stats.total_seconds)
+        )
+    }
+}
+
+/// A count with its noun.
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+fn number(value: f64) -> String {
+    if value == 0.0 || (1e-2..1e5).contains(&value.abs()) {
+        format!("{value:.6}")
+    } else {
+        format!("{value:.5e}")
+    }
+}
+
+fn duration(seconds: f64) -> String {
+    if seconds < 1.0 { format!("{:.1} ms", 1e3 * seconds) } else { format!("{seconds:.2} s") }
+}

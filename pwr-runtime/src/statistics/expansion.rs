@@ -1,0 +1,35 @@
+//! The polynomial chaos expansion of every state at every output time.
+
+use pwr_core::index::{StateId, SubsystemId};
+use pwr_core::plan::Plan;
+
+use super::Moments;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Expansion {
+    pub plan: Plan,
+    /// The number of output times.
+    pub times: usize,
+    /// For each subsystem: time by time, state by state, term by term.
+    pub coefficients: Vec<Vec<f64>>,
+}
+
+impl Expansion {
+    /// A subsystem's coefficients at one output time, state by state.
+    pub fn subsystem(&self, subsystem: SubsystemId, time: usize) -> &[f64] {
+        let all = &self.coefficients[subsystem.index()];
+        let size = all.len() / self.times;
+        &all[time * size..][..size]
+    }
+
+    /// A state's coefficients at one output time, on the basis of its subsystem.
+    pub fn state(&self, state: StateId, time: usize) -> &[f64] {
+        let (subsystem, row) = self.plan.partition.locate(state);
+        let terms = self.plan.basis(subsystem).size();
+        &self.subsystem(subsystem, time)[row * terms..][..terms]
+    }
+
+    pub fn moments(&self, state: StateId) -> Moments {
+        Moments::of((0..self.times).map(|time| self.state(state, time)))
+    }
+}

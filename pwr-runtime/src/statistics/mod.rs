@@ -1,0 +1,58 @@
+//! From expansions to the moments of states and observables.
+
+mod evaluator;
+mod expansion;
+mod measure;
+mod observables;
+mod sampled;
+
+pub(crate) use expansion::Expansion;
+pub(crate) use measure::Measure;
+pub(crate) use observables::observe;
+
+/// The mean and standard deviation of one output at each time.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Moments {
+    pub mean: Vec<f64>,
+    pub std: Vec<f64>,
+    /// Where they come from samples, the uncertainty of the worse of the two at each time.
+    pub noise: Vec<f64>,
+}
+
+impl Moments {
+    /// From the coefficients at each time.
+    pub fn of<'a>(coefficients: impl Iterator<Item = &'a [f64]>) -> Self {
+        // The basis is orthonormal, so the variance sums the squares of all terms but the first.
+        let moments = |terms: &[f64]| {
+            (terms[0], terms[1..].iter().fold(0.0, |sum, term| sum + term * term).sqrt())
+        };
+        let (mean, std) = coefficients.map(moments).unzip();
+        Self { mean, std, noise: Vec::new() }
+    }
+
+    pub fn peak_std(&self) -> f64 {
+        self.std.iter().copied().fold(0.0, f64::max)
+    }
+}
+
+/// The number of independent groups in which samples are drawn, so that their error can be told.
+pub(crate) const GROUPS: usize = 8;
+
+/// A sampling error is stated as this many standard errors: Student's 97.5% point for 8 groups.
+const COVERAGE: f64 = 2.36;
+
+/// Pools the mean and variance that equal, independent groups of samples give.
+///
+/// Returns the mean, the standard deviation, and the uncertainty of the worse of the two.
+pub(crate) fn pool(groups: &[(f64, f64)]) -> (f64, f64, f64) {
+    let count = groups.len() as f64;
+    let mean = groups.iter().map(|group| group.0).sum::<f64>() / count;
+    let second = |&(own_mean, variance): &(f64, f64)| variance + (own_mean - mean).powi(2);
+    let std = (groups.iter().map(second).sum::<f64>() / count).max(0.0).sqrt();
+    let spread = |gap: &dyn Fn(&(f64, f64)) -> f64| {
+        groups.iter().map(|group| gap(group).powi(2)).sum::<f64>()
+    };
+    let worse =
+        spread(&|group| group.0 - mean).max(spread(&|group| second(group).max(0.0).sqrt() - std));
+    (mean, std, COVERAGE * (worse / (count * (count - 1.0))).sqrt())
+}
