@@ -1,5 +1,7 @@
 //! Symbolic differentiation.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 
 use super::{Binary, Graph, Node, Unary};
@@ -36,6 +38,44 @@ impl Graph {
             tangents.insert(id, tangent);
         }
         roots.iter().map(|root| tangents.get(root).copied().unwrap_or(zero)).collect()
+    }
+
+    /// The derivatives of `root` by the states that it reads, in one reverse sweep.
+    ///
+    /// The nodes that `held` accepts count as constants.
+    pub fn gradient(
+        &mut self,
+        root: NodeId,
+        held: impl Fn(NodeId) -> bool,
+    ) -> Vec<(StateId, NodeId)> {
+        let [zero, one] = [0.0, 1.0].map(|value| self.constant(value));
+        let moves = |graph: &Self, id| graph.dependence(id).states && !held(id);
+        let mut gradient = Vec::new();
+        // A node's users come after it, so the last adjoint is always complete.
+        let mut adjoints = BTreeMap::from_iter(moves(self, root).then_some((root, one)));
+        while let Some((id, adjoint)) = adjoints.pop_last() {
+            if let Node::State(state) = self.node(id) {
+                gradient.push((state, adjoint));
+            }
+            for (position, operand) in self.operands(id).into_iter().enumerate() {
+                if !moves(self, operand) {
+                    continue;
+                }
+                let seed = |at| if at == position { one } else { zero };
+                let slope = match self.node(id) {
+                    Node::Unary(operation, x) => self.slope(operation, x, id),
+                    Node::Binary(operation, x, y) => {
+                        self.binary_tangent(operation, [x, y], [seed(0), seed(1)], id)
+                    }
+                    Node::Select(test, ..) => self.select(test, seed(1), seed(2)),
+                    _ => zero,
+                };
+                let share = self.mul(adjoint, slope);
+                let sum = adjoints.entry(operand).or_insert(zero);
+                *sum = self.add(*sum, share);
+            }
+        }
+        gradient
     }
 
     /// The derivative of `value = operation(x)` by `x`.
