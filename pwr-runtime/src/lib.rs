@@ -40,6 +40,7 @@ extern crate self as pwr_runtime;
 
 #[cfg(feature = "cli")]
 pub mod cli;
+mod decompose;
 mod ensemble;
 mod error;
 mod explain;
@@ -68,7 +69,7 @@ pub use model::Model;
 #[doc(hidden)]
 pub use model::private as __private;
 pub use pwr_macros::pwr_model;
-pub use settings::{Method, Relaxation, Sweep};
+pub use settings::{Method, Partitioning, Relaxation, Sweep};
 pub use solution::{Output, Solution, Stats, Term, Window};
 pub use study::Study;
 pub use verify::Verification;

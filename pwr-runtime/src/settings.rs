@@ -33,6 +33,18 @@ impl Method {
     }
 }
 
+/// Where the subsystems come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Partitioning {
+    /// The model's `#[subsystem]` attributes.
+    Declared,
+    /// Spectral clustering of the Jacobian, averaged along the nominal solution.
+    Spectral,
+    /// The same clustering, with the modes heard in a wave that runs over the network.
+    Wave,
+}
+
 /// How the subsystems are integrated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -63,6 +75,8 @@ pub(crate) struct Settings {
     pub method: Method,
     pub relaxation: Relaxation,
     pub sweep: Sweep,
+    pub partitioning: Option<Partitioning>,
+    pub subsystems: Option<usize>,
     pub order: Option<usize>,
     pub neighbor_order: Option<usize>,
     pub reach: Option<usize>,
@@ -113,6 +127,11 @@ impl Settings {
         require(
             self.rtol != Some(0.0) || self.atol.is_some_and(|atol| atol > 0.0),
             "with rtol 0, give an atol above 0",
+        )?;
+        require(self.subsystems != Some(0), "the number of subsystems must be 1 or more")?;
+        require(
+            self.subsystems.is_none() || self.partitioning != Some(Partitioning::Declared),
+            "a declared partition has its own number of subsystems; drop the number, or use the partition `spectral`",
         )?;
         let windows = if let Relaxation::Fixed(windows) = self.relaxation { windows } else { 1 };
         require(

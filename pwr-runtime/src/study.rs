@@ -7,7 +7,7 @@ use std::time::Instant;
 use crate::error::Error;
 use crate::model::Model;
 use crate::problem::Problem;
-use crate::settings::{Method, Relaxation, Settings, Sweep};
+use crate::settings::{Method, Partitioning, Relaxation, Settings, Sweep};
 use crate::solution::Solution;
 use crate::verify::Verification;
 use crate::{explain, methods, verify};
@@ -47,6 +47,19 @@ impl Study {
     /// Whose waveforms a subsystem reads during a sweep.
     pub fn sweep(mut self, sweep: Sweep) -> Self {
         self.settings.sweep = sweep;
+        self
+    }
+
+    /// Where the subsystems come from. Default: those declared, or else one if the model is small,
+    /// or else [`Partitioning::Spectral`].
+    pub fn partition(mut self, partitioning: Partitioning) -> Self {
+        self.settings.partitioning = Some(partitioning);
+        self
+    }
+
+    /// Clusters the states into this many subsystems. Default: as many as the eigenvalues show.
+    pub fn subsystems(mut self, count: usize) -> Self {
+        self.settings.subsystems = Some(count);
         self
     }
 

@@ -6,7 +6,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, ValueEnum};
 
 use crate::error::Error;
-use crate::settings::{Method, Relaxation, Sweep};
+use crate::settings::{Method, Partitioning, Relaxation, Sweep};
 use crate::study::Study;
 
 const EXAMPLES: &str = "\
@@ -51,6 +51,12 @@ pub(super) struct Arguments {
     #[arg(long, help_heading = "Method")]
     no_generated: bool,
 
+    /// Where the subsystems come from [default: declared, or else one if small, or else spectral]
+    #[arg(long, value_enum, help_heading = "Bases")]
+    partition: Option<Division>,
+    /// Cluster the states into N subsystems [default: as many as the eigenvalues show]
+    #[arg(long, value_name = "N", help_heading = "Bases")]
+    subsystems: Option<usize>,
     /// The highest total degree
     #[arg(long, value_name = "N", help_heading = "Bases")]
     order: Option<usize>,
@@ -115,6 +121,16 @@ enum Windowing {
     None,
 }
 
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Division {
+    /// The model's own
+    Declared,
+    /// Spectral clustering of the averaged Jacobian
+    Spectral,
+    /// The same, by the wave equation
+    Wave,
+}
+
 impl Arguments {
     pub fn configure(&self, mut study: Study) -> Result<Study, Error> {
         let settings = &mut study.settings;
@@ -127,6 +143,12 @@ impl Arguments {
                 return Err(Error::setting("--windows goes with --relaxation fixed"));
             }
         };
+        settings.partitioning = self.partition.map(|division| match division {
+            Division::Declared => Partitioning::Declared,
+            Division::Spectral => Partitioning::Spectral,
+            Division::Wave => Partitioning::Wave,
+        });
+        settings.subsystems = self.subsystems;
         settings.sweep = if self.jacobi { Sweep::Jacobi } else { Sweep::GaussSeidel };
         (settings.samples, settings.seed, settings.threads) =
             (self.samples, self.seed, self.threads);
