@@ -16,7 +16,7 @@ mod tests;
 
 use proc_macro2::TokenStream;
 use pwr_core::network::Network;
-use pwr_core::plan::{Plan, Truncation};
+use pwr_core::plan::{Plan, PlanFile, Truncation};
 use pwr_core::unroll::{self, Inputs, UnrollError};
 
 use files::Files;
@@ -45,7 +45,7 @@ fn expand(arguments: TokenStream, item: TokenStream, report: &mut Report) -> Tok
     };
     let files = Files::read(&parsed, report);
     let network = unroll_now(&parsed, &files, report);
-    let plan = network.as_ref().and_then(|network| plan_now(&parsed, network));
+    let plan = network.as_ref().and_then(|network| plan_now(&parsed, &files, network, report));
     if report.is_empty() {
         emit::model(&parsed, &files, network.as_ref().zip(plan.as_ref()))
     } else {
@@ -71,7 +71,18 @@ fn unroll_now(parsed: &Parsed, files: &Files, report: &mut Report) -> Option<Net
 /// The plan, if it is known without solving anything.
 ///
 /// A basis that is too large is refused at start-up, since other methods need none.
-fn plan_now(parsed: &Parsed, network: &Network) -> Option<Plan> {
+fn plan_now(
+    parsed: &Parsed,
+    files: &Files,
+    network: &Network,
+    report: &mut Report,
+) -> Option<Plan> {
+    if let Some((name, file)) = parsed.arguments.plan.as_ref().zip(files.plan_file.as_ref()) {
+        let plan = PlanFile::parse(&file.text).and_then(|file| file.fit(network));
+        return plan
+            .map_err(|error| report.add(name, format!("{error}, in a build without `plan = …`")))
+            .ok();
+    }
     let options = &parsed.model.options;
     let truncation =
         Truncation { order: options.order, neighbor_order: options.neighbor_order, reach: 1 };

@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 
 use crate::error::Error;
 use crate::kernel::Kernel;
-use crate::planning;
+use crate::planning::{self, Planned};
 use crate::problem::Problem;
 use crate::solution::counted;
 
@@ -28,12 +28,13 @@ const MAX_WRITTEN_COST: usize = 8_000;
 const MAX_WRITTEN_EQUATIONS: usize = 48;
 
 pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
-    let plan = planning::plan(problem)?;
+    let Planned { plan, spectrum, .. } = planning::choose(problem)?;
     let system = System::new(problem.network(), &plan);
     let (network, plan) = (&*system.network, &*system.plan);
     let mut projector = Projector::new(problem.quadrature_level());
     let mut shapes: FxHashMap<u64, usize> = FxHashMap::default();
     let (mut overview, mut equations) = (String::new(), String::new());
+    overview.extend(spectrum.describe().map(|line| format!("\n{line}\n")));
     for (subsystem, surroundings) in
         plan.partition.subsystems().zip(Surroundings::of_all(network, &plan.partition))
     {

@@ -1,6 +1,7 @@
 //! A model bound to its data and its settings: what every method starts from.
 
 use std::sync::OnceLock;
+use std::time::Instant;
 
 use pwr_core::index::StateId;
 use pwr_core::network::Network;
@@ -29,11 +30,13 @@ pub(crate) struct Problem {
     pub bound: Bound,
     pub timeline: Timeline,
     pub selection: Selection,
+    pub started: Instant,
     pilot: OnceLock<Pilot>,
 }
 
 impl Problem {
     pub fn new(model: &Model, settings: &Settings) -> Result<Self, Error> {
+        let started = Instant::now();
         let last_output = settings.times.iter().flatten().copied().fold(0.0, f64::max);
         let t_end = settings.t_end.unwrap_or(model.options().t_end.max(last_output));
         let data = settings
@@ -53,6 +56,7 @@ impl Problem {
             bound,
             timeline,
             selection,
+            started,
             pilot: OnceLock::new(),
         })
     }
@@ -81,13 +85,24 @@ impl Problem {
         self.settings.quadrature_level.unwrap_or(self.model.options().quadrature_level)
     }
 
+    pub fn wants_estimate(&self) -> bool {
+        !self.settings.skip_check || self.settings.tolerance.is_some()
+    }
+
     pub fn rtol(&self) -> f64 {
-        self.settings.rtol.unwrap_or(RTOL)
+        self.settings
+            .rtol
+            .or(self.settings.tolerance.map(|tolerance| tolerance / 30.0))
+            .unwrap_or(RTOL)
     }
 
     /// The size of each state's spread, and then of each integral's.
     pub fn scales(&self) -> &[f64] {
-        &self.pilot.get_or_init(|| pilot(self, 0)).scales
+        &self.pilot().scales
+    }
+
+    pub fn pilot(&self) -> &Pilot {
+        self.pilot.get_or_init(|| pilot(self))
     }
 
     /// The local error allowed in each state, and then in each integral.

@@ -18,6 +18,9 @@ const POINTS: usize = 4;
 /// The pilot's relative accuracy. Its points share their steps, so their differences are far better.
 const PILOT_ACCURACY: f64 = 1e-4;
 
+/// About this many points of the central path are kept.
+const SNAPSHOTS: f64 = 32.0;
+
 /// What the pilot saw of one state or integral.
 #[derive(Clone, Copy, Debug, Default)]
 struct Seen {
@@ -32,14 +35,14 @@ struct Seen {
 pub(crate) struct Pilot {
     /// For each state and then each integral observable; all positive.
     pub scales: Vec<f64>,
-    /// Times with the states of the centre, if they were asked for.
+    /// Times with the states of the centre.
     pub path: Vec<(f64, Vec<f64>)>,
 }
 
-/// Runs the pilot, and keeps up to about `snapshots` points of its central path.
+/// Runs the pilot.
 ///
 /// If the model fails on the way, what was seen so far serves, and the real run reports the failure.
-pub(crate) fn pilot(problem: &Problem, snapshots: usize) -> Pilot {
+pub(crate) fn pilot(problem: &Problem) -> Pilot {
     let network = problem.network();
     let mut ensemble = Ensemble::new(problem, Written::new(problem, POINTS));
     let mut random = Pcg64::seed_from_u64(0);
@@ -74,10 +77,8 @@ pub(crate) fn pilot(problem: &Problem, snapshots: usize) -> Pilot {
                 seen.spread_at_outputs = seen.spread_at_outputs.max(spread);
             }
         }
-        let due = |&(last, _): &(f64, Vec<f64>)| {
-            (time - last) * snapshots as f64 > problem.timeline.end()
-        };
-        if snapshots > 0 && path.last().is_none_or(due) {
+        let due = |&(last, _): &(f64, Vec<f64>)| (time - last) * SNAPSHOTS > problem.timeline.end();
+        if path.last().is_none_or(due) {
             path.push((time, values.iter().step_by(POINTS).copied().collect()));
         }
     };

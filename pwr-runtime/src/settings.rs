@@ -11,8 +11,14 @@ pub enum Method {
     /// The approximate Galerkin system, with a small basis for each subsystem.
     #[default]
     Pwr,
+    /// The same subsystems and bases, each solved at the nodes of its own quadrature grid.
+    PwrCollocation,
     /// The full Galerkin system: one basis in all parameters.
     Galerkin,
+    /// The whole model at the nodes of a tensor grid, with one point more than the order.
+    Collocation,
+    /// The whole model at the nodes of the Smolyak grid of the order.
+    SparseGrid,
     /// Scrambled Sobol points.
     Qmc,
     /// Pseudo-random points.
@@ -20,13 +26,24 @@ pub enum Method {
 }
 
 impl Method {
-    pub(crate) const ALL: [Self; 4] = [Self::Pwr, Self::Galerkin, Self::Qmc, Self::Mc];
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Pwr,
+        Self::PwrCollocation,
+        Self::Galerkin,
+        Self::Collocation,
+        Self::SparseGrid,
+        Self::Qmc,
+        Self::Mc,
+    ];
 
     /// Its name on the command line and in results.
     pub fn name(self) -> &'static str {
         match self {
             Self::Pwr => "pwr",
+            Self::PwrCollocation => "pwr-collocation",
             Self::Galerkin => "galerkin",
+            Self::Collocation => "collocation",
+            Self::SparseGrid => "sparse-grid",
             Self::Qmc => "qmc",
             Self::Mc => "mc",
         }
@@ -81,6 +98,11 @@ pub(crate) struct Settings {
     pub neighbor_order: Option<usize>,
     pub reach: Option<usize>,
     pub quadrature_level: Option<usize>,
+    pub plan: Option<PathBuf>,
+    pub tolerance: Option<f64>,
+    pub max_unknowns: Option<usize>,
+    pub max_seconds: Option<f64>,
+    pub max_sweeps: Option<usize>,
     pub t_end: Option<f64>,
     pub times: Option<Vec<f64>>,
     pub rtol: Option<f64>,
@@ -133,6 +155,19 @@ impl Settings {
             self.subsystems.is_none() || self.partitioning != Some(Partitioning::Declared),
             "a declared partition has its own number of subsystems; drop the number, or use the partition `spectral`",
         )?;
+        require(
+            self.tolerance.is_none_or(|tolerance| (1e-10..1.0).contains(&tolerance)),
+            "the tolerance must be at least 1e-10 and below 1, such as 1e-3",
+        )?;
+        require(
+            self.max_seconds.is_none_or(|seconds| seconds > 0.0),
+            "the budget of time must be above zero",
+        )?;
+        require(
+            self.tolerance.is_some() || (self.max_seconds, self.max_unknowns) == (None, None),
+            "a budget of time or of unknowns limits the search for a tolerance; give one, or drop the budget",
+        )?;
+        require(self.max_sweeps != Some(0), "the number of sweeps must be 1 or more")?;
         let windows = if let Relaxation::Fixed(windows) = self.relaxation { windows } else { 1 };
         require(
             (1..=1_000_000).contains(&windows),

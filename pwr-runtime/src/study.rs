@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use crate::error::Error;
 use crate::model::Model;
+use crate::plan::Plan;
 use crate::problem::Problem;
 use crate::settings::{Method, Partitioning, Relaxation, Settings, Sweep};
 use crate::solution::Solution;
@@ -87,6 +88,39 @@ impl Study {
         self
     }
 
+    /// Takes the subsystems and bases from a file that [`Plan::save`] wrote.
+    pub fn plan_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.settings.plan = Some(path.into());
+        self
+    }
+
+    /// Chooses the bases, or the number of points, so that every reported mean and standard
+    /// deviation is within this share of the output's peak standard deviation.
+    ///
+    /// [`Solution::tolerance_met`] tells whether the budget allowed it.
+    pub fn tolerance(mut self, error: f64) -> Self {
+        self.settings.tolerance = Some(error);
+        self
+    }
+
+    /// The most unknowns of any system that is solved to meet the tolerance. Default: 2,000,000.
+    pub fn max_unknowns(mut self, unknowns: usize) -> Self {
+        self.settings.max_unknowns = Some(unknowns);
+        self
+    }
+
+    /// The search for the tolerance starts no round that it expects to end later. Default: 120.
+    pub fn max_seconds(mut self, seconds: f64) -> Self {
+        self.settings.max_seconds = Some(seconds);
+        self
+    }
+
+    /// Accepts each window after this many sweeps, converged or not, to show how sweeps converge.
+    pub fn max_sweeps(mut self, sweeps: usize) -> Self {
+        self.settings.max_sweeps = Some(sweeps);
+        self
+    }
+
     /// The end of the run, which starts at zero.
     pub fn t_end(mut self, time: f64) -> Self {
         self.settings.t_end = Some(time);
@@ -99,7 +133,9 @@ impl Study {
         self
     }
 
-    /// The local error of integration and relaxation, relative to each state's spread. Default: 1e-6.
+    /// The local error of integration and relaxation, relative to each state's spread.
+    ///
+    /// Default: a thirtieth of the tolerance, or else 1e-6.
     pub fn rtol(mut self, rtol: f64) -> Self {
         self.settings.rtol = Some(rtol);
         self
@@ -168,6 +204,11 @@ impl Study {
             self.run(|problem| Ok(Solution::new(&problem, methods::solve(&problem)?)))?;
         solution.stats.total_seconds = started.elapsed().as_secs_f64();
         Ok(solution)
+    }
+
+    /// Chooses the subsystems and bases, to be saved and used again.
+    pub fn plan(&self) -> Result<Plan, Error> {
+        self.run(|problem| Plan::new(&problem))
     }
 
     /// Checks the projected right-hand sides against quadrature of the model's plain function, and

@@ -52,6 +52,14 @@ impl Basis {
         )
     }
 
+    /// Lets bases with equal index sets share one copy.
+    pub fn share_sets(bases: &mut [Self]) {
+        let mut known: FxHashMap<Arc<IndexSet>, Arc<IndexSet>> = FxHashMap::default();
+        for basis in bases {
+            basis.set = known.entry(basis.set.clone()).or_insert_with_key(Arc::clone).clone();
+        }
+    }
+
     /// The random variable of each axis.
     pub fn variables(&self) -> &[VariableId] {
         &self.variables

@@ -1,5 +1,6 @@
 //! Plans: a partition, and one basis for each subsystem.
 
+mod file;
 mod observables;
 mod partition;
 
@@ -11,6 +12,7 @@ use crate::basis::{Basis, IndexSet, MAX_TERMS};
 use crate::index::{SubsystemId, VariableId};
 use crate::limits::{MAX_UNKNOWNS, TooLarge};
 use crate::network::Network;
+pub use file::{PlanError, PlanFile};
 pub use observables::{LocalSum, System};
 pub use partition::{Partition, Surroundings};
 
@@ -24,6 +26,8 @@ pub struct Plan {
     pub partition: Partition,
     /// Their bases, by `SubsystemId`.
     pub bases: Vec<Basis>,
+    /// Subsystems with equal numbers here share an integrator. One that has no number has its own.
+    pub pieces: Vec<usize>,
 }
 
 /// The paper's rule for a subsystem's basis.
@@ -64,7 +68,7 @@ impl Plan {
             bases.push(Basis::new(variables, set));
         }
         TooLarge::check("the system", unknowns, "unknowns", MAX_UNKNOWNS)?;
-        Ok(Self { partition, bases })
+        Ok(Self { partition, bases, pieces: Vec::new() })
     }
 
     /// Full Galerkin: one subsystem, with every term up to `order` in all variables that it reads.

@@ -19,16 +19,19 @@ use crate::limits::TooLarge;
 /// The tables that depend on a basis and not on the equations, so that shapes can share them.
 #[derive(Default)]
 pub struct Tables {
-    rules: FxHashMap<(Space, usize), Rule>,
+    rules: FxHashMap<(Space, usize, Option<Vec<usize>>), Rule>,
     chains: FxHashMap<(Space, usize, Method), Chain>,
 }
 
 /// A grid with its two transforms.
-#[derive(Clone)]
-struct Rule {
-    grid: Arc<Grid>,
-    to_nodes: Arc<Circuit>,
-    from_nodes: Arc<Circuit>,
+#[derive(Clone, Debug)]
+pub struct Rule {
+    /// The nodes.
+    pub grid: Arc<Grid>,
+    /// From the coefficients of an operand to its values.
+    pub to_nodes: Arc<Circuit>,
+    /// From values to the coefficients of a result.
+    pub from_nodes: Arc<Circuit>,
 }
 
 /// An exact product, one factor at a time.
@@ -39,6 +42,18 @@ struct Chain {
 }
 
 impl Tables {
+    /// The rule that resolves a basis; with `axes`, only its terms along those.
+    pub fn rule(
+        &mut self,
+        space: &Space,
+        level: usize,
+        axes: Option<Vec<usize>>,
+    ) -> Result<Rule, TooLarge> {
+        cached(&mut self.rules, (space.clone(), level, axes.clone()), || {
+            Rule::new(space, level, axes)
+        })
+    }
+
     /// Builds the program of a shape.
     pub fn lower(&mut self, shape: Shape) -> Result<Program, TooLarge> {
         let (space, level) = (&shape.space, shape.quadrature_level);
@@ -53,9 +68,7 @@ impl Tables {
                     writer.exact(space, batch, *operands, &chain);
                 }
                 Method::Quadrature(steps) => {
-                    let rule = cached(&mut self.rules, (space.clone(), level), || {
-                        Rule::new(space, level)
-                    })?;
+                    let rule = self.rule(space, level, None)?;
                     writer.quadrature(space, batch, steps, &rule);
                 }
             }
@@ -77,8 +90,18 @@ fn cached<K: Eq + std::hash::Hash, V: Clone>(
 }
 
 impl Rule {
-    fn new(space: &Space, level: usize) -> Result<Self, TooLarge> {
-        let grid = Grid::resolving(&space.families, &space.operand_terms, level)?;
+    fn new(space: &Space, level: usize, axes: Option<Vec<usize>>) -> Result<Self, TooLarge> {
+        let along = axes.map(|axes| {
+            let terms = space.operand_terms.terms().iter();
+            IndexSet::closure(
+                terms.filter(|term| term.axes().all(|axis| axes.contains(&axis))).cloned(),
+            )
+        });
+        let grid = Grid::resolving(
+            &space.families,
+            along.as_ref().unwrap_or(&space.operand_terms),
+            level,
+        )?;
         Ok(Self {
             to_nodes: Arc::new(to_nodes(&grid, &space.operand_terms)),
             from_nodes: Arc::new(from_nodes(&grid, &space.terms)),

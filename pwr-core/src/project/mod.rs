@@ -29,6 +29,7 @@ pub use circuit::{Circuit, Gate};
 pub use coefficientwise::{Polynomial, Symbol};
 pub use grid::Grid;
 pub use local::{Local, Space};
+pub use lower::Rule;
 pub use program::{Instruction, Program, Register};
 pub use shape::{Affine, Batch, LANES, Method, Particulars, Shape, Weight};
 pub use steady::Degrees;
@@ -60,6 +61,11 @@ impl Projector {
     /// A projector whose quadrature rules are `quadrature_level` degrees above the bases.
     pub fn new(quadrature_level: usize) -> Self {
         Self { quadrature_level, ..Self::default() }
+    }
+
+    /// The quadrature rule of a basis. With `axes`, all other variables stay at zero.
+    pub fn rule(&mut self, space: &Space, axes: Option<Vec<usize>>) -> Result<Rule, TooLarge> {
+        self.tables.rule(space, self.quadrature_level, axes)
     }
 
     /// The program of `local`. This evaluates no formula, so the macro can call it.

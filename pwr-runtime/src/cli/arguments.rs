@@ -12,6 +12,8 @@ use crate::study::Study;
 const EXAMPLES: &str = "\
 Examples:
   --output result.json                  solve, and save the moments
+  --tolerance 1e-3                      choose the bases to meet an error
+  plan --tolerance 1e-3 --output p.json save them, for --plan or `plan = \"p.json\"`
   --set 'w1=Normal(1, 0.3)' --t-end 5   other inputs, with no rebuild
   --method qmc --samples 8192           sample, for comparison
   verify                                compare with full Galerkin
@@ -38,6 +40,9 @@ pub(super) struct Arguments {
     /// Read the waveforms of the sweep before, as the paper does, and not the newest
     #[arg(long, help_heading = "Method")]
     jacobi: bool,
+    /// Accept each window after N sweeps, converged or not
+    #[arg(long, value_name = "N", help_heading = "Method")]
+    max_sweeps: Option<usize>,
     /// The number of points of qmc and mc [default: 4096]
     #[arg(long, value_name = "N", help_heading = "Method")]
     samples: Option<usize>,
@@ -57,6 +62,22 @@ pub(super) struct Arguments {
     /// Cluster the states into N subsystems [default: as many as the eigenvalues show]
     #[arg(long, value_name = "N", help_heading = "Bases")]
     subsystems: Option<usize>,
+    /// Choose the bases, or the number of points, to meet this error, as a share of the peak std
+    #[arg(long, value_name = "E", help_heading = "Accuracy")]
+    tolerance: Option<f64>,
+    /// The most unknowns that --tolerance may use [default: 2000000]
+    #[arg(long, value_name = "N", help_heading = "Accuracy")]
+    max_unknowns: Option<usize>,
+    /// The most time that --tolerance may use [default: 120]
+    #[arg(long, value_name = "S", help_heading = "Accuracy")]
+    max_seconds: Option<f64>,
+    /// Skip the error estimate
+    #[arg(long, help_heading = "Accuracy")]
+    no_check: bool,
+
+    /// Take the subsystems and bases from a file that `plan` wrote
+    #[arg(long, value_name = "FILE", help_heading = "Bases")]
+    plan: Option<PathBuf>,
     /// The highest total degree
     #[arg(long, value_name = "N", help_heading = "Bases")]
     order: Option<usize>,
@@ -76,7 +97,7 @@ pub(super) struct Arguments {
     /// The output times
     #[arg(long, value_name = "A,B,C", value_delimiter = ',', value_parser = trimmed_number, help_heading = "Time")]
     times: Option<Vec<f64>>,
-    /// The local error, relative to each state's spread [default: 1e-6]
+    /// The local error, relative to each state's spread [default: tolerance / 30, or else 1e-6]
     #[arg(long, value_name = "E", help_heading = "Time")]
     rtol: Option<f64>,
     /// A further local error, in the states' units [default: 0]
@@ -92,9 +113,7 @@ pub(super) struct Arguments {
     /// Report only these fields or outputs
     #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Input and output")]
     only: Vec<String>,
-    /// Skip the error estimate
-    #[arg(long, help_heading = "Input and output")]
-    no_check: bool,
+
     /// Write the results to a .json file; may be repeated
     #[arg(long, value_name = "FILE", help_heading = "Input and output")]
     pub output: Vec<PathBuf>,
@@ -105,6 +124,8 @@ pub(super) enum Action {
     /// Solve, and print a table
     #[default]
     Solve,
+    /// Choose the subsystems and bases, and write them to --output or to standard output
+    Plan,
     /// Check the projection, and compare with full Galerkin
     Verify,
     /// Print the subsystems, their bases and their projected equations
@@ -148,7 +169,9 @@ impl Arguments {
             Division::Spectral => Partitioning::Spectral,
             Division::Wave => Partitioning::Wave,
         });
-        settings.subsystems = self.subsystems;
+        (settings.subsystems, settings.plan) = (self.subsystems, self.plan.clone());
+        (settings.tolerance, settings.max_sweeps) = (self.tolerance, self.max_sweeps);
+        (settings.max_unknowns, settings.max_seconds) = (self.max_unknowns, self.max_seconds);
         settings.sweep = if self.jacobi { Sweep::Jacobi } else { Sweep::GaussSeidel };
         (settings.samples, settings.seed, settings.threads) =
             (self.samples, self.seed, self.threads);

@@ -18,6 +18,7 @@ use arguments::{Action, Arguments};
 
 const FAILED: u8 = 1;
 const WRONG_USAGE: u8 = 2;
+const TOLERANCE_NOT_MET: u8 = 3;
 
 /// Runs `model` as the program's arguments ask. Return the result from `main`.
 pub fn run(model: Model) -> ExitCode {
@@ -94,6 +95,19 @@ fn act(arguments: &Arguments, model: Model) -> Result<ExitCode, Error> {
                 .map(|destination| destination.write_results(&solution))
                 .collect();
             written.into_iter().collect::<Result<(), _>>()?;
+            if !solution.tolerance_met() {
+                return Ok(ExitCode::from(TOLERANCE_NOT_MET));
+            }
+        }
+        Action::Plan => {
+            arguments.output.iter().try_for_each(|path| Destination::new(path).map(drop))?;
+            let plan = study.plan()?;
+            plan.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+            arguments.output.iter().try_for_each(|path| plan.save(path))?;
+            print(&if arguments.output.is_empty() { plan.to_json() } else { plan.to_string() });
+            if !plan.tolerance_met() {
+                return Ok(ExitCode::from(TOLERANCE_NOT_MET));
+            }
         }
         Action::Verify => {
             let verification = study.verify()?;

@@ -44,7 +44,6 @@ pub(crate) enum Algorithm {
 
 /// A partition, with the evidence for it.
 #[derive(Clone, Debug)]
-#[cfg_attr(not(test), expect(dead_code, reason = "no report shows the evidence"))]
 pub(crate) struct Decomposition {
     pub partition: Partition,
     /// Those of the normalised Laplacians of all patches, ascending.

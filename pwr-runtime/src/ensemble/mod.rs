@@ -7,7 +7,7 @@ mod plain;
 
 use std::sync::{Arc, OnceLock};
 
-use pwr_core::graph::Node;
+use pwr_core::graph::{Graph, Node};
 use pwr_core::index::{NodeId, StateId};
 use pwr_core::network::Network;
 
@@ -17,6 +17,9 @@ use crate::problem::Problem;
 use crate::timeline::Timeline;
 pub(crate) use compiled::Compiled;
 pub(crate) use plain::Written;
+
+/// The number of points that are integrated together in SIMD lanes.
+pub(crate) const LANES: usize = 16;
 
 /// A model's functions at a fixed number of points. Slices hold one row of points after another.
 pub(crate) trait Functions: Send {
@@ -40,13 +43,23 @@ type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[f64]);
 /// Integrates batches of points.
 pub(crate) struct Ensemble<'a, F> {
     pub functions: F,
+    /// See [`Control::stops`].
+    pub stops: Vec<f64>,
+    /// Whether the last run ended on the implicit method.
+    pub was_implicit: bool,
     problem: &'a Problem,
     pattern: OnceLock<Arc<Pattern>>,
 }
 
 impl<'a, F: Functions> Ensemble<'a, F> {
     pub fn new(problem: &'a Problem, functions: F) -> Self {
-        Self { functions, problem, pattern: OnceLock::new() }
+        Self {
+            functions,
+            stops: Vec::new(),
+            was_implicit: false,
+            problem,
+            pattern: OnceLock::new(),
+        }
     }
 
     /// The unknowns at time zero, before any algebraic equation is solved.
@@ -79,9 +92,12 @@ impl<'a, F: Functions> Ensemble<'a, F> {
             driven: equations(network).any(|rate| network.graph.dependence(rate).time),
             relative,
             implicit_surcharge: 0.0,
+            stops: self.stops.clone(),
         };
         let mut cursor = Cursor::new(self.start());
-        run(self, &control, &mut cursor, timeline, visit).map_err(|failure| {
+        let outcome = run(self, &control, &mut cursor, timeline, visit);
+        self.was_implicit = cursor.stiff || !control.algebraic.is_empty();
+        outcome.map_err(|failure| {
             Error::failed(failure, "whole model", equation_name(network, failure.unknown / points))
         })
     }
@@ -144,17 +160,22 @@ impl<F: Functions> Ode for Ensemble<'_, F> {
         let (network, points) = (self.problem.network(), self.functions.points());
         let rates: Vec<NodeId> = equations(network).collect();
         self.pattern
-            .get_or_init(|| Arc::new(pointwise_pattern(&network.graph, &rates, points)))
+            .get_or_init(|| {
+                Arc::new(Pattern::new(
+                    rates.len() * points,
+                    pointwise_entries(&network.graph, &rates, points),
+                ))
+            })
             .clone()
     }
 }
 
-/// The pattern of `rates` in the first as many states, for points that do not interact.
-pub(crate) fn pointwise_pattern(
-    graph: &pwr_core::graph::Graph,
+/// The non-zeros of the Jacobian of `rates` in the first as many states, for points that do not interact.
+pub(crate) fn pointwise_entries(
+    graph: &Graph,
     rates: &[NodeId],
     points: usize,
-) -> Pattern {
+) -> Vec<(usize, usize)> {
     let mut entries = Vec::new();
     for (row, &rate) in rates.iter().enumerate() {
         for id in graph.reachable_through([rate], |id| graph.dependence(id).states) {
@@ -168,7 +189,7 @@ pub(crate) fn pointwise_pattern(
             }
         }
     }
-    Pattern::new(rates.len() * points, entries)
+    entries
 }
 
 /// The rates of the states, and then the integrands.

@@ -45,6 +45,8 @@ pub(crate) struct Control {
     pub driven: bool,
     /// How many explicit steps an implicit run costs, beyond that of a small system.
     pub implicit_surcharge: f64,
+    /// If there are any, explicit steps go from one of these times to the next where they can.
+    pub stops: Vec<f64>,
 }
 
 impl Control {

@@ -95,7 +95,11 @@ impl Run<'_> {
         while !self.is_done() {
             // Equal steps to the end leave no sliver there.
             let (wanted, left) = (self.cursor.step.min(longest), span.length() - solver.state().t);
-            let step = left / (left / wanted - 0.05).ceil().max(1.0);
+            let (stops, now) = (&self.control.stops, self.rest.start);
+            let step = match stops.get(stops.partition_point(|&stop| stop <= now * (1.0 + 1e-9))) {
+                Some(stop) => left.min(stop - now),
+                None => left / (left / wanted - 0.05).ceil().max(1.0),
+            };
             *solver.state_mut().h = step;
             let taken = self.step(&mut solver, span, &mut buffer)?;
             // A step that the end of the span cut short says little about the next.

@@ -9,7 +9,7 @@ mod tests;
 use std::cell::RefCell;
 
 use pwr_core::graph::Point;
-use pwr_core::project::{Program, Projected};
+use pwr_core::project::{Circuit, Program, Projected};
 
 use crate::simd::{Pack, dispatch};
 pub(crate) use batch::Batch;
@@ -34,6 +34,15 @@ thread_local! {
     static SCRATCH: RefCell<Scratch> = RefCell::default();
 }
 
+/// Applies a transform to each row of `from`, whose rows have `width` numbers. Missing ones are zero.
+pub(crate) fn transform_rows(circuit: &Circuit, from: &[f64], width: usize, to: &mut [f64]) {
+    SCRATCH.with_borrow_mut(|Scratch { work, .. }| {
+        let size = circuit.inputs + circuit.slots + circuit.outputs.len();
+        work.resize(work.len().max(size), Pack::ZERO);
+        dispatch(tables::Rows { circuit, from, width, to, work });
+    });
+}
+
 impl Kernel {
     /// Uses the code among `generated` that was made for this shape, if there is any.
     pub fn new(projected: Projected, generated: &[Generated]) -> Self {
@@ -53,10 +62,6 @@ impl Kernel {
 
     pub fn is_generated(&self) -> bool {
         self.generated.is_some()
-    }
-
-    pub fn reads_time(&self) -> bool {
-        !self.projected.signals.is_empty()
     }
 
     /// Writes the coefficients of the results. All slices hold one row of terms after another.

@@ -1,6 +1,8 @@
 //! The table-driven back end: a program, run instruction by instruction.
 
-use pwr_core::project::{Affine, Entry, Gate, Instruction, LANES, Program, Register, Weight};
+use pwr_core::project::{
+    Affine, Circuit, Entry, Gate, Instruction, LANES, Program, Register, Weight,
+};
 
 use super::generated::Frame;
 use crate::simd::{Pack, Simd, Task};
@@ -75,6 +77,36 @@ impl Task for Run<'_, '_> {
                 Instruction::Scatter { from, uses } => {
                     reader.scatter(simd, &work[from.clone()], uses, results)
                 }
+            }
+        }
+    }
+}
+
+/// One transform of many rows, a row to a lane.
+pub(super) struct Rows<'a> {
+    pub circuit: &'a Circuit,
+    pub from: &'a [f64],
+    pub width: usize,
+    pub to: &'a mut [f64],
+    pub work: &'a mut [Pack],
+}
+
+impl Task for Rows<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let Self { circuit, from, width, to, work } = self;
+        let (inputs, work) = work.split_at_mut(circuit.inputs);
+        let (outputs, slots) = work.split_at_mut(circuit.outputs.len());
+        inputs.fill(Pack::ZERO);
+        for (from, to) in from.chunks(LANES * width).zip(to.chunks_mut(LANES * outputs.len())) {
+            for (lane, row) in from.chunks_exact(width).enumerate() {
+                inputs.iter_mut().zip(row).for_each(|(pack, &value)| pack.0[lane] = value);
+            }
+            transform(simd, &circuit.gates, &circuit.outputs, inputs, slots, outputs);
+            for (lane, row) in to.chunks_exact_mut(outputs.len()).enumerate() {
+                row.iter_mut().zip(&*outputs).for_each(|(value, pack)| *value = pack.0[lane]);
             }
         }
     }

@@ -1,37 +1,117 @@
 //! The ways of propagating uncertainty.
 
 mod chaos;
+mod grids;
+mod groups;
 mod pointwise;
+mod sampling;
 
 use crate::error::Error;
-use crate::planning;
+use crate::estimate::{self, Estimate};
+use crate::planning::{self, Spectrum};
 use crate::problem::Problem;
+use crate::refine::{Budget, Shortfall, refine};
 use crate::settings::Method;
 use crate::solution::Stats;
-use crate::statistics::Moments;
+use crate::statistics::{Effort, Moments};
 pub(crate) use chaos::{Run, Solved};
+pub(crate) use groups::Groups;
+
+/// The error that a sampled observable aims at when no tolerance is given.
+const OBSERVABLE_TARGET: f64 = 2e-3;
 
 /// What any method finds.
+#[derive(Default)]
 pub(crate) struct Outcome {
     /// For each reported output.
     pub moments: Vec<Moments>,
+    /// For each reported output, or empty if the check was turned off.
+    pub estimates: Vec<Estimate>,
     pub stats: Stats,
     pub warnings: Vec<String>,
+    pub spectrum: Spectrum,
     pub solved: Option<Solved>,
 }
 
-pub(crate) fn solve(problem: &Problem) -> Result<Outcome, Error> {
-    match problem.settings.method {
-        Method::Pwr | Method::Galerkin => {
-            let solved = Run::of(problem).solve(&planning::plan(problem)?)?;
-            let moments = solved.moments(problem, chaos::OBSERVABLE_TARGET);
-            Ok(Outcome {
-                moments,
-                stats: solved.stats.clone(),
-                warnings: solved.warnings.clone(),
-                solved: Some(solved),
-            })
+impl Outcome {
+    /// From an expansion and its moments, with no estimate yet.
+    pub fn expanded(solved: Solved, moments: Vec<Moments>) -> Self {
+        Self {
+            moments,
+            stats: solved.stats.clone(),
+            warnings: solved.warnings.clone(),
+            solved: Some(solved),
+            ..Self::default()
         }
-        Method::Qmc | Method::Mc => pointwise::sample(problem),
     }
+
+    /// The largest estimated error.
+    pub fn error(&self) -> f64 {
+        self.estimates.iter().map(|estimate| estimate.error).fold(0.0, f64::max)
+    }
+}
+
+pub(crate) fn solve(problem: &Problem) -> Result<Outcome, Error> {
+    let settings = &problem.settings;
+    match settings.method {
+        Method::Pwr | Method::PwrCollocation | Method::Galerkin => expand(problem),
+        Method::Qmc | Method::Mc => {
+            let samples = settings.samples.unwrap_or(sampling::SAMPLES);
+            escalate(problem, |round| sampling::sample(problem, samples << (2 * round)))
+        }
+        Method::Collocation | Method::SparseGrid => {
+            let order = if settings.tolerance.is_some() {
+                settings.order.unwrap_or(1)
+            } else {
+                problem.truncation().order
+            };
+            escalate(problem, |round| grids::integrate(problem, order + round))
+        }
+    }
+}
+
+fn expand(problem: &Problem) -> Result<Outcome, Error> {
+    let planned = planning::first(problem)?;
+    let mut outcome = match problem.settings.tolerance {
+        Some(tolerance) => refine(problem, &planned, tolerance)?.outcome,
+        None => {
+            let solved = Run::of(problem).solve(&planned.plan)?;
+            let moments = solved.moments(problem, Effort::Until(OBSERVABLE_TARGET));
+            let checked = (!problem.settings.skip_check)
+                .then(|| estimate::check(problem, &planned, &solved, &moments));
+            let (estimates, warnings) = checked.unwrap_or_default();
+            let mut outcome = Outcome { estimates, ..Outcome::expanded(solved, moments) };
+            outcome.warnings.extend(warnings);
+            outcome
+        }
+    };
+    outcome.warnings.splice(0..0, planned.warnings);
+    Ok(Outcome { spectrum: planned.spectrum, ..outcome })
+}
+
+/// Runs round 0 of a method, and with a tolerance ever costlier rounds until it is met.
+fn escalate(
+    problem: &Problem,
+    round: impl Fn(usize) -> Result<Outcome, Error>,
+) -> Result<Outcome, Error> {
+    let mut outcome = round(0)?;
+    let Some(tolerance) = problem.settings.tolerance else { return Ok(outcome) };
+    let (budget, mut growth) = (Budget::of(problem), 4.0_f64);
+    for next in 1.. {
+        if outcome.error() <= tolerance {
+            break;
+        }
+        let affordable = budget.allows_seconds(growth * outcome.stats.solve_seconds);
+        match affordable.and_then(|()| round(next).map_err(Shortfall::Failed)) {
+            Ok(better) => {
+                growth = growth.max(better.stats.samples as f64 / outcome.stats.samples as f64);
+                outcome = better;
+            }
+            Err(shortfall) => {
+                outcome.warnings.push(shortfall.warning(tolerance, outcome.error()));
+                break;
+            }
+        }
+    }
+    Ok(outcome)
 }

@@ -1,24 +1,16 @@
-//! Methods that integrate the model itself at many points.
+//! Weighted sums of the model itself over many points.
 
 use std::ops::Range;
-use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::Outcome;
-use crate::ensemble::{Compiled, Ensemble, Functions, Written};
+use crate::ensemble::{Compiled, Ensemble, Functions, LANES, Written};
 use crate::error::Error;
 use crate::problem::Problem;
-use crate::sampling::{Points, group_seed};
-use crate::settings::Method;
-use crate::solution::Stats;
-use crate::statistics::{GROUPS, Moments, pool};
+use crate::statistics::Moments;
 
-/// The default number of samples.
-const SAMPLES: usize = 4_096;
-
-/// The number of points that are integrated together in SIMD lanes.
-const LANES: usize = 16;
+/// On steps that were chosen for other points, a point may have this many times the local error.
+const SHARED_STEP_SLACK: f64 = 30.0;
 
 /// Points are summed in shares of at least this many, and the shares in order, so that the result
 /// does not depend on the number of threads.
@@ -26,14 +18,14 @@ const SHARE: usize = 256;
 
 /// Weighted sums over points, for each output time and reported output.
 #[derive(Clone, Debug)]
-struct Sums {
+pub(super) struct Sums {
     weight: f64,
     /// Of the values less those at the first point, and of their squares.
     powers: Vec<[f64; 2]>,
 }
 
 impl Sums {
-    fn add(mut self, other: &Self) -> Self {
+    pub fn add(mut self, other: &Self) -> Self {
         self.weight += other.weight;
         self.powers
             .iter_mut()
@@ -43,16 +35,18 @@ impl Sums {
     }
 
     /// The mean, less the value at the first point, and the variance.
-    fn moments(&self, position: usize) -> (f64, f64) {
+    pub fn moments(&self, position: usize) -> (f64, f64) {
         let [mean, square] = self.powers[position].map(|sum| sum / self.weight);
         (mean, square - mean * mean)
     }
 }
 
 /// Integrates the model at weighted points.
-struct Integrator<'a> {
+pub(super) struct Integrator<'a> {
     problem: &'a Problem,
     accuracy: Vec<f64>,
+    /// The ends of the steps, if all points are to take the same.
+    stops: Vec<f64>,
     /// The model in SIMD lanes; without it the user's plain function runs.
     compiled: Option<Compiled>,
     /// The outputs at one point. Summing about them keeps the digits of a small variance.
@@ -60,7 +54,7 @@ struct Integrator<'a> {
 }
 
 impl<'a> Integrator<'a> {
-    fn new(problem: &'a Problem, compiled: bool, first_point: &[f64]) -> Result<Self, Error> {
+    pub fn new(problem: &'a Problem, compiled: bool, first_point: &[f64]) -> Result<Self, Error> {
         let accuracy = problem.accuracy(problem.rtol());
         let mut ensemble = Ensemble::new(problem, Written::new(problem, 1));
         ensemble.functions.set_point(0, first_point);
@@ -70,13 +64,34 @@ impl<'a> Integrator<'a> {
         Ok(Self {
             problem,
             accuracy,
+            stops: Vec::new(),
             compiled: compiled.then(|| Compiled::new(problem.network(), LANES)),
             origin,
         })
     }
 
+    /// Prepares for weights that would magnify independent errors of the points by `magnification`.
+    ///
+    /// On the steps of a few `leaders`, the error of an explicit method is smooth in the parameters
+    /// and is not magnified. An implicit method has to be more accurate instead.
+    pub fn share_steps(&mut self, leaders: &[Vec<f64>], magnification: f64) -> Result<(), Error> {
+        let mut ensemble = Ensemble::new(self.problem, Written::new(self.problem, leaders.len()));
+        leaders
+            .iter()
+            .enumerate()
+            .for_each(|(lane, point)| ensemble.functions.set_point(lane, point));
+        let mut stops = Vec::new();
+        ensemble.integrate(&self.accuracy, 0.0, &mut |time, output, _| {
+            stops.extend(output.is_none().then_some(time))
+        })?;
+        let factor = if ensemble.was_implicit { magnification.recip() } else { SHARED_STEP_SLACK };
+        self.accuracy.iter_mut().for_each(|accuracy| *accuracy *= factor);
+        self.stops = if ensemble.was_implicit { Vec::new() } else { stops };
+        Ok(())
+    }
+
     /// Sums over the points `0..count`, each given with its weight.
-    fn sum(
+    pub fn sum(
         &self,
         count: usize,
         point: impl Fn(usize) -> (Vec<f64>, f64) + Sync,
@@ -102,6 +117,7 @@ impl<'a> Integrator<'a> {
     ) -> Result<Sums, Error> {
         let (lanes, outputs) = (functions.points(), &self.problem.selection.outputs);
         let mut ensemble = Ensemble::new(self.problem, functions);
+        ensemble.stops.clone_from(&self.stops);
         let (mut sums, mut weights) = (self.empty(), vec![0.0; lanes]);
         for first in indices.clone().step_by(lanes) {
             for (lane, slot) in weights.iter_mut().enumerate() {
@@ -124,12 +140,12 @@ impl<'a> Integrator<'a> {
         Ok(sums)
     }
 
-    fn empty(&self) -> Sums {
+    pub fn empty(&self) -> Sums {
         Sums { weight: 0.0, powers: vec![[0.0; 2]; self.origin.len()] }
     }
 
     /// Gathers each output's moments from a mean, a deviation and a noise at each position.
-    fn moments(&self, at: impl Fn(usize) -> (f64, f64, f64)) -> Vec<Moments> {
+    pub fn moments(&self, at: impl Fn(usize) -> (f64, f64, f64)) -> Vec<Moments> {
         let outputs = self.problem.selection.outputs.len();
         let mut all = vec![Moments::default(); outputs];
         for (position, origin) in self.origin.iter().enumerate() {
@@ -140,50 +156,4 @@ impl<'a> Integrator<'a> {
         }
         all
     }
-}
-
-/// Monte Carlo or quasi-Monte Carlo.
-///
-/// The points are one sequence, cut into groups whose scatter gives the sampling error. For Sobol
-/// points that overstates the error, since the whole sequence is more even than its parts.
-pub(super) fn sample(problem: &Problem) -> Result<Outcome, Error> {
-    let (settings, variables) = (&problem.settings, &problem.network().variables);
-    let samples = settings.samples.unwrap_or(SAMPLES);
-    let quasi = settings.method == Method::Qmc;
-    problem.scales();
-    let started = Instant::now();
-    let seed = group_seed(settings.seed, 0);
-    let sequence = if quasi {
-        Points::sobol(variables.len(), seed)
-    } else {
-        Points::random(variables.len(), seed)
-    };
-    let integrator = Integrator::new(
-        problem,
-        quasi && !settings.skip_generated,
-        &sequence.variables(0, variables),
-    )?;
-
-    let count = GROUPS.min(samples);
-    let group = |group: usize| {
-        let indices = group * samples / count..(group + 1) * samples / count;
-        integrator
-            .sum(indices.len(), |index| (sequence.variables(indices.start + index, variables), 1.0))
-    };
-    let groups: Vec<Result<Sums, Error>> = (0..count).into_par_iter().map(group).collect();
-    let groups: Vec<Sums> = groups.into_iter().collect::<Result<_, _>>()?;
-    let total = groups.iter().fold(integrator.empty(), Sums::add);
-    let unbiased = if quasi { 1.0 } else { samples as f64 / (samples - 1) as f64 };
-    let moments = integrator.moments(|position| {
-        let (mean, variance) = total.moments(position);
-        let (.., noise) =
-            pool(&groups.iter().map(|group| group.moments(position)).collect::<Vec<_>>());
-        (mean, (unbiased * variance.max(0.0)).sqrt(), noise)
-    });
-    Ok(Outcome {
-        moments,
-        stats: Stats::pointwise(problem, samples, started),
-        warnings: Vec::new(),
-        solved: None,
-    })
 }

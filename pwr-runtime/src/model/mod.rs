@@ -86,7 +86,7 @@ impl Model {
     }
 
     /// The text of the plan file that the macro was given.
-    #[expect(dead_code)]
+
     pub(crate) fn plan(&self) -> Option<&'static str> {
         self.definition.plan
     }

@@ -4,102 +4,110 @@ use std::sync::Arc;
 
 use pwr_core::index::{NodeId, StateId, SubsystemId};
 use pwr_core::limits::TooLarge;
-use pwr_core::network::{Network, State};
-use pwr_core::plan::Plan;
 use pwr_core::project::{Local, Projector};
 
-use super::Wiring;
-use super::integrated::Dynamics;
+use super::integrated::{Dynamics, Integrated, Linearisation, Unchanged};
 use super::jacobian::Jacobian;
-use crate::integrate::Pattern;
+use super::{Context, Subsystem, Wiring};
+use crate::integrate::{Control, Pattern};
 use crate::kernel::Kernel;
-use crate::kernel::generated::Generated;
+use crate::relax::Piece;
 
-/// One subsystem, projected.
-pub(crate) struct Subsystem {
-    /// The states of other subsystems that it reads.
-    pub inputs: Vec<StateId>,
-    pub rates: Kernel,
+/// One subsystem of the Galerkin system.
+pub(crate) struct Projected {
+    inputs: Vec<StateId>,
+    pub(super) rates: Kernel,
     /// Its coefficients at time zero.
-    pub start: Vec<f64>,
+    start: Vec<f64>,
 }
 
-impl Subsystem {
-    pub fn new(
-        network: &Network,
-        plan: &Plan,
+impl Subsystem for Projected {
+    fn new(
+        context: Context<'_>,
         id: SubsystemId,
         projector: &mut Projector,
-        generated: &[Generated],
     ) -> Result<Self, TooLarge> {
-        let name = |error: TooLarge| error.in_subsystem(plan.partition.name(id));
-        let mut local = Local::rates(network, plan, id);
-        let rates = Kernel::new(projector.project(&mut local).map_err(name)?, generated);
-        Ok(Self {
-            inputs: local.inputs().to_vec(),
-            rates,
-            start: Self::start(network, plan, id, projector).map_err(name)?,
-        })
+        let mut local = Local::rates(context.network, context.plan, id);
+        let rates = Kernel::new(projector.project(&mut local)?, context.problem.generated());
+        Ok(Self { inputs: local.inputs().to_vec(), rates, start: start(context, id, projector)? })
     }
 
-    /// The projection of a subsystem's starting values.
-    pub fn start(
-        network: &Network,
-        plan: &Plan,
-        id: SubsystemId,
-        projector: &mut Projector,
-    ) -> Result<Vec<f64>, TooLarge> {
-        let states = plan.partition.members(id).iter().map(|state| &network.states[state.index()]);
-        let starts: Vec<NodeId> = states.map(|state: &State| state.start).collect();
-        let terms = plan.basis(id).size();
-        let mut coefficients = vec![0.0; starts.len() * terms];
-        match starts
-            .iter()
-            .map(|&start| network.graph.as_constant(start))
-            .collect::<Option<Vec<f64>>>()
-        {
-            Some(values) => coefficients
-                .iter_mut()
-                .step_by(terms)
-                .zip(values)
-                .for_each(|(mean, value)| *mean = value),
-            None => {
-                let projected =
-                    projector.project(&mut Local::new(network, &starts, &[], plan.basis(id)))?;
-                Kernel::new(projected, &[]).run(0.0, &[], &[], &mut coefficients);
-            }
-        }
-        Ok(coefficients)
+    fn inputs(&self) -> &[StateId] {
+        &self.inputs
     }
 
+    fn width(&self) -> usize {
+        self.rates.program().terms()
+    }
+
+    fn cost(&self) -> f64 {
+        0.6 * self.rates.program().cost() as f64 + 3.0 * self.start.len() as f64
+    }
+
+    fn is_generated(&self) -> bool {
+        self.rates.is_generated()
+    }
+
+    fn piece<'a>(context: Context<'a>, members: Vec<&'a Self>, wiring: Wiring) -> impl Piece + 'a {
+        let unknowns = context.repeated(&wiring, members.iter().map(|member| member.width()));
+        let start = members.iter().flat_map(|member| &member.start).copied().collect();
+        let dynamics = Galerkin { context, members, jacobian: None };
+        // The integrator bounds a mean over the terms, and the error of a state is their sum.
+        let control = context.control(&unknowns, |terms| terms.sqrt().recip());
+        let control = Control { implicit_surcharge: dynamics.implicit_surcharge(), ..control };
+        Integrated::new(context, (dynamics, Unchanged), wiring, control, start)
+    }
+}
+
+impl Projected {
     /// The number of coefficients of its states, and of its inputs.
-    pub fn sizes(&self) -> (usize, usize) {
-        (self.start.len(), self.inputs.len() * self.rates.program().terms())
+    pub(super) fn sizes(&self) -> (usize, usize) {
+        (self.start.len(), self.inputs.len() * self.width())
     }
+}
+
+/// The projection of a subsystem's starting values.
+pub(super) fn start(
+    context: Context<'_>,
+    id: SubsystemId,
+    projector: &mut Projector,
+) -> Result<Vec<f64>, TooLarge> {
+    let Context { network, plan, .. } = context;
+    let starts: Vec<NodeId> = plan
+        .partition
+        .members(id)
+        .iter()
+        .map(|state| network.states[state.index()].start)
+        .collect();
+    let terms = plan.basis(id).size();
+    let mut coefficients = vec![0.0; starts.len() * terms];
+    match starts.iter().map(|&start| network.graph.as_constant(start)).collect::<Option<Vec<f64>>>()
+    {
+        Some(values) => coefficients
+            .iter_mut()
+            .step_by(terms)
+            .zip(values)
+            .for_each(|(mean, value)| *mean = value),
+        None => {
+            let projected =
+                projector.project(&mut Local::new(network, &starts, &[], plan.basis(id)))?;
+            Kernel::new(projected, &[]).run(0.0, &[], &[], &mut coefficients);
+        }
+    }
+    Ok(coefficients)
 }
 
 /// The right-hand side of some subsystems together.
-pub(crate) struct Galerkin<'a> {
-    pub network: &'a Network,
-    pub plan: &'a Plan,
-    pub generated: &'a [Generated],
-    pub members: Vec<&'a Subsystem>,
+pub(super) struct Galerkin<'a> {
+    pub context: Context<'a>,
+    pub members: Vec<&'a Projected>,
     /// Built when an implicit method first asks for it.
     jacobian: Option<Box<Jacobian>>,
 }
 
-impl<'a> Galerkin<'a> {
-    pub fn new(
-        network: &'a Network,
-        plan: &'a Plan,
-        generated: &'a [Generated],
-        members: Vec<&'a Subsystem>,
-    ) -> Self {
-        Self { network, plan, generated, members, jacobian: None }
-    }
-
+impl Galerkin<'_> {
     /// How many explicit steps the factorisations of an implicit run are worth.
-    pub fn implicit_surcharge(&self) -> f64 {
+    fn implicit_surcharge(&self) -> f64 {
         let terms =
             self.members.iter().map(|member| member.rates.program().terms()).max().unwrap_or(1);
         (terms as f64).powi(2).min(20_000.0) / 4.0
@@ -120,7 +128,7 @@ impl Dynamics for Galerkin<'_> {
         inputs: &mut [f64],
         rates: &mut [f64],
     ) {
-        wiring.internal.iter().for_each(|&(to, from)| inputs[to as usize] = values[from as usize]);
+        wiring.copy_internal(values, inputs);
         let (mut state, mut input) = (0, 0);
         for member in &self.members {
             let (states, read) = member.sizes();
@@ -142,14 +150,13 @@ impl Dynamics for Galerkin<'_> {
     fn jacobian(
         &mut self,
         wiring: &Wiring,
-        time: f64,
-        values: &[f64],
+        at: Linearisation<'_>,
         inputs: &mut [f64],
         entries: &mut [f64],
     ) -> bool {
-        wiring.internal.iter().for_each(|&(to, from)| inputs[to as usize] = values[from as usize]);
+        wiring.copy_internal(at.values, inputs);
         let jacobian = self.take_jacobian(wiring);
-        let written = jacobian.write(self, wiring, time, values, inputs, entries);
+        let written = jacobian.write(self, wiring, at.time, at.values, inputs, entries);
         self.jacobian = Some(jacobian);
         written
     }

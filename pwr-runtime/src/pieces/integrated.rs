@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Wiring;
+use super::{Context, Wiring};
 use crate::integrate::{
     Control, Cursor, Failure, Ode, Pattern, Span, Step, advance, growth_rate, settle, worst,
 };
@@ -23,17 +23,22 @@ pub(crate) trait Dynamics: Send {
 
     fn pattern(&mut self, wiring: &Wiring) -> Arc<Pattern>;
 
-    /// Writes the entries of the exact Jacobian, or returns false to have them found by differences.
+    /// Writes the entries of the Jacobian, or returns false to have them found by differences.
     fn jacobian(
         &mut self,
-        _wiring: &Wiring,
-        _time: f64,
-        _values: &[f64],
-        _inputs: &mut [f64],
-        _entries: &mut [f64],
-    ) -> bool {
-        false
-    }
+        wiring: &Wiring,
+        at: Linearisation<'_>,
+        inputs: &mut [f64],
+        entries: &mut [f64],
+    ) -> bool;
+}
+
+/// Where a Jacobian is wanted.
+#[derive(Clone, Copy)]
+pub(crate) struct Linearisation<'a> {
+    pub time: f64,
+    pub values: &'a [f64],
+    pub accuracy: &'a [f64],
 }
 
 /// Turns a piece's unknowns into its coefficients.
@@ -52,10 +57,10 @@ impl Expand for Unchanged {
 }
 
 pub(crate) struct Integrated<'a, D, E = Unchanged> {
-    pub dynamics: D,
-    pub wiring: Wiring,
+    dynamics: D,
+    wiring: Wiring,
     /// Its coefficients at one output time after another.
-    pub outputs: Vec<f64>,
+    outputs: Vec<f64>,
     expand: E,
     timeline: &'a Timeline,
     control: Control,
@@ -70,15 +75,15 @@ pub(crate) struct Integrated<'a, D, E = Unchanged> {
 }
 
 impl<'a, D: Dynamics, E: Expand> Integrated<'a, D, E> {
-    /// `accuracy` is the error allowed in each coefficient.
     pub fn new(
+        context: Context<'a>,
         (dynamics, mut expand): (D, E),
         wiring: Wiring,
-        timeline: &'a Timeline,
         control: Control,
-        accuracy: &[f64],
         start: Vec<f64>,
     ) -> Self {
+        let (timeline, accuracy) =
+            (&context.problem.timeline, &context.coefficient_accuracy(&wiring));
         Self {
             outputs: vec![0.0; accuracy.len() * timeline.outputs.len()],
             export_accuracy: wiring.exported(accuracy).collect(),
@@ -195,6 +200,10 @@ impl<D: Dynamics, E: Expand> Piece for Integrated<'_, D, E> {
             self.accepted.restart();
         }
     }
+
+    fn into_outputs(self) -> Vec<f64> {
+        self.outputs
+    }
 }
 
 /// A piece under the waveforms of the others.
@@ -217,7 +226,12 @@ impl<D: Dynamics> Ode for Driven<'_, D> {
 
     fn jacobian(&mut self, time: f64, values: &[f64], accuracy: &[f64], entries: &mut [f64]) {
         self.wiring.read(self.waveforms, time, self.inputs);
-        if !self.dynamics.jacobian(self.wiring, time, values, self.inputs, entries) {
+        if !self.dynamics.jacobian(
+            self.wiring,
+            Linearisation { time, values, accuracy },
+            self.inputs,
+            entries,
+        ) {
             self.pattern().differences(values, accuracy, entries, |values, rates| {
                 self.rates(time, values, rates)
             });

@@ -10,7 +10,8 @@ use std::sync::Arc;
 use pwr_core::project::{Affine, Instruction, Local, Program, Projector, Tensor};
 use rustc_hash::FxHashMap;
 
-use super::{Galerkin, Wiring};
+use super::Wiring;
+use super::galerkin::Galerkin;
 use crate::integrate::Pattern;
 use crate::kernel::Kernel;
 
@@ -49,8 +50,12 @@ impl Jacobian {
             programs().map(|program| program.shape.quadrature_level).max().unwrap_or(0),
         );
         let product = |&id| {
-            let mut local = Local::rates(piece.network, piece.plan, id).jacobian_product();
-            Some(Kernel::new(projector.project(&mut local).ok()?, piece.generated))
+            let mut local =
+                Local::rates(piece.context.network, piece.context.plan, id).jacobian_product();
+            Some(Kernel::new(
+                projector.project(&mut local).ok()?,
+                piece.context.problem.generated(),
+            ))
         };
         let products = wiring.members.iter().map(product).collect();
 
@@ -85,10 +90,7 @@ impl Jacobian {
         let Some(products) = &self.products else { return false };
         let (mut input_direction, mut operands) = (vec![0.0; inputs.len()], Vec::new());
         let mut multiply = |direction: &[f64], image: &mut [f64]| {
-            wiring
-                .internal
-                .iter()
-                .for_each(|&(to, from)| input_direction[to as usize] = direction[from as usize]);
+            wiring.copy_internal(direction, &mut input_direction);
             let (mut own, mut read) = (0..0, 0..0);
             for (member, product) in piece.members.iter().zip(products) {
                 (own, read) =

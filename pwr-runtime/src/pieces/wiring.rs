@@ -78,6 +78,14 @@ impl Wiring {
         }
     }
 
+    /// Writes the inputs that come from the piece's own coefficients.
+    #[inline]
+    pub fn copy_internal(&self, coefficients: &[f64], inputs: &mut [f64]) {
+        self.internal
+            .iter()
+            .for_each(|&(to, from)| inputs[to as usize] = coefficients[from as usize]);
+    }
+
     /// The exported ones among a piece's coefficients.
     #[inline]
     pub fn exported<'a>(

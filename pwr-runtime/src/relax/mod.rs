@@ -62,6 +62,9 @@ pub(crate) trait Piece: Send {
 
     /// Makes the last attempt final.
     fn accept(&mut self, model_switches: bool);
+
+    /// Its coefficients at one output time after another.
+    fn into_outputs(self) -> Vec<f64>;
 }
 
 /// The outcome of integrating one piece over one window.
@@ -85,6 +88,8 @@ pub(crate) struct Strategy {
     pub windows: Windows,
     /// Whether pieces read the waveforms of the sweep before, and not the newest.
     pub jacobi: bool,
+    /// A window is accepted after this many sweeps, converged or not.
+    pub sweep_limit: Option<usize>,
 }
 
 /// Counts of what was done, rejected windows included.
@@ -101,9 +106,10 @@ pub(crate) struct Converged {
     pub sweeps: usize,
 }
 
-/// The pieces at the end of the run, and how they got there.
-pub(crate) struct Relaxed<P> {
-    pub pieces: Vec<P>,
+/// What the pieces found, and how they got there.
+pub(crate) struct Relaxed {
+    /// The outputs of each piece, and the steps of all its attempts.
+    pub pieces: Vec<(Vec<f64>, usize)>,
     pub windows: Vec<Converged>,
     pub work: Work,
 }
@@ -129,11 +135,11 @@ pub(crate) fn relax<P: Piece>(
     pieces: Vec<P>,
     timeline: &Timeline,
     strategy: Strategy,
-) -> Result<Relaxed<P>, Stopped> {
+) -> Result<Relaxed, Stopped> {
     let horizon = timeline.end();
     let coupled = pieces.iter().any(|piece| !piece.sources().is_empty());
     let adaptive = coupled && strategy.windows == Windows::Adaptive;
-    let mut sweeper = Sweeper::new(pieces, strategy.jacobi);
+    let mut sweeper = Sweeper::new(pieces, strategy);
     let mut windows = Vec::new();
     let mut length = FIRST_WINDOW * horizon;
     let mut growth_rate = 0.0;
@@ -184,7 +190,7 @@ pub(crate) fn relax<P: Piece>(
             time = end;
         }
     }
-    Ok(Relaxed { work: sweeper.work, pieces: sweeper.into_pieces(), windows })
+    Ok(Relaxed { work: sweeper.work, pieces: sweeper.into_outputs(), windows })
 }
 
 impl Stopped {

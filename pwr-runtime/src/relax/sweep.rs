@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::schedule::stages;
 use super::window::Observed;
-use super::{Piece, PieceId, Stopped, Waveform, Work};
+use super::{Piece, PieceId, Stopped, Strategy, Waveform, Work};
 use crate::integrate::{Failure, Span};
 
 /// A piece is solved again while the expected effect of its inputs' changes exceeds this share of
@@ -31,6 +31,8 @@ struct Worker<P> {
     /// Its own change for each unit of change in its inputs, as last seen.
     gain: f64,
     attempts: usize,
+    /// Those of all its attempts in all windows.
+    steps: usize,
     /// The outcome of this sweep's attempt, if it made one.
     outcome: Option<Result<Change, Failure>>,
 }
@@ -55,6 +57,7 @@ impl<P: Piece> Worker<P> {
             self.gain = (waveform.max(attempt.end_change) / self.pending).max(LEAST_GAIN);
         }
         (self.attempts, self.pending) = (self.attempts + 1, 0.0);
+        self.steps += attempt.steps;
         Ok(Change { waveform, steps: attempt.steps })
     }
 }
@@ -69,13 +72,14 @@ pub(super) struct Sweeper<P> {
     waveforms: Vec<Waveform>,
     /// Each piece's converged waveform for the last window.
     past: Vec<Waveform>,
+    sweep_limit: usize,
     pub work: Work,
 }
 
 impl<P: Piece> Sweeper<P> {
-    pub fn new(pieces: Vec<P>, jacobi: bool) -> Self {
+    pub fn new(pieces: Vec<P>, strategy: Strategy) -> Self {
         let sources: Vec<Vec<PieceId>> = pieces.iter().map(Piece::sources).collect();
-        let stages = stages(&sources, jacobi);
+        let stages = stages(&sources, strategy.jacobi);
         let mut readers = vec![Vec::new(); pieces.len()];
         for (stage, colours) in stages.iter().enumerate() {
             for (colour, members) in colours.iter().enumerate() {
@@ -97,6 +101,7 @@ impl<P: Piece> Sweeper<P> {
                 pending: 0.0,
                 gain: f64::INFINITY,
                 attempts: 0,
+                steps: 0,
                 outcome: None,
             })
         };
@@ -104,7 +109,14 @@ impl<P: Piece> Sweeper<P> {
             |members: Vec<PieceId>| members.into_iter().filter_map(&mut worker).collect();
         let workers =
             stages.into_iter().map(|stage| stage.into_iter().map(&mut colour).collect()).collect();
-        Self { workers, readers, waveforms: past.clone(), past, work: Work::default() }
+        Self {
+            workers,
+            readers,
+            waveforms: past.clone(),
+            past,
+            sweep_limit: strategy.sweep_limit.unwrap_or(usize::MAX),
+            work: Work::default(),
+        }
     }
 
     /// Iterates on `window`, from first guesses of at most `guess_degree`, without moving on.
@@ -157,10 +169,10 @@ impl<P: Piece> Sweeper<P> {
         std::mem::swap(&mut self.past, &mut self.waveforms);
     }
 
-    pub fn into_pieces(self) -> Vec<P> {
+    pub fn into_outputs(self) -> Vec<(Vec<f64>, usize)> {
         let mut workers: Vec<Worker<P>> = self.workers.into_iter().flatten().flatten().collect();
         workers.sort_unstable_by_key(|worker| worker.id);
-        workers.into_iter().map(|worker| worker.piece).collect()
+        workers.into_iter().map(|worker| (worker.piece.into_outputs(), worker.steps)).collect()
     }
 
     /// Returns the largest change of each sweep.
@@ -178,6 +190,11 @@ impl<P: Piece> Sweeper<P> {
             let Some(worst) = stale().max_by(|a, b| a.pending.total_cmp(&b.pending)) else {
                 return Ok(changes);
             };
+            if changes.len() >= self.sweep_limit
+                && !stale().any(|worker| worker.piece.is_provisional())
+            {
+                return Ok(changes);
+            }
             if changes.len() == max_sweeps
                 || matches!(changes[..], [.., previous, last] if last > previous.max(DIVERGED))
             {

@@ -15,6 +15,8 @@ struct Document<'a> {
     #[serde(serialize_with = "outputs")]
     outputs: &'a Solution,
     error_estimate: Option<f64>,
+    tolerance: Option<f64>,
+    tolerance_met: bool,
     warnings: &'a [String],
     stats: &'a Stats,
 }
@@ -24,6 +26,7 @@ struct Entry<'a> {
     mean: &'a [f64],
     std: &'a [f64],
     error_estimate: Option<f64>,
+    residual: Option<f64>,
 }
 
 fn outputs<S: Serializer>(solution: &Solution, serializer: S) -> Result<S::Ok, S::Error> {
@@ -34,6 +37,7 @@ fn outputs<S: Serializer>(solution: &Solution, serializer: S) -> Result<S::Ok, S
                 mean: output.mean(),
                 std: output.std(),
                 error_estimate: output.error_estimate(),
+                residual: output.residual(),
             },
         )
     }))
@@ -49,6 +53,8 @@ impl Solution {
             times: &self.times,
             outputs: self,
             error_estimate: self.error_estimate(),
+            tolerance: self.tolerance,
+            tolerance_met: self.tolerance_met(),
             warnings: &self.warnings,
             stats: &self.stats,
         };

@@ -5,11 +5,14 @@ mod stats;
 mod table;
 
 use pwr_core::index::StateId;
+use pwr_core::network::Process;
 
+use crate::estimate::Estimate;
 use crate::methods::Outcome;
+use crate::planning::Spectrum;
 use crate::problem::Problem;
 use crate::settings::Method;
-use crate::statistics::{Expansion, Measure, Moments};
+use crate::statistics::{Expansion, Moments};
 pub use stats::{Stats, Window};
 pub(crate) use table::counted;
 
@@ -20,7 +23,11 @@ pub struct Solution {
     method: Method,
     times: Vec<f64>,
     records: Vec<Record>,
+    tolerance: Option<f64>,
     warnings: Vec<String>,
+    /// The random processes, with the share of their variance that was kept.
+    processes: Vec<Process>,
+    spectrum: Spectrum,
     pub(crate) stats: Stats,
     /// The names of the random variables.
     parameters: Vec<String>,
@@ -32,7 +39,7 @@ struct Record {
     name: String,
     state: Option<StateId>,
     moments: Moments,
-    error_estimate: Option<f64>,
+    estimate: Option<Estimate>,
 }
 
 /// One state or observable of a [`Solution`]. Its slices have one entry for each output time.
@@ -55,28 +62,23 @@ pub struct Term {
 impl Solution {
     pub(crate) fn new(problem: &Problem, outcome: Outcome) -> Self {
         let (network, selection) = (problem.network(), &problem.selection);
-        let measure = Measure::of(problem, &outcome.moments);
-        let sampled = outcome.solved.is_none() && !problem.settings.skip_check;
-        let record = |((&output, moments), scale): ((&usize, Moments), f64)| Record {
+        let mut estimates = outcome.estimates.into_iter();
+        let record = |(&output, moments): (&usize, Moments)| Record {
             name: selection.name(network, output),
             state: selection.observable(output).is_none().then(|| StateId::new(output)),
-            error_estimate: sampled
-                .then(|| moments.noise.iter().copied().fold(0.0, f64::max) / scale),
+            estimate: estimates.next(),
             moments,
         };
         Self {
             model: problem.model.name().to_owned(),
             method: problem.settings.method,
             times: problem.timeline.outputs.clone(),
-            records: selection
-                .outputs
-                .iter()
-                .zip(outcome.moments)
-                .zip(measure.scales)
-                .map(record)
-                .collect(),
+            records: selection.outputs.iter().zip(outcome.moments).map(record).collect(),
             warnings: network.warnings.iter().cloned().chain(outcome.warnings).collect(),
             stats: outcome.stats,
+            spectrum: outcome.spectrum,
+            tolerance: problem.settings.tolerance,
+            processes: network.processes.clone(),
             parameters: network.variables.iter().map(|variable| variable.name.clone()).collect(),
             expansion: outcome.solved.map(|solved| solved.expansion),
         }
@@ -100,6 +102,11 @@ impl Solution {
     /// The largest [`Output::error_estimate`].
     pub fn error_estimate(&self) -> Option<f64> {
         self.outputs().filter_map(Output::error_estimate).reduce(f64::max)
+    }
+
+    /// False if a tolerance was given and the estimated error is above it.
+    pub fn tolerance_met(&self) -> bool {
+        self.tolerance.is_none() || self.error_estimate() <= self.tolerance
     }
 
     /// What is doubtful about this result, and what to do about it.
@@ -132,7 +139,15 @@ impl<'a> Output<'a> {
     /// The estimated error of its mean and standard deviation at the worst time, as a share of its
     /// peak standard deviation. `None` if the check was turned off.
     pub fn error_estimate(self) -> Option<f64> {
-        self.record.error_estimate
+        self.record.estimate.map(|estimate| estimate.error)
+    }
+
+    /// How far its expansion is from the model at single values of the parameters: the root mean
+    /// square at the worst time, as a share of its peak standard deviation.
+    ///
+    /// Quantiles and probabilities inherit this error. The moments are usually far better.
+    pub fn residual(self) -> Option<f64> {
+        self.record.estimate?.residual
     }
 
     /// Its expansion at the output time with the given position, if the method gives it one.

@@ -2,7 +2,6 @@
 
 use std::time::Instant;
 
-use pwr_core::plan::Plan;
 use serde::{Deserialize, Serialize};
 
 use crate::problem::Problem;
@@ -46,12 +45,9 @@ pub struct Window {
 }
 
 impl Stats {
-    pub(crate) fn relaxed<P>(plan: &Plan, relaxed: &Relaxed<P>, solve_seconds: f64) -> Self {
+    pub(crate) fn relaxed(relaxed: &Relaxed) -> Self {
         let windows = relaxed.windows.iter();
         Self {
-            subsystems: plan.bases.len(),
-            unknowns: plan.unknowns(),
-            solve_seconds,
             solves: relaxed.work.solves,
             steps: relaxed.work.steps,
             windows: windows

@@ -27,6 +27,15 @@ impl fmt::Display for Solution {
             )?;
         }
 
+        self.spectrum.describe().map_or(Ok(()), |line| writeln!(formatter, "{line}"))?;
+        for process in &self.processes {
+            let (name, modes) = (&process.name, counted(process.modes, "mode"));
+            writeln!(
+                formatter,
+                "process `{name}`: {modes}, {:.1}% of its variance",
+                100.0 * process.share
+            )?;
+        }
         let heading = format!("at t = {}", Graph::display_number(self.times[last]));
         let width = self
             .outputs()

@@ -31,15 +31,20 @@ pub(crate) struct Gap {
 
 impl Measure {
     /// With the scales of `moments`, which are those of the reported outputs.
+    pub fn of(problem: &Problem, moments: &[Moments]) -> Self {
+        Self::new(problem, problem.selection.outputs.iter().copied(), moments)
+    }
+
+    /// With the scales of `moments`, which are those of `outputs`.
     ///
     /// An output with no spread at all has no such scale, and is measured against its size.
-    pub fn of(problem: &Problem, moments: &[Moments]) -> Self {
+    pub fn new(
+        problem: &Problem,
+        outputs: impl Iterator<Item = usize>,
+        moments: &[Moments],
+    ) -> Self {
         let peaks = moments.iter().map(Moments::peak_std);
-        let fields = problem
-            .selection
-            .outputs
-            .iter()
-            .map(|&output| problem.selection.field(problem.network(), output));
+        let fields = outputs.map(|output| problem.selection.field(problem.network(), output));
         let peaks: Vec<(usize, f64)> = fields.zip(peaks).collect();
         let mut widest: FxHashMap<usize, f64> = FxHashMap::default();
         for &(field, peak) in &peaks {
@@ -75,6 +80,13 @@ impl Measure {
                 gaps[0].abs().max(gaps[1].abs()) / scale
             }
         })
+    }
+
+    /// The error of each output at each time.
+    pub fn table(&self, result: &[Moments], truth: &[Moments]) -> Vec<Vec<f64>> {
+        (0..truth.len())
+            .map(|output| self.errors(output, &result[output], &truth[output]).collect())
+            .collect()
     }
 
     /// The largest error of all outputs.

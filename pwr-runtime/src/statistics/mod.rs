@@ -6,9 +6,11 @@ mod measure;
 mod observables;
 mod sampled;
 
+pub(crate) use evaluator::{Evaluator, POINTS};
 pub(crate) use expansion::Expansion;
 pub(crate) use measure::Measure;
 pub(crate) use observables::observe;
+pub(crate) use sampled::{Effort, Observer};
 
 /// The mean and standard deviation of one output at each time.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -28,6 +30,10 @@ impl Moments {
         };
         let (mean, std) = coefficients.map(moments).unzip();
         Self { mean, std, noise: Vec::new() }
+    }
+
+    pub fn peak_noise(&self) -> f64 {
+        self.noise.iter().copied().fold(0.0, f64::max)
     }
 
     pub fn peak_std(&self) -> f64 {

@@ -33,19 +33,18 @@ pub(crate) struct Series {
 }
 
 /// The moments of `formula`, with its expansion if it has one.
-///
-/// A sampled result aims at an error of `target`, relative to its peak standard deviation.
+
 pub(crate) fn observe(
     network: &Network,
     expansion: &Expansion,
     times: &[f64],
     formula: NodeId,
-    target: f64,
+    effort: Effort,
     seed: u64,
 ) -> (Moments, Option<Series>) {
     match expand(network, expansion, times, formula) {
         Some(series) => (Moments::of(series.coefficients.iter().map(Vec::as_slice)), Some(series)),
-        None => (sample(network, expansion, times, formula, Effort { target, seed }), None),
+        None => (sample(network, expansion, times, formula, effort, seed), None),
     }
 }
 

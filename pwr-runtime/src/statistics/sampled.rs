@@ -14,19 +14,21 @@ use crate::kernel::Batch;
 use crate::sampling::Points;
 
 /// The points of each group in the first round. Every later round doubles them.
-const FIRST_ROUND: usize = 128;
+const FIRST_ROUND: usize = 32;
 
-/// Sampling stops after about this many arithmetic operations, divided by the target.
-const BUDGET: f64 = 4e5;
+/// Sampling stops after about this many arithmetic operations, over the target to the power 1.5.
+const BUDGET: f64 = 2e5;
 
 /// The linear part takes two evaluations for each variable, so it is only found for this many.
 const MAX_CONTROLS: usize = 512;
 
+/// How long an observable is sampled.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Effort {
-    /// The error to aim at, relative to the peak standard deviation.
-    pub target: f64,
-    pub seed: u64,
+pub(crate) enum Effort {
+    /// One round. Its points are the same for any expansion, so differences are far more accurate.
+    Rough,
+    /// Until the error is this share of the peak standard deviation, or a budget is spent.
+    Until(f64),
 }
 
 /// An observable as a function of the variables.
@@ -100,6 +102,7 @@ pub(super) fn sample(
     times: &[f64],
     formula: NodeId,
     effort: Effort,
+    seed: u64,
 ) -> Moments {
     let mut observer = Observer::new(network, expansion, times, formula);
     let linear_parts = linear_parts(&mut observer, &network.variables);
@@ -107,10 +110,8 @@ pub(super) fn sample(
     let mut drawn = 0..FIRST_ROUND;
     loop {
         groups.par_iter_mut().enumerate().for_each(|(group, sums)| {
-            let sequence = Points::sobol(
-                network.variables.len(),
-                crate::sampling::group_seed(effort.seed, group),
-            );
+            let sequence =
+                Points::sobol(network.variables.len(), crate::sampling::group_seed(seed, group));
             let mut observer = observer.clone();
             for first in drawn.clone().step_by(POINTS) {
                 let points: Vec<Vec<f64>> = (first..first + POINTS)
@@ -127,11 +128,10 @@ pub(super) fn sample(
             }
         });
         let moments = moments(&groups, &linear_parts, drawn.end as f64);
-        let noise = moments.noise.iter().copied().fold(0.0, f64::max);
+        let Effort::Until(target) = effort else { return moments };
+        let noise = moments.peak_noise();
         let spent = observer.cost * (GROUPS * drawn.end) as f64;
-        if noise <= effort.target * moments.peak_std()
-            || noise == 0.0
-            || spent > BUDGET / effort.target
+        if noise <= target * moments.peak_std() || noise == 0.0 || spent > BUDGET / target.powf(1.5)
         {
             return moments;
         }

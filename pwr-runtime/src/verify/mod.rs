@@ -18,7 +18,7 @@ use crate::planning;
 use crate::problem::Problem;
 use crate::settings::Relaxation;
 use crate::solution::counted;
-use crate::statistics::{Measure, Moments};
+use crate::statistics::{Effort, Measure, Moments};
 use crate::study::Study;
 use projection::Agreement;
 
@@ -70,7 +70,7 @@ pub fn check(model: Model) {
 }
 
 pub(crate) fn verify(mut problem: Problem) -> Result<Verification, Error> {
-    let plan = planning::plan(&problem)?;
+    let plan = planning::choose(&problem)?.plan;
     let agreement = projection::check(&problem, &plan)?;
     let first = report_projection(&problem, &agreement);
     let tolerance = problem.model.options().check_tolerance;
@@ -112,7 +112,8 @@ fn compare_with_full(
         |problem: &Problem, plan: &Plan, relaxation: Relaxation| -> Result<Vec<Moments>, Error> {
             let run =
                 Run { rtol: problem.rtol().min(tolerance / 100.0), relaxation, ..Run::of(problem) };
-            Ok(run.solve(plan)?.moments(problem, tolerance))
+            let run = Run { collocate: run.collocate && plan.bases.len() > 1, ..run };
+            Ok(run.solve(plan)?.moments(problem, Effort::Rough))
         };
     let mut lines = Vec::new();
     let relaxation = problem.settings.relaxation;

@@ -14,7 +14,6 @@ use crate::ensemble::{Functions, Written};
 use crate::error::Error;
 use crate::kernel::Kernel;
 use crate::problem::Problem;
-use crate::scales::pilot;
 
 /// Besides the first subsystem of each shape, about this many are checked.
 const SAMPLED_SUBSYSTEMS: usize = 4;
@@ -78,7 +77,7 @@ pub(super) fn check(problem: &Problem, plan: &Plan) -> Result<Agreement, Error> 
         }
     }
     // Points of the model's own path keep the states where its functions are defined.
-    let mut path = pilot(problem, 8).path;
+    let mut path = problem.pilot().path.clone();
     if path.is_empty() {
         let mut start = vec![0.0; network.states.len()];
         Written::new(problem, 1).start(&mut start);

@@ -1,0 +1,65 @@
+//! Monte Carlo and quasi-Monte Carlo.
+
+use std::time::Instant;
+
+use pwr_core::limits::TooLarge;
+use rayon::prelude::*;
+
+use super::Outcome;
+use super::pointwise::{Integrator, Sums};
+use crate::error::Error;
+use crate::estimate::Estimate;
+use crate::problem::Problem;
+use crate::sampling::{Points, group_seed};
+use crate::settings::Method;
+use crate::solution::Stats;
+use crate::statistics::{GROUPS, Measure, pool};
+
+/// The default number of samples.
+pub(super) const SAMPLES: usize = 4_096;
+
+/// The points are one sequence, cut into groups whose scatter gives the sampling error. For Sobol
+/// points that overstates the error, since the whole sequence is more even than its parts.
+pub(super) fn sample(problem: &Problem, samples: usize) -> Result<Outcome, Error> {
+    TooLarge::check("the sample", samples as f64, "points", 1 << 31).map_err(Error::too_large)?;
+    let (settings, variables) = (&problem.settings, &problem.network().variables);
+    let quasi = settings.method == Method::Qmc;
+    problem.pilot();
+    let started = Instant::now();
+    let seed = group_seed(settings.seed, 0);
+    let sequence = if quasi {
+        Points::sobol(variables.len(), seed)
+    } else {
+        Points::random(variables.len(), seed)
+    };
+    let integrator = Integrator::new(
+        problem,
+        quasi && !settings.skip_generated,
+        &sequence.variables(0, variables),
+    )?;
+    let count = GROUPS.min(samples);
+    let group = |group: usize| {
+        let indices = group * samples / count..(group + 1) * samples / count;
+        integrator
+            .sum(indices.len(), |index| (sequence.variables(indices.start + index, variables), 1.0))
+    };
+    let groups: Vec<Result<Sums, Error>> = (0..count).into_par_iter().map(group).collect();
+    let groups: Vec<Sums> = groups.into_iter().collect::<Result<_, _>>()?;
+    let total = groups.iter().fold(integrator.empty(), Sums::add);
+    let unbiased = if quasi { 1.0 } else { samples as f64 / (samples - 1) as f64 };
+    let moments = integrator.moments(|position| {
+        let (mean, variance) = total.moments(position);
+        let (.., noise) =
+            pool(&groups.iter().map(|group| group.moments(position)).collect::<Vec<_>>());
+        (mean, (unbiased * variance.max(0.0)).sqrt(), noise)
+    });
+    let stats = Stats::pointwise(problem, samples, started);
+
+    let scales = Measure::of(problem, &moments).scales;
+    let errors = moments
+        .iter()
+        .zip(scales)
+        .map(|(moments, scale)| moments.peak_noise() / scale + problem.rtol());
+    let estimates = errors.filter(|_| problem.wants_estimate()).map(Estimate::new).collect();
+    Ok(Outcome { moments, estimates, stats, ..Outcome::default() })
+}

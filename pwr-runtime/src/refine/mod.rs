@@ -1,0 +1,282 @@
+//! Bases that meet a tolerance.
+//!
+//! The bases [`grow`] until the result stops changing and the model itself, at seeded points,
+//! agrees. That result then serves as the truth against which a [`prune`]d plan is measured.
+
+mod budget;
+mod grow;
+mod importance;
+mod prune;
+
+use std::time::Instant;
+
+use pwr_core::index::SubsystemId;
+use pwr_core::limits::MAX_DEGREE;
+use pwr_core::plan::{Plan, Surroundings};
+
+use crate::error::Error;
+use crate::estimate::{Errors, Residuals, crossings, diagnose};
+use crate::methods::{Outcome, Run, Solved};
+use crate::planning::Planned;
+use crate::problem::Problem;
+use crate::settings::Relaxation;
+use crate::statistics::{Effort, Measure, Moments};
+pub(crate) use budget::{Budget, Shortfall};
+pub(crate) use grow::enriched;
+use importance::Importance;
+
+/// The shares of the tolerance for the error of the richest bases, for the sampling of
+/// observables, and for those two and the pruning together.
+const RICHEST_SHARE: f64 = 0.3;
+const SAMPLING_SHARE: f64 = 0.25;
+const TOTAL_SHARE: f64 = 0.9;
+
+/// The points of the plain function, and the further ones in SIMD lanes, that confirm a result.
+const PLAIN_POINTS: usize = 8;
+const FURTHER_POINTS: usize = 248;
+
+/// A piece is merged if relaxation costs it this many times the steps of the whole in one piece.
+/// Below that, threads can make up for the sweeps.
+const MERGE_RATIO: usize = 4;
+
+/// The chosen plan, and its result.
+pub(crate) struct Refined {
+    pub plan: Plan,
+    pub outcome: Outcome,
+}
+
+/// A plan with its solution.
+struct Trial {
+    plan: Plan,
+    solved: Solved,
+    /// With observables on the same few points in every trial.
+    moments: Vec<Moments>,
+    seconds: f64,
+}
+
+struct Search<'a> {
+    problem: &'a Problem,
+    tolerance: f64,
+    budget: Budget,
+    /// How the result is solved, and how the trials on the way are.
+    run: Run<'a>,
+    quick: Run<'a>,
+}
+
+/// What is known of the richest trial: for each output and time, its likely error.
+struct Evidence {
+    remaining: Vec<Vec<f64>>,
+    shortfall: Option<Shortfall>,
+}
+
+pub(crate) fn refine(
+    problem: &Problem,
+    planned: &Planned,
+    tolerance: f64,
+) -> Result<Refined, Error> {
+    let run = Run::of(problem);
+    let mut search = Search { problem, tolerance, budget: Budget::of(problem), run, quick: run };
+    let mut first = search.trial(run, planned.plan.clone())?;
+    let pieces = search.choose_pieces(&first);
+    let given = planned.truncation.is_none().then(|| first.moments.clone());
+    first.plan.pieces = pieces;
+
+    let (richest, Evidence { mut remaining, shortfall }) = search.converge(first);
+    let pruned = shortfall
+        .is_none()
+        .then(|| {
+            search.economise(&richest, &remaining, given.map(|moments| (&planned.plan, moments)))
+        })
+        .flatten();
+    if let Some(pruned) = &pruned {
+        let changes =
+            Measure::of(problem, &richest.moments).table(&pruned.moments, &richest.moments);
+        remaining
+            .iter_mut()
+            .flatten()
+            .zip(changes.iter().flatten())
+            .for_each(|(error, change)| *error += change);
+    }
+    // What a pruned basis leaves out has been measured, and needs no estimate from a sample.
+    let is_measured = pruned.is_some();
+    let Trial { plan, solved, .. } = pruned.unwrap_or(richest);
+    let reachable =
+        if shortfall.is_some() { largest(&remaining).max(tolerance) } else { tolerance };
+    let moments = solved.moments(problem, Effort::Until(SAMPLING_SHARE * reachable.min(1.0)));
+    let residuals = search.sample(&solved, &moments);
+    let errors = Errors::new(&moments, &residuals.measure, |output, time| {
+        let finding = residuals.finding(output, time);
+        remaining[output][time].max(if is_measured {
+            finding.beyond_doubt()
+        } else {
+            finding.established()
+        })
+    });
+
+    let mut warnings = residuals.warnings();
+    let reached = largest(&errors.0);
+    if reached > tolerance {
+        warnings.push(shortfall.unwrap_or(Shortfall::Sampling).warning(tolerance, reached));
+        warnings.extend(diagnose(problem, &solved, &residuals, &errors, tolerance));
+    }
+    warnings.extend(crossings(problem, &plan));
+    Ok(Refined {
+        plan,
+        outcome: Outcome {
+            estimates: errors.estimates(&residuals),
+            warnings,
+            ..Outcome::expanded(solved, moments)
+        },
+    })
+}
+
+impl Search<'_> {
+    fn trial(&self, run: Run<'_>, plan: Plan) -> Result<Trial, Error> {
+        let started = Instant::now();
+        let solved = run.solve(&plan)?;
+        let moments = solved.moments(self.problem, Effort::Rough);
+        Ok(Trial { plan, solved, moments, seconds: started.elapsed().as_secs_f64() })
+    }
+
+    fn sample(&self, solved: &Solved, moments: &[Moments]) -> Residuals {
+        let mut residuals =
+            Residuals::sample(self.problem, solved, moments, self.run.rtol / 10.0, PLAIN_POINTS);
+        residuals.extend(self.problem, solved, FURTHER_POINTS);
+        residuals
+    }
+
+    /// Compares a relaxed trial with the same in one piece, and merges what relaxes slowly.
+    fn choose_pieces(&mut self, relaxed: &Trial) -> Vec<usize> {
+        let in_one = Run { relaxation: Relaxation::None, ..self.run };
+        let (plan, work) = (&relaxed.plan, &relaxed.solved.work);
+        let whole = (self.run.relaxation != Relaxation::None && plan.bases.len() > 1)
+            .then(|| in_one.solve(plan).ok());
+        let Some(whole) = whole.flatten() else { return plan.pieces.clone() };
+        let total = |work: &[(usize, f64)]| {
+            work.iter().map(|&(steps, cost)| steps as f64 * cost).sum::<f64>()
+        };
+        if total(&whole.work) < total(work) {
+            self.quick = in_one;
+        }
+        let is_slow = |subsystem: SubsystemId| {
+            self.run.relaxation == Relaxation::Adaptive
+                && work[subsystem.index()].0 > MERGE_RATIO * whole.stats.steps
+        };
+        let links = plan
+            .partition
+            .subsystems()
+            .zip(Surroundings::of_all(self.problem.network(), &plan.partition));
+        let links = links.filter(|&(reader, _)| is_slow(reader)).flat_map(|(reader, around)| {
+            around.neighbors.into_iter().map(move |source| (reader, source))
+        });
+        let groups = relaxed.solved.groups.joined(links);
+        let mut pieces = groups.labels();
+        pieces.truncate(if groups.0.len() < pieces.len() { plan.bases.len() } else { 0 });
+        pieces
+    }
+
+    /// Grows the bases until two in a row agree and the sample finds no fault.
+    fn converge(&mut self, mut current: Trial) -> (Trial, Evidence) {
+        let target = RICHEST_SHARE * self.tolerance;
+        let mut remaining =
+            vec![vec![f64::INFINITY; self.problem.timeline.outputs.len()]; current.moments.len()];
+        let (mut negligible, mut last_change) = (self.tolerance / 30.0, f64::INFINITY);
+        let mut complete_rounds = 0;
+        let shortfall = loop {
+            let plan = grow::grow(
+                self.problem,
+                &current.plan,
+                &Importance::of(self.problem, &current.solved),
+                negligible,
+            );
+            // With few-valued parameters a basis can be complete. Then only the integration can improve.
+            complete_rounds += usize::from(plan.unknowns() == current.plan.unknowns());
+            if complete_rounds > 3 || (complete_rounds > 0 && plan.order() >= MAX_DEGREE) {
+                break Some(Shortfall::Degree);
+            }
+            let affordable = self.budget.allows(&plan, 4.0 * current.seconds);
+            let next = match affordable
+                .and_then(|()| self.trial(self.quick, plan).map_err(Shortfall::Failed))
+            {
+                Ok(next) => next,
+                Err(shortfall) => break Some(shortfall),
+            };
+            let mut changes =
+                Measure::of(self.problem, &next.moments).table(&current.moments, &next.moments);
+            // Changes that shrink by ρ each round have ρ / (1 − ρ) times the last still to come.
+            let change = largest(&changes);
+            let ratio = (change / last_change).min(0.75);
+            changes
+                .iter_mut()
+                .flatten()
+                .for_each(|change| *change *= (ratio / (1.0 - ratio)).max(1.0));
+            (current, remaining, last_change, negligible) =
+                (next, changes, change, negligible / 3.0);
+            if largest(&remaining) > target {
+                continue;
+            }
+            let residuals = self.sample(&current.solved, &current.moments);
+            if residuals.established() <= target {
+                break None;
+            }
+            // The prediction has missed something, or the integration is at fault.
+            negligible *= 1e-4;
+            if self.problem.settings.rtol.is_none() {
+                self.run.rtol = (self.run.rtol / 3.0).max(1e-4 * self.tolerance);
+                self.quick.rtol = self.run.rtol;
+            }
+        };
+        (current, Evidence { remaining, shortfall })
+    }
+
+    /// The first plan that is close enough to `richest`: the `given` one, or else ever milder
+    /// prunings of the richest.
+    fn economise(
+        &self,
+        richest: &Trial,
+        remaining: &[Vec<f64>],
+        given: Option<(&Plan, Vec<Moments>)>,
+    ) -> Option<Trial> {
+        let measure = Measure::of(self.problem, &richest.moments);
+        let is_close = |moments: &[Moments]| {
+            let changes = measure.table(moments, &richest.moments);
+            (0..changes.len()).all(|output| {
+                let share = TOTAL_SHARE
+                    - if moments[output].noise.is_empty() { 0.0 } else { SAMPLING_SHARE };
+                changes[output]
+                    .iter()
+                    .zip(&remaining[output])
+                    .all(|(change, error)| change + error <= share * self.tolerance)
+            })
+        };
+        let given = given.filter(|(_, moments)| is_close(moments)).map(|(plan, _)| plan.clone());
+        let importance = Importance::of(self.problem, &richest.solved);
+        let allowances = (0..14).map(|halvings| 2.0 * self.tolerance * 0.5_f64.powi(halvings));
+        let pruned = allowances
+            .map(|allowance| prune::prune(self.problem, &richest.plan, &importance, allowance));
+        let mut last_size = 0;
+        for plan in given.into_iter().chain(pruned).chain([richest.plan.clone()]) {
+            self.budget.allows(&plan, richest.seconds).ok()?;
+            if std::mem::replace(&mut last_size, plan.unknowns()) == plan.unknowns() {
+                continue;
+            }
+            let solve = |run: Run<'_>, plan: Plan| {
+                self.trial(run, plan).ok().filter(|trial| is_close(&trial.moments))
+            };
+            let quick = solve(self.quick, plan);
+            let found = if self.quick.relaxation == self.run.relaxation {
+                quick
+            } else {
+                quick.and_then(|trial| solve(self.run, trial.plan))
+            };
+            if found.is_some() {
+                return found;
+            }
+        }
+        None
+    }
+}
+
+fn largest(table: &[Vec<f64>]) -> f64 {
+    table.iter().flatten().copied().fold(0.0, f64::max)
+}
