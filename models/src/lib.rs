@@ -22,6 +22,7 @@ mod files {
     pub mod kuramoto80_strong;
     pub mod robertson;
     pub mod robertson_dae;
+    pub mod six_zone;
     pub mod stability_strong;
     pub mod stability_weak;
     pub mod three_oscillators;
@@ -35,6 +36,7 @@ models!(
     kuramoto80_strong
     stability_weak
     stability_strong
+    six_zone
     grid118
     robertson
     robertson_dae

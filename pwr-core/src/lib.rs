@@ -4,6 +4,7 @@
 //! `pwr-runtime` and makes no promise of stability.
 
 pub mod basis;
+pub mod data;
 mod fingerprint;
 pub mod graph;
 pub mod index;
@@ -13,5 +14,6 @@ pub mod plan;
 pub mod probability;
 pub mod process;
 pub mod project;
+pub mod series;
 pub mod syntax;
 pub mod unroll;

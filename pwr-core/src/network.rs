@@ -98,6 +98,24 @@ impl Field {
         format!("{}{indices}", self.name)
     }
 
+    /// The element at `index` along the first axis, or the reason that there is none.
+    pub fn element(&self, index: usize) -> Result<Self, String> {
+        let (&length, inner) = self
+            .lengths
+            .split_first()
+            .ok_or_else(|| format!("`{}` has no such axis", self.name))?;
+        if index >= length {
+            return Err(format!("the index must be below {length}, but it is `{index}`"));
+        }
+        let size: usize = inner.iter().product();
+        let start = self.range.start + index * size;
+        Ok(Self {
+            name: format!("{}[{index}]", self.name),
+            lengths: inner.to_vec(),
+            range: start..start + size,
+        })
+    }
+
     /// The field among `fields` that holds `position`.
     pub fn containing(fields: &[Field], position: usize) -> &Field {
         &fields[fields.partition_point(|field| field.range.end <= position)]

@@ -1,8 +1,10 @@
 //! The files that the macro's arguments name.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::{env, fs};
 
+use pwr_core::data::{DataError, Source};
+use pwr_core::syntax::Model;
 use pwr_core::unroll::Data;
 use syn::LitStr;
 
@@ -16,31 +18,42 @@ pub struct File {
 }
 
 pub struct Files {
-    pub data_file: Option<File>,
-    /// The contents of `data_file`.
+    pub data_source: Option<Source>,
+    /// The contents of `data_source`.
     pub data: Option<Data>,
     pub plan_file: Option<File>,
 }
 
 impl Files {
     pub fn read(parsed: &Parsed, report: &mut Report) -> Self {
-        let (data_name, plan_name) =
-            (parsed.arguments.data.as_ref(), parsed.arguments.plan.as_ref());
-        let data_file = data_name.and_then(|name| File::read(name, report));
-        let plan_file = plan_name.and_then(|name| File::read(name, report));
-        let data = data_name.zip(data_file.as_ref()).and_then(|(name, file)| {
-            let data = Data::from_json(&file.text);
-            data.map_err(|error| report.add(name, format!("this file is not valid JSON: {error}")))
-                .ok()
-        });
-        Self { data_file, data, plan_file }
+        let arguments = &parsed.arguments;
+        let data = arguments.data.as_ref().and_then(|name| read_data(name, &parsed.model, report));
+        let (data_source, data) = data.unzip();
+        let plan_file = arguments.plan.as_ref().and_then(|name| File::read(name, report));
+        Self { data_source, data, plan_file }
     }
+}
+
+/// The folder of the user's Cargo.toml.
+pub fn package() -> PathBuf {
+    env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into()
+}
+
+fn read_data(name: &LitStr, model: &Model, report: &mut Report) -> Option<(Source, Data)> {
+    let source = Source::open(&package().join(name.value()), model);
+    match source.and_then(|source| source.read(model).map(|data| (source, data))) {
+        Ok(found) => return Some(found),
+        Err(error @ DataError::Read { .. }) => {
+            report.add(name, format!("{error}; the path is relative to Cargo.toml"))
+        }
+        Err(error) => report.add(name, error),
+    }
+    None
 }
 
 impl File {
     fn read(name: &LitStr, report: &mut Report) -> Option<Self> {
-        let package = env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default();
-        let path = Path::new(&package).join(name.value());
+        let path = package().join(name.value());
         match fs::read_to_string(&path) {
             Ok(text) => Some(Self { path, text }),
             Err(error) => {

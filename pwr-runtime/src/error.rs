@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use pwr_core::data::DataError;
 use pwr_core::limits::TooLarge;
 use pwr_core::unroll::UnrollError;
 
@@ -102,7 +103,7 @@ impl Error {
 
     pub(crate) fn model(error: ModelError) -> Self {
         match error {
-            ModelError::Read { path, source } => Self::File { path, source },
+            ModelError::Data(DataError::Read { path, source }) => Self::File { path, source },
             ModelError::Unroll(UnrollError::Override { .. } | UnrollError::MissingData) => {
                 Self::Setting(error.to_string())
             }

@@ -59,6 +59,7 @@ mod relax;
 mod sampling;
 mod scales;
 mod selection;
+pub mod series;
 mod settings;
 mod simd;
 mod solution;

@@ -42,7 +42,7 @@ impl Problem {
         let data = settings
             .data
             .as_deref()
-            .map(crate::model::read_data)
+            .map(|path| model.read_data(path))
             .transpose()
             .map_err(Error::model)?;
         let bound = model.bind(data, &settings.overrides, t_end).map_err(Error::model)?;

@@ -153,7 +153,7 @@ impl Study {
         self
     }
 
-    /// Reads the model's `Data` from this file.
+    /// Reads the model's `Data` from a JSON file, a CSV file or a folder of CSV files.
     pub fn data(mut self, path: impl Into<PathBuf>) -> Self {
         self.settings.data = Some(path.into());
         self

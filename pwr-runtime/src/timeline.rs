@@ -1,6 +1,7 @@
 //! The times of a run: when results are wanted, and when the model switches.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use pwr_core::graph::{Binary, Graph, Node, Point, Tape, Unary};
 use pwr_core::index::NodeId;
@@ -92,7 +93,9 @@ impl Timeline {
 /// Watches one node for the times at which it changes branch.
 struct Scanner {
     node: Node,
-    /// The node's operands, or a call's own value.
+    /// Where a call switches, if it says so.
+    knots: Option<Arc<[f64]>>,
+    /// The node's operands, or the value of a call that has no knots.
     tape: Tape,
 }
 
@@ -107,18 +110,27 @@ struct Reading {
 impl Scanner {
     fn new(graph: &Graph, id: NodeId) -> Option<Self> {
         let node = graph.node(id);
+        let knots = match node {
+            Node::Call(function) => graph.function(function).knots.clone(),
+            _ => None,
+        };
         let tape = match node {
             Node::Unary(operation, x) if operation.switches() => Tape::new(graph, &[x]),
             Node::Binary(operation, x, y) if operation.switches() => Tape::new(graph, &[x, y]),
+            Node::Call(_) if knots.is_some() => Tape::new(graph, &graph.operands(id)),
             Node::Call(_) => Tape::new(graph, &[id]),
             _ => return None,
         };
-        Some(Self { node, tape })
+        Some(Self { node, knots, tape })
     }
 
     fn read(&self, time: f64, work: &mut Vec<f64>) -> Reading {
         let mut values = self.tape.evaluate(Point { time, ..Point::default() }, work);
         let (x, y) = (values.next().unwrap_or(0.0), values.next().unwrap_or(0.0));
+        if let Some(knots) = &self.knots {
+            let piece = knots.partition_point(|&knot| knot <= x);
+            return Reading { time, branch: piece as f64, margin: 0.0 };
+        }
         let branch = match self.node {
             Node::Unary(Unary::Abs, _) => f64::from(x < 0.0),
             Node::Unary(operation, _) => operation.apply(x),
@@ -137,7 +149,7 @@ impl Scanner {
         let times = grid.chain(inner.iter().flat_map(|&time| [time.next_down(), time]));
         let mut readings: Vec<Reading> = times.map(|time| self.read(time, work)).collect();
         readings.sort_unstable_by(|a, b| a.time.total_cmp(&b.time));
-        if matches!(self.node, Node::Call(_)) {
+        if matches!(self.node, Node::Call(_)) && self.knots.is_none() {
             return readings
                 .windows(2)
                 .filter_map(|pair| self.jump(pair[0], pair[1], work))

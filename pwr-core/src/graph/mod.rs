@@ -71,6 +71,19 @@ pub struct Function {
     pub operands: SmallVec<[NodeId; 3]>,
     /// Absent at build time, when outside code cannot run.
     pub body: Option<Body>,
+    /// The ascending values of its only operand at which it jumps or has a kink, if they are known.
+    pub knots: Option<Arc<[f64]>>,
+}
+
+impl Function {
+    /// A function whose knots are not known.
+    pub fn new(
+        name: impl Into<Arc<str>>,
+        operands: SmallVec<[NodeId; 3]>,
+        body: Option<Body>,
+    ) -> Self {
+        Self { name: name.into(), operands, body, knots: None }
+    }
 }
 
 impl fmt::Debug for Function {

@@ -1,10 +1,8 @@
 //! Distributions as users write them: checked, then standardised.
 
-use std::fmt;
-
 use super::density::Density;
 use super::law::Law;
-use super::{DistributionError, Family};
+use super::{DistributionError, Family, empirical, interpolant};
 use crate::graph::Bits;
 
 /// A parameter as a function of a standardised variable ξ.
@@ -33,52 +31,47 @@ pub enum Standardised {
     },
 }
 
-/// A named distribution with valid arguments.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Distribution {
-    call: Call,
-    standardised: Standardised,
+/// What a distribution is given.
+pub enum Argument {
+    /// Most arguments.
+    Number(f64),
+    /// Values or probabilities.
+    List(Vec<f64>),
+    /// A density.
+    Function(Box<dyn Fn(f64) -> f64>),
 }
 
-macro_rules! distributions {
-    ($($name:ident($($argument:ident),+);)+) => {
-        const SIGNATURES: &[(&str, &[&str])] =
-            &[$((stringify!($name), &[$(stringify!($argument)),+])),+];
+/// The name of a distribution, and those of its arguments.
+pub type Signature = (&'static str, &'static [&'static str]);
 
-        impl Distribution {
-            /// The name of every distribution. With their arguments, they are:
-            ///
-            $(#[doc = concat!("- `", stringify!($name($($argument),+)), "`")])+
-            pub const NAMES: &[&str] = &[$(stringify!($name)),+];
-        }
-    };
+/// Every distribution.
+pub const DISTRIBUTIONS: [Signature; 12] = [
+    ("Normal", &["mean", "std"]),
+    ("Uniform", &["low", "high"]),
+    ("LogNormal", &["mu", "sigma"]),
+    ("Beta", &["alpha", "beta", "low", "high"]),
+    ("Gamma", &["shape", "scale"]),
+    ("TruncatedNormal", &["mean", "std", "low", "high"]),
+    ("Triangular", &["low", "mode", "high"]),
+    ("Exponential", &["rate"]),
+    ("Bernoulli", &["probability"]),
+    ("Discrete", &["values", "probabilities"]),
+    ("Samples", &["values"]),
+    ("Density", &["function", "low", "high"]),
+];
+
+/// The distribution with this name.
+pub fn signature(name: &str) -> Result<Signature, DistributionError> {
+    DISTRIBUTIONS.into_iter().find(|known| known.0 == name).ok_or_else(|| {
+        DistributionError::UnknownName { name: name.to_owned(), nearest: nearest_name(name) }
+    })
 }
 
-distributions! {
-    Normal(mean, std);
-    Uniform(low, high);
-    LogNormal(mu, sigma);
-    Beta(alpha, beta, low, high);
-    Gamma(shape, scale);
-    TruncatedNormal(mean, std, low, high);
-    Triangular(low, mode, high);
-    Exponential(rate);
-    Bernoulli(probability);
-}
-
-impl Distribution {
-    /// Checks a name, and gives it back with the names of its arguments.
-    pub fn check_name(
-        name: &str,
-    ) -> Result<(&'static str, &'static [&'static str]), DistributionError> {
-        SIGNATURES.iter().copied().find(|known| known.0 == name).ok_or_else(|| {
-            DistributionError::UnknownName { name: name.to_owned(), nearest: nearest_name(name) }
-        })
-    }
-
-    /// Checks a name and its arguments.
-    pub fn new(name: &str, arguments: &[f64]) -> Result<Self, DistributionError> {
-        let (name, labels) = Self::check_name(name)?;
+impl Standardised {
+    /// Checks a distribution's name and arguments, and standardises it.
+    pub fn new(name: &str, arguments: &[Argument]) -> Result<Self, DistributionError> {
+        use Argument::{Function, List, Number};
+        let (name, labels) = signature(name)?;
         if arguments.len() != labels.len() {
             return Err(DistributionError::WrongCount {
                 name,
@@ -86,21 +79,47 @@ impl Distribution {
                 found: arguments.len(),
             });
         }
-        let call = Call { name, labels, arguments: arguments.to_vec() };
-        call.check()?;
-        let standardised = call.standardise()?;
-        Ok(Self { call, standardised })
+        let wrong_kind =
+            |fault: &str| DistributionError::BadShape { name, fault: fault.to_owned() };
+        match (name, arguments) {
+            ("Discrete", [List(values), List(masses)]) => empirical::discrete(values, masses),
+            ("Discrete", _) => {
+                Err(wrong_kind("write two lists, as in `Discrete([1.0, 2.0], [0.3, 0.7])`"))
+            }
+            ("Samples", [List(values)]) => empirical::samples(values),
+            ("Samples", _) => Err(wrong_kind("write a list, as in `Samples([0.9, 1.3, 1.1])`")),
+            ("Density", [Function(function), Number(low), Number(high)]) => {
+                interpolant::density(function, *low, *high)
+            }
+            ("Density", _) => Err(wrong_kind(
+                "write a closure in the model's source, as in `Density(|x| x * x, 0.0, 1.0)`",
+            )),
+            _ => {
+                let numbers = arguments.iter().map(|argument| match argument {
+                    Number(number) => Ok(*number),
+                    _ => {
+                        Err(wrong_kind("every argument is one number; for an array write `|i| …`"))
+                    }
+                });
+                let call = Call { name, labels, arguments: numbers.collect::<Result<_, _>>()? };
+                call.check()?;
+                call.standardise()
+            }
+        }
     }
 
-    /// The parameter as a function of a standardised variable.
-    pub fn standardised(&self) -> Standardised {
-        self.standardised.clone()
-    }
-}
-
-impl fmt::Display for Distribution {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(&self.call.text())
+    /// The parameter `offset + unit · x`, where x follows `law`, unless that overflows.
+    pub(super) fn of(law: Law, offset: f64, unit: f64) -> Option<Self> {
+        if unit == 0.0 || !unit.is_finite() {
+            return (unit == 0.0).then_some(Self::Fixed(offset));
+        }
+        let family = Family::new(law);
+        let location = offset + unit * family.moments().mean;
+        let scale = unit * family.moments().deviation;
+        (location.is_finite() && scale.is_finite()).then_some(match scale {
+            0.0 => Self::Fixed(location),
+            _ => Self::Affine { family, location, scale },
+        })
     }
 }
 
@@ -111,13 +130,12 @@ fn nearest_name(name: &str) -> Option<&'static str> {
     }
     let likeness =
         |known: &str| strsim::normalized_damerau_levenshtein(&name, &known.to_lowercase());
-    let candidates = Distribution::NAMES.iter().copied();
+    let candidates = DISTRIBUTIONS.iter().map(|known| known.0);
     let nearest = candidates.max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     nearest.filter(|nearest| likeness(nearest) >= 0.5)
 }
 
 /// A known name with the right number of arguments.
-#[derive(Clone, Debug, PartialEq)]
 struct Call {
     name: &'static str,
     labels: &'static [&'static str],
@@ -208,19 +226,8 @@ impl Call {
             }
             _ => unreachable!("every signature has an arm"),
         };
-        if unit == 0.0 {
-            return Ok(Standardised::Fixed(offset));
-        }
-        let family = Family::new(law);
-        let location = offset + unit * family.moments().mean;
-        let scale = unit * family.moments().deviation;
-        if !(location.is_finite() && scale.is_finite()) {
-            return Err(DistributionError::Overflow { call: self.text() });
-        }
-        Ok(match scale {
-            0.0 => Standardised::Fixed(location),
-            _ => Standardised::Affine { family, location, scale },
-        })
+        Standardised::of(law, offset, unit)
+            .ok_or_else(|| DistributionError::Overflow { call: self.text() })
     }
 
     fn log_normal(&self, mu: f64, sigma: f64) -> Result<Standardised, DistributionError> {

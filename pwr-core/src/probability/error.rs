@@ -1,14 +1,14 @@
 //! What can be wrong with a distribution.
 
-use super::Distribution;
+use super::DISTRIBUTIONS;
 
 /// Why a name and its arguments describe no distribution.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum DistributionError {
-    /// The name is not among [`Distribution::NAMES`].
+    /// The name is not among [`DISTRIBUTIONS`].
     #[error("unknown distribution `{name}`; {}", match nearest {
         Some(nearest) => format!("did you mean `{nearest}`?"),
-        None => format!("use one of {}", Distribution::NAMES.join(", ")),
+        None => format!("use one of {}", DISTRIBUTIONS.map(|known| known.0).join(", ")),
     })]
     UnknownName {
         /// What was written.
@@ -39,6 +39,14 @@ pub enum DistributionError {
         argument: &'static str,
         /// What it must be.
         requirement: &'static str,
+    },
+    /// A list or a function describes no distribution, or stands in the wrong place.
+    #[error("in `{name}(…)`, {fault}")]
+    BadShape {
+        /// The distribution.
+        name: &'static str,
+        /// The cause and its remedy.
+        fault: String,
     },
     /// The lower bound exceeds the upper.
     #[error("in `{call}`, `low` is above `high`; swap them")]

@@ -11,6 +11,8 @@ use super::law::Law;
 use super::measure::Moments;
 use super::quantile::{self, NEARLY_NORMAL_SHAPE};
 use super::recurrence::{GaussRule, Recurrence};
+use crate::fingerprint::fingerprint;
+use crate::graph::Bits;
 
 /// The rows of the shortest recurrence that is computed. Each further one is twice as long.
 const FIRST_ROWS: usize = 16;
@@ -24,11 +26,17 @@ pub struct Family(Arc<Tables>);
 
 struct Tables {
     law: Law,
+    /// Stands for the law in hashes, since it may hold thousands of samples.
+    digest: u64,
+    /// The number of polynomials, if it is finite.
+    size: Option<usize>,
     moments: Moments,
     /// A request is served by the shortest that suffices, so no result depends on earlier calls.
     recurrences: [OnceLock<Recurrence>; 24],
     rules: Memo<usize, GaussRule>,
     cumulative: OnceLock<Cumulative>,
+    /// The probability up to each value of a discrete law.
+    totals: OnceLock<Vec<f64>>,
 }
 
 impl Family {
@@ -47,10 +55,13 @@ impl Family {
         KNOWN.get(law, |law| {
             Self(Arc::new(Tables {
                 law: law.clone(),
+                digest: fingerprint(law),
+                size: law.size(),
                 moments: law.moments(),
                 recurrences: Default::default(),
                 rules: Memo::new(),
                 cumulative: OnceLock::new(),
+                totals: OnceLock::new(),
             }))
         })
     }
@@ -73,7 +84,7 @@ impl Family {
 
     /// The degree of the last polynomial, if the variable takes finitely many values.
     pub fn max_degree(&self) -> Option<usize> {
-        self.0.law.size().map(|size| size - 1)
+        self.0.size.map(|size| size - 1)
     }
 
     /// Whether −ξ is distributed as ξ, so that ψₙ has the parity of n.
@@ -100,11 +111,11 @@ impl Family {
         self.recurrence(values.len()).evaluate(x, values);
     }
 
-    /// The Gauss rule with this many points, or with every value if there are fewer.
+    /// The Gauss rule with this many points, or with one for each polynomial if there are fewer.
     ///
     /// The rule of a symmetric family is exactly symmetric, and the one-point rule is exactly 0.
     pub fn gauss(&self, points: usize) -> GaussRule {
-        let points = points.min(self.0.law.size().unwrap_or(points));
+        let points = points.min(self.0.size.unwrap_or(points));
         let compute = |&points: &usize| self.recurrence(points).gauss(points);
         self.0.rules.get(points, compute)
     }
@@ -145,25 +156,33 @@ impl Family {
             Law::Gamma(shape) if shape.get() >= NEARLY_NORMAL_SHAPE => return nearly_normal(),
             Law::Gamma(shape) => quantile::gamma(shape.get(), u),
             Law::Density(density) => {
-                let tabulate = || Cumulative::new(*density);
+                let tabulate = || Cumulative::new(density.clone());
                 self.0.cumulative.get_or_init(tabulate).quantile(u)
             }
             Law::Discrete(atoms) => {
-                let mut total = 0.0;
-                let reached = atoms.iter().find(|(_, mass)| {
-                    total += mass.get();
-                    total >= u
+                let totals = self.0.totals.get_or_init(|| {
+                    let add = |total: &mut f64, (_, mass): &(Bits, Bits)| {
+                        *total += mass.get();
+                        Some(*total)
+                    };
+                    atoms[..atoms.len() - 1].iter().scan(0.0, add).collect()
                 });
-                reached.unwrap_or(&atoms[atoms.len() - 1]).0.get()
+                atoms[totals.partition_point(|&total| total < u)].0.get()
             }
         };
         self.moments().standardise(natural)
     }
 
+    /// The value that has the same rank as `score` has in the standard normal distribution.
+    pub fn at_normal_score(&self, score: f64) -> f64 {
+        self.quantile(quantile::normal_rank(score))
+    }
+
     #[inline]
     fn recurrence(&self, rows: usize) -> &Recurrence {
         let tier = rows.div_ceil(FIRST_ROWS).next_power_of_two().ilog2();
-        self.0.recurrences[tier as usize].get_or_init(|| self.0.law.recurrence(FIRST_ROWS << tier))
+        let rows = self.0.size.unwrap_or(usize::MAX).min(FIRST_ROWS << tier);
+        self.0.recurrences[tier as usize].get_or_init(|| self.0.law.recurrence(rows))
     }
 }
 
@@ -175,7 +194,7 @@ impl fmt::Debug for Family {
 
 impl PartialEq for Family {
     fn eq(&self, other: &Self) -> bool {
-        self.0.law == other.0.law
+        Arc::ptr_eq(&self.0, &other.0)
     }
 }
 
@@ -183,7 +202,7 @@ impl Eq for Family {}
 
 impl Hash for Family {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.law.hash(state);
+        self.0.digest.hash(state);
     }
 }
 

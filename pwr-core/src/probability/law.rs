@@ -6,6 +6,7 @@ use super::density::Density;
 use super::measure::{Measure, Moments};
 use super::recurrence::Recurrence;
 use crate::graph::Bits;
+use crate::limits::MAX_DEGREE;
 
 /// A kind of distribution with its shape arguments: the identity of a family.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -25,10 +26,10 @@ pub(super) enum Law {
 }
 
 impl Law {
-    /// The number of values, if it is finite.
+    /// The number of polynomials, if the distribution has finitely many values.
     pub fn size(&self) -> Option<usize> {
         match self {
-            Self::Discrete(atoms) => Some(atoms.len()),
+            Self::Discrete(atoms) => Some(measure(atoms).stable_rows(MAX_DEGREE + 1)),
             _ => None,
         }
     }
@@ -78,7 +79,7 @@ impl Law {
         Moments { mean, deviation }
     }
 
-    /// The first `rows` rows of the standardised recurrence, or all if there are fewer.
+    /// The first `rows` rows of the standardised recurrence, which must not exceed the size.
     pub fn recurrence(&self, rows: usize) -> Recurrence {
         let degrees = (1..rows).map(|degree| degree as f64);
         let mut recurrence = match self {

@@ -2,6 +2,9 @@
 
 use super::recurrence::Recurrence;
 
+/// The largest inner product between polynomials that still count as orthogonal.
+const MAX_OVERLAP: f64 = 1e-9;
+
 /// The mean and the standard deviation of a distribution in its natural variable.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Moments {
@@ -38,27 +41,63 @@ impl Measure {
         Moments { mean, deviation: spreads.fold(0.0, f64::hypot) }
     }
 
-    /// Up to `rows` rows of the standardised recurrence, by the discretised Stieltjes procedure
-    /// (Gautschi 1982). It is stable while the atoms far outnumber the rows, or are few.
+    /// The first `rows` rows of the standardised recurrence.
     pub fn recurrence(&self, rows: usize) -> Recurrence {
-        let moments = self.moments();
-        let standardise = |atom: &(f64, f64)| moments.standardise(atom.0);
-        let points: Vec<f64> = self.atoms.iter().map(standardise).collect();
-        // The vectors hold √mass · ψₙ at each point, so they have unit length and cannot overflow.
-        let mut current: Vec<f64> = self.atoms.iter().map(|atom| atom.1.sqrt()).collect();
-        let mut previous = vec![0.0; points.len()];
-        let (mut alpha, mut norm) = (0.0, 0.0);
-        Recurrence::new((1..rows.min(points.len())).map(|_| {
-            let (mut beta, mut moment) = (0.0, 0.0);
-            for ((next, value), x) in previous.iter_mut().zip(&current).zip(&points) {
-                *next = (x - alpha) * value - norm * *next;
-                beta += *next * *next;
-                moment += x * *next * *next;
-            }
-            (alpha, norm) = (moment / beta, f64::sqrt(beta));
-            previous.iter_mut().for_each(|next| *next /= norm);
-            std::mem::swap(&mut previous, &mut current);
-            (alpha, beta)
-        }))
+        let mut procedure = Stieltjes::new(self);
+        Recurrence::new((1..rows).map(|_| procedure.advance()))
+    }
+
+    /// How many polynomials, up to `limit`, stay orthogonal when their recurrence is evaluated.
+    ///
+    /// Once a polynomial has a zero on an isolated atom, such as an outlier among samples, the
+    /// later ones are rounding error there. That atom is then resolved exactly, and the rest nearly.
+    pub fn stable_rows(&self, limit: usize) -> usize {
+        let mut procedure = Stieltjes::new(self);
+        let mut earlier = vec![0.0; self.atoms.len()];
+        let last = limit.min(self.atoms.len());
+        let is_lost = |&degree: &usize| {
+            earlier.iter_mut().zip(&procedure.current).for_each(|(sum, value)| *sum += value);
+            procedure.advance();
+            let overlap: f64 = earlier.iter().zip(&procedure.current).map(|(a, b)| a * b).sum();
+            degree > 1 && (overlap.abs() > MAX_OVERLAP || overlap.is_nan())
+        };
+        (1..last).find(is_lost).unwrap_or(last)
+    }
+}
+
+/// The discretised Stieltjes procedure (Gautschi 1982).
+struct Stieltjes {
+    points: Vec<f64>,
+    /// √mass · ψₙ at each point, so the vectors have unit length and cannot overflow.
+    current: Vec<f64>,
+    previous: Vec<f64>,
+    alpha: f64,
+    norm: f64,
+}
+
+impl Stieltjes {
+    fn new(measure: &Measure) -> Self {
+        let moments = measure.moments();
+        Self {
+            points: measure.atoms.iter().map(|atom| moments.standardise(atom.0)).collect(),
+            current: measure.atoms.iter().map(|atom| atom.1.sqrt()).collect(),
+            previous: vec![0.0; measure.atoms.len()],
+            alpha: 0.0,
+            norm: 0.0,
+        }
+    }
+
+    /// Goes on to the next polynomial, and gives its monic coefficients (α, β).
+    fn advance(&mut self) -> (f64, f64) {
+        let (mut beta, mut moment) = (0.0, 0.0);
+        for ((next, value), x) in self.previous.iter_mut().zip(&self.current).zip(&self.points) {
+            *next = (x - self.alpha) * value - self.norm * *next;
+            beta += *next * *next;
+            moment += x * *next * *next;
+        }
+        (self.alpha, self.norm) = (moment / beta, f64::sqrt(beta));
+        self.previous.iter_mut().for_each(|next| *next /= self.norm);
+        std::mem::swap(&mut self.previous, &mut self.current);
+        (self.alpha, beta)
     }
 }

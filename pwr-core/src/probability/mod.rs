@@ -1,12 +1,15 @@
 //! Distributions and their orthonormal polynomials.
 //!
-//! A [`Distribution`] is what a user writes. It splits into a location, a scale and a standardised
+//! A distribution, as a user writes it, splits into a location, a scale and a standardised
 //! [`Family`]. Only the family enters the projection, so units and offsets cost no accuracy.
 
+mod copula;
 mod density;
 mod distribution;
+mod empirical;
 mod error;
 mod family;
+mod interpolant;
 mod law;
 mod measure;
 mod quantile;
@@ -14,7 +17,8 @@ mod recurrence;
 #[cfg(test)]
 mod tests;
 
-pub use distribution::{Distribution, Standardised};
+pub use copula::{Copula, NotPositiveDefinite};
+pub use distribution::{Argument, DISTRIBUTIONS, Signature, Standardised, signature};
 pub use error::DistributionError;
 pub use family::Family;
 pub use recurrence::GaussRule;

@@ -3,7 +3,7 @@
 use std::f64::consts::SQRT_2;
 
 use statrs::function::beta::{beta_reg, ln_beta};
-use statrs::function::erf::erfc_inv;
+use statrs::function::erf::{erfc, erfc_inv};
 use statrs::function::gamma::{gamma_lr, gamma_ur, ln_gamma};
 
 /// From this shape on, [`nearly_normal`] is within about 1e-6 standard deviations, while the
@@ -17,6 +17,11 @@ const LOG_RANGE: f64 = 700.0;
 #[inline]
 pub(super) fn normal(probability: f64) -> f64 {
     -SQRT_2 * erfc_inv(2.0 * probability)
+}
+
+/// The inverse of [`normal`], kept strictly between 0 and 1 so that no quantile of it is infinite.
+pub(super) fn normal_rank(score: f64) -> f64 {
+    (0.5 * erfc(-score / SQRT_2)).clamp(f64::EPSILON, 1.0 - f64::EPSILON)
 }
 
 /// A standardised distribution with small higher cumulants, by Cornish and Fisher's expansion.

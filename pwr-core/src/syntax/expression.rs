@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{ExpressionId as Id, IntegerType, Label, OutsideId, RecordId, RoutineId, Slot, Type};
+use crate::series::Interpolation;
 
 /// A value written out.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -81,6 +82,8 @@ pub enum Expression {
     Format(Vec<Id>),
     /// `Normal(mean, deviation)` and its kin, or the covariance of a process.
     Distribution(String, Vec<Id>),
+    /// A function of `pwr_runtime::series`, with its times, its values and the time.
+    Series(Interpolation, [Id; 3]),
     /// `value.member`
     Member(Id, String),
     /// `list[index]`

@@ -81,6 +81,8 @@ pub struct Model {
     pub data: Option<RecordId>,
     /// The `Params` struct.
     pub parameters: Option<Layout<ParameterRole>>,
+    /// Every `#[correlated]`.
+    pub correlations: Vec<Correlation>,
     /// The `State` struct. Only a model with mistakes has none.
     pub states: Option<Layout<StateRole>>,
     /// The `init` function.
@@ -163,6 +165,32 @@ pub struct ProcessOptions {
     pub modes: Option<Attribute>,
     /// The share of the variance to keep, in place of `modes`.
     pub variance: Option<Attribute>,
+}
+
+/// One `#[correlated]`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Correlation {
+    /// The matrix of the elements of the field of `Params` at this position.
+    Within(usize, Attribute),
+    /// The coefficient of two numbers, or of two arrays element by element.
+    Between([Part; 2], Attribute),
+}
+
+impl Correlation {
+    /// The code that gives the coefficients.
+    pub fn coefficient(&self) -> Attribute {
+        let (Self::Within(_, coefficient) | Self::Between(_, coefficient)) = self;
+        *coefficient
+    }
+}
+
+/// A field of `Params`, or an element of one.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Part {
+    /// The field's position.
+    pub field: usize,
+    /// Its leading indices.
+    pub indices: Vec<RoutineId>,
 }
 
 /// The attributes of a field of `State`.

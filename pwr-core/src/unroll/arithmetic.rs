@@ -68,6 +68,12 @@ impl Interpreter<'_> {
         known.as_number().map_or_else(|| known.unexpected("a number"), Ok)
     }
 
+    pub fn known_numbers(&mut self, list: &Value, purpose: &str) -> Outcome<Vec<f64>> {
+        let items = list.view()?;
+        self.spend(items.len())?;
+        items.values().map(|item| self.known_number(&item, purpose)).collect()
+    }
+
     pub fn known_integer(&mut self, value: &Value, purpose: &str) -> Outcome<Integer> {
         match self.known(value, purpose)? {
             Value::Integer(integer) => Ok(integer),

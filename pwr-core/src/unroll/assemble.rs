@@ -9,6 +9,7 @@ use super::Inputs;
 use super::error::{Outcome, Stop, UnrollError, mistake};
 use super::interpreter::Interpreter;
 use super::overrides;
+use super::parameters::Parameter;
 use super::value::{Kind, Place, Value};
 use crate::index::{NodeId, StateId, SubsystemId};
 use crate::network::{Field, Network, Observable, State};
@@ -29,23 +30,27 @@ enum SubsystemName {
 }
 
 impl Interpreter<'_> {
-    pub fn assemble(mut self, inputs: &Inputs<'_>, t_end: f64) -> Result<Network, UnrollError> {
+    pub fn assemble(mut self, inputs: &Inputs<'_>) -> Result<Network, UnrollError> {
         self.take_data(inputs)?;
         let mut network = Network::default();
-        let mut parameters = [Value::Poison, Value::Poison];
+        let mut parameters = Parameter::steady(Value::Poison);
         if let Some(layout) = &self.model.parameters {
             let fields = self.lay_out(layout);
             let fields = fields.or_else(|stop| self.conclude(Err(stop)))?;
-            let overrides = overrides::parse(inputs.overrides, &fields)?;
-            let values = self.parameters(layout, &fields, &overrides, t_end, &mut network);
-            let values = values.or_else(|stop| self.conclude(Err(stop)))?;
-            network.parameters = values.iter().filter_map(|[now, _]| self.node(now).ok()).collect();
-            parameters = [0, 1].map(|when| {
-                Self::structure(layout, &fields, |position| values[position][when].clone())
-            });
+            let overrides = overrides::parse(inputs.overrides, &layout.fields, &fields)?;
+            let scalars = self.parameters(layout, &fields, &overrides, &mut network);
+            let scalars = scalars.or_else(|stop| self.conclude(Err(stop)))?;
+            network.parameters =
+                scalars.iter().filter_map(|scalar| self.node(&scalar.now).ok()).collect();
+            parameters = Parameter {
+                now: Self::structure(layout, &fields, |position| scalars[position].now.clone()),
+                at_start: Self::structure(layout, &fields, |position| {
+                    scalars[position].at_start.clone()
+                }),
+            };
             network.parameter_fields = fields;
         } else {
-            overrides::parse(inputs.overrides, &[])?;
+            overrides::parse(inputs.overrides, &[], &[])?;
         }
         let equations = self.equations(parameters, &mut network);
         self.conclude(equations)?;
@@ -77,11 +82,7 @@ impl Interpreter<'_> {
         Value::Reference(Place::temporary(value.clone()))
     }
 
-    fn equations(
-        &mut self,
-        [parameters, at_start]: [Value; 2],
-        network: &mut Network,
-    ) -> Outcome<()> {
+    fn equations(&mut self, parameters: Parameter, network: &mut Network) -> Outcome<()> {
         let model = self.model;
         let layout = model.states.as_ref().ok_or(Stop::Poisoned)?;
         let fields = self.lay_out(layout)?;
@@ -96,10 +97,11 @@ impl Interpreter<'_> {
         let states = Self::structure(layout, &fields, |position| {
             Value::Formula(nodes[position], Kind::Float)
         });
-        let mut arguments = Arguments { time: Value::Number(0.0), states, parameters: at_start };
+        let mut arguments =
+            Arguments { time: Value::Number(0.0), states, parameters: parameters.at_start };
         let starts = self.written_by(model.init.as_ref(), &arguments, layout, &fields)?;
         arguments.time = Value::Formula(self.graph.time(), Kind::Float);
-        arguments.parameters = parameters;
+        arguments.parameters = parameters.now;
         let rates = self.written_by(model.rhs.as_ref(), &arguments, layout, &fields)?;
         for observable in &model.observables {
             let outputs = self.observe(observable, &arguments);

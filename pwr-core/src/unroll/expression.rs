@@ -42,6 +42,11 @@ impl Interpreter<'_> {
             Tuple(items) if items.is_empty() => Ok(Value::Unit),
             Tuple(items) | Array(items) => self.gather(Shape::Array, items),
             Distribution(_, arguments) => self.gather(Shape::Distribution(id), arguments),
+            &Series(kind, [times, values, time]) => {
+                let arguments =
+                    [self.evaluate(times)?, self.evaluate(values)?, self.evaluate(time)?];
+                self.series(kind, arguments)
+            }
             Repeat(item, count) => self.repeat(*item, *count),
             Vector(array) => {
                 let items = self.evaluate(*array)?.view()?.cells.values.take();

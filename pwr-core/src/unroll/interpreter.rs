@@ -1,5 +1,6 @@
 //! The interpreter's state, its limits and its reports.
 
+use std::fmt::Display;
 use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
@@ -7,6 +8,7 @@ use rustc_hash::FxHashSet;
 use super::error::{Mistake, Outcome, Stop, UnrollError};
 use super::journal::Journal;
 use super::outside::Calls;
+use super::series::KnownSeries;
 use super::shim::Shim;
 use super::table::Lookups;
 use super::value::{Cells, Shape, Value};
@@ -26,6 +28,7 @@ pub struct Interpreter<'a> {
     pub model: &'a Model,
     /// Absent at build time.
     pub shims: Option<&'a [Shim]>,
+    pub t_end: f64,
     pub graph: Graph,
     /// The variables of the running routine.
     pub frame: Rc<Cells>,
@@ -35,6 +38,7 @@ pub struct Interpreter<'a> {
     pub journal: Journal,
     pub lookups: Lookups,
     pub calls: Calls,
+    pub series: KnownSeries,
     /// The expression in hand.
     pub span: SpanId,
     /// The last `panic!` that was reached.
@@ -48,10 +52,11 @@ pub struct Interpreter<'a> {
 }
 
 impl<'a> Interpreter<'a> {
-    pub fn new(model: &'a Model, shims: Option<&'a [Shim]>) -> Self {
+    pub fn new(model: &'a Model, shims: Option<&'a [Shim]>, t_end: f64) -> Self {
         Self {
             model,
             shims,
+            t_end,
             graph: Graph::default(),
             frame: Cells::new(Shape::Array, Vec::new()),
             constants: vec![None; model.routines.len()],
@@ -59,6 +64,7 @@ impl<'a> Interpreter<'a> {
             journal: Journal::default(),
             lookups: Lookups::default(),
             calls: Calls::default(),
+            series: KnownSeries::default(),
             span: SpanId::new(0),
             panic: None,
             warnings: Vec::new(),
@@ -155,15 +161,19 @@ impl<'a> Interpreter<'a> {
         self.blamed.contains(&span)
     }
 
-    /// Warns, once for each line, that an uncertain value passes through a kink or a jump.
-    pub fn warn_of_switch(&mut self, operation: &str) {
+    /// Warns about the expression in hand, once for each line.
+    pub fn warn(&mut self, message: impl Display) {
         if self.warned_lines.insert(self.model.lines[self.span.index()]) {
-            self.warnings.push(format!(
-                "{}: `{operation}` of an uncertain value is not smooth, so the expansion converges \
-                 slowly; use a smooth blend such as `tanh`, or compare with `--method qmc`",
-                self.model.location(self.span)
-            ));
+            self.warnings.push(format!("{}: {message}", self.model.location(self.span)));
         }
+    }
+
+    /// Warns that an uncertain value passes through a kink or a jump.
+    pub fn warn_of_switch(&mut self, operation: &str) {
+        self.warn(format_args!(
+            "`{operation}` of an uncertain value is not smooth, so the expansion converges slowly; \
+             use a smooth blend such as `tanh`, or compare with `--method qmc`"
+        ));
     }
 
     /// Evaluates what will not be part of the equations, and so deserves no warning.

@@ -191,6 +191,11 @@ impl Loader<'_, '_> {
             let (value, inner) =
                 (data.member(&member.name, position), Path::Member(&path, &member.name));
             match (data, &member.declared) {
+                (Data::Record(given), _)
+                    if given.iter().filter(|(key, _)| *key == member.name).count() > 1 =>
+                {
+                    self.faults.push(format!("`{inner}` is in the data twice; keep one"));
+                }
                 (_, Type::Optional(_)) => {}
                 (Data::Record(given), _)
                     if *value == Data::Null && given.iter().all(|(key, _)| *key != member.name) =>

@@ -12,6 +12,7 @@ mod arithmetic;
 mod assemble;
 mod branch;
 mod control;
+mod correlation;
 mod data;
 mod error;
 mod expression;
@@ -28,9 +29,11 @@ mod pattern;
 mod place;
 mod process;
 mod sequence;
+mod series;
 mod shim;
 mod table;
 mod value;
+mod variables;
 
 use std::{panic, thread};
 
@@ -68,7 +71,7 @@ pub fn unroll(model: &Model, inputs: &Inputs<'_>) -> Result<Network, UnrollError
     if !(t_end.is_finite() && t_end > 0.0) {
         return Err(UnrollError::FinalTime(t_end));
     }
-    on_large_stack(|| Interpreter::new(model, inputs.outside).assemble(inputs, t_end))
+    on_large_stack(|| Interpreter::new(model, inputs.outside, t_end).assemble(inputs))
 }
 
 /// Evaluates a routine without parameters at build time, such as an argument of the macro.
@@ -78,7 +81,7 @@ pub fn unroll(model: &Model, inputs: &Inputs<'_>) -> Result<Network, UnrollError
 /// Gives the mistakes in it, or [`UnrollError::Deferred`] if it reads outside code.
 pub fn evaluate_constant(model: &Model, routine: RoutineId) -> Result<Data, UnrollError> {
     on_large_stack(|| {
-        let mut interpreter = Interpreter::new(model, None);
+        let mut interpreter = Interpreter::new(model, None, model.options.t_end);
         let value = interpreter.constant(routine);
         let data = value.and_then(|value| interpreter.export(&value));
         let data = interpreter.blame(model.routine(routine).span, data);

@@ -46,7 +46,7 @@ struct Site {
 
 impl Site {
     fn function(&self, body: Option<Body>) -> Function {
-        Function { name: Arc::clone(&self.name), operands: self.operands.clone(), body }
+        Function::new(Arc::clone(&self.name), self.operands.clone(), body)
     }
 }
 

@@ -1,56 +1,76 @@
 //! Parameters that are set at start-up: `k=0.2`, `load[3]=Normal(1, 0.3)`, `w=[1, Uniform(1, 2)]`.
 
+use std::path::Path;
+
 use rustc_hash::FxHashMap;
 
 use super::error::{UnrollError, suggestion};
+use crate::data;
 use crate::network::Field;
-use crate::probability::{Distribution, Standardised};
+use crate::probability::{Argument, Standardised};
+use crate::syntax::{self, ParameterRole};
 
 /// Lists nest no deeper than arrays plausibly do.
 const MAX_NESTING: usize = 16;
 
-/// What each overridden scalar becomes, by its position among all parameters.
-pub type Overrides = FxHashMap<usize, Standardised>;
+/// What a scalar becomes.
+#[derive(Clone)]
+pub enum Override {
+    Distribution(Standardised),
+    /// For a process, which keeps its mean and its truncation.
+    Covariance(&'static str, [f64; 2]),
+}
+
+/// By position among all parameters.
+pub type Overrides = FxHashMap<usize, Override>;
 
 enum Setting {
-    One(Standardised),
+    One(Override),
     List(Vec<Setting>),
 }
 
-pub fn parse(texts: &[String], fields: &[Field]) -> Result<Overrides, UnrollError> {
+/// `sources` are the declarations of `fields`.
+pub fn parse(
+    texts: &[String],
+    sources: &[syntax::Field<ParameterRole>],
+    fields: &[Field],
+) -> Result<Overrides, UnrollError> {
     let mut overrides = Overrides::default();
     for text in texts {
-        apply(text, fields, &mut overrides)
+        apply(text, sources, fields, &mut overrides)
             .map_err(|reason| UnrollError::Override { text: text.clone(), reason })?;
     }
     Ok(overrides)
 }
 
-fn apply(text: &str, fields: &[Field], overrides: &mut Overrides) -> Result<(), String> {
+fn apply(
+    text: &str,
+    sources: &[syntax::Field<ParameterRole>],
+    fields: &[Field],
+    overrides: &mut Overrides,
+) -> Result<(), String> {
     let (target, value) =
         text.split_once('=').ok_or("write `name=value`, as in `k=0.2` or `k=Normal(1, 0.3)`")?;
     let mut target = Reader(target);
-    let field = find(target.word(), fields)?;
-    let (mut start, mut lengths) = (field.range.start, &field.lengths[..]);
+    let position = find(target.word(), fields)?;
+    let mut part = fields[position].clone();
     while target.eat('[') {
-        let (&length, inner) =
-            lengths.split_first().ok_or_else(|| format!("`{}` has no such axis", field.name))?;
         let word = target.word();
-        let index = word.parse().ok().filter(|&index: &usize| index < length);
-        let index =
-            index.ok_or_else(|| format!("the index must be below {length}, but it is `{word}`"))?;
+        part = part.element(
+            word.parse()
+                .map_err(|_| format!("the index must be a whole number, but it is `{word}`"))?,
+        )?;
         target.expect(']')?;
-        (start, lengths) = (start + index * inner.iter().product::<usize>(), inner);
     }
     target.finish()?;
     let mut value = Reader(value);
-    let setting = value.setting(0)?;
+    let setting = value.setting(0, sources[position].role.process.is_some())?;
     value.finish()?;
-    assign(&setting, start, lengths, overrides)
+    assign(&setting, part.range.start, &part.lengths, overrides)
 }
 
-fn find<'a>(name: &str, fields: &'a [Field]) -> Result<&'a Field, String> {
-    fields.iter().find(|field| field.name == name).ok_or_else(|| {
+fn find(name: &str, fields: &[Field]) -> Result<usize, String> {
+    fields.iter().position(|field| field.name == name).ok_or_else(|| {
         let names: Vec<&str> = fields.iter().map(|field| field.name.as_str()).collect();
         let hint = suggestion(name, names.iter().copied()).unwrap_or_else(|| match names[..] {
             [] => "the model has none".to_owned(),
@@ -113,29 +133,56 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn setting(&mut self, depth: usize) -> Result<Setting, String> {
+    fn setting(&mut self, depth: usize, is_process: bool) -> Result<Setting, String> {
         if depth < MAX_NESTING && self.eat('[') {
-            return self.separated(']', |reader| reader.setting(depth + 1)).map(Setting::List);
+            return self
+                .separated(']', |reader| reader.setting(depth + 1, is_process))
+                .map(Setting::List);
         }
         let word = self.word();
-        if !self.eat('(') {
-            return match number(word)? {
-                value if value.is_finite() => Ok(Setting::One(Standardised::Fixed(value))),
-                value => Err(format!("a parameter cannot be {value}")),
-            };
-        }
-        let arguments = self.separated(')', Self::numbers)?.concat();
-        let distribution =
-            Distribution::new(word, &arguments).map_err(|error| error.to_string())?;
-        Ok(Setting::One(distribution.standardised()))
+        let form = if !self.eat('(') {
+            match number(word)? {
+                value if value.is_finite() => Ok(Standardised::Fixed(value)),
+                value => return Err(format!("a parameter cannot be {value}")),
+            }
+        } else if word == "Samples"
+            && let Some(path) = self.quoted()?
+        {
+            let column = if self.eat(',') { self.quoted()? } else { None };
+            self.expect(')')?;
+            let samples =
+                data::read_column(Path::new(path), column).map_err(|error| error.to_string())?;
+            Standardised::new(word, &[Argument::List(samples)])
+        } else {
+            let arguments = self.separated(')', Self::argument)?;
+            let covariance = ["Exponential", "SquaredExponential"]
+                .into_iter()
+                .find(|&name| is_process && name == word);
+            match (covariance, &arguments[..]) {
+                (None, _) => Standardised::new(word, &arguments),
+                (Some(name), &[Argument::Number(deviation), Argument::Number(time)]) => {
+                    return Ok(Setting::One(Override::Covariance(name, [deviation, time])));
+                }
+                (Some(name), _) => return Err(format!("for a process, write `{name}(std, time)`")),
+            }
+        };
+        Ok(Setting::One(Override::Distribution(form.map_err(|error| error.to_string())?)))
+    }
+
+    fn quoted(&mut self) -> Result<Option<&'a str>, String> {
+        let Some(quote) = ['"', '\''].into_iter().find(|&quote| self.eat(quote)) else {
+            return Ok(None);
+        };
+        let (text, rest) = self.0.split_once(quote).ok_or("a closing quote is missing")?;
+        self.0 = rest;
+        Ok(Some(text))
     }
 
     /// One argument of a distribution: a number, or a list of them.
-    fn numbers(&mut self) -> Result<Vec<f64>, String> {
-        if self.eat('[') {
-            self.separated(']', |reader| number(reader.word()))
-        } else {
-            Ok(vec![number(self.word())?])
+    fn argument(&mut self) -> Result<Argument, String> {
+        match self.eat('[') {
+            true => self.separated(']', |reader| number(reader.word())).map(Argument::List),
+            false => number(self.word()).map(Argument::Number),
         }
     }
 
@@ -157,6 +204,9 @@ impl<'a> Reader<'a> {
 }
 
 fn number(word: &str) -> Result<f64, String> {
+    if word.ends_with(".csv") || word.starts_with('|') {
+        return Err("a closure can only stand in the model's source, and a file only in `Samples(\"file.csv\")`".to_owned());
+    }
     word.replace('_', "")
         .parse()
         .map_err(|_| format!("expected a number such as `0.2` or `1e-3`, found `{word}`"))

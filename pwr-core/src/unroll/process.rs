@@ -1,5 +1,6 @@
 //! Parameters that are random processes: a mean, plus modes of the time times normal variables.
 
+use std::mem;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -8,10 +9,12 @@ use smallvec::smallvec;
 
 use super::error::{Outcome, Stop, mistake};
 use super::interpreter::Interpreter;
+use super::parameters::Parameter;
 use super::value::{Kind, Value};
+use super::variables::Variables;
 use crate::graph::{Bits, Body, Function, Graph, Point, Tape};
 use crate::index::{NodeId, VariableId};
-use crate::network::{Field, Network, Process, Variable};
+use crate::network::{Field, Process};
 use crate::probability::Family;
 use crate::process::{COVARIANCES, Expansion, MAX_MODES, Mode, ProcessError, Truncation};
 use crate::syntax::ProcessOptions;
@@ -38,16 +41,26 @@ struct Modes {
 }
 
 /// What the processes of a model share.
+#[derive(Default)]
 pub struct Processes {
-    t_end: f64,
     /// Stands for the second argument of every written covariance.
     other_time: Option<NodeId>,
     expansions: FxHashMap<(Covariance, Bits), Rc<Modes>>,
+    /// Those of the field in hand.
+    recent: Vec<Process>,
 }
 
 impl Processes {
-    pub fn new(t_end: f64) -> Self {
-        Self { t_end, other_time: None, expansions: FxHashMap::default() }
+    /// The processes of the field that has just been read, under its own name if they are alike.
+    pub fn summary(&mut self, field: &Field) -> Vec<Process> {
+        let mut all = mem::take(&mut self.recent);
+        let same =
+            |pair: &[Process]| (pair[0].modes, pair[0].share) == (pair[1].modes, pair[1].share);
+        if all.len() == field.range.len() && all.len() > 1 && all.windows(2).all(same) {
+            all.truncate(1);
+            all[0].name.clone_from(&field.name);
+        }
+        all
     }
 }
 
@@ -95,35 +108,35 @@ impl Interpreter<'_> {
         Ok(settings.map(|(mean, truncation)| Settings { mean, truncation }).collect())
     }
 
-    /// The process `name` at the current time and at time zero. It adds itself to `network`.
+    /// The process `name` with a covariance such as `Exponential(std, time)`.
     pub fn process(
         &mut self,
         name: String,
         (kind, arguments): (&str, &[Value]),
         Settings { mean, truncation }: Settings,
+        variables: &mut Variables,
         processes: &mut Processes,
-        network: &mut Network,
-    ) -> Outcome<[Value; 2]> {
+    ) -> Outcome<Parameter> {
         let (deviation, covariance) = self.covariance(&name, kind, arguments, processes)?;
         if deviation == 0.0 {
-            return Ok([Value::Number(mean), Value::Number(mean)]);
+            return Ok(Parameter::steady(Value::Number(mean)));
         }
         let modes = self.modes(&name, covariance, truncation, processes)?;
         self.spend(modes.nodes.len())?;
         let deviation = self.graph.constant(deviation);
         let mut sums = [self.graph.constant(mean); 2];
         for (number, mode) in (1..).zip(&modes.nodes) {
-            let variable = self.graph.variable(VariableId::new(network.variables.len()));
-            let name = format!("{name}.mode{number}");
-            network.variables.push(Variable { name, family: Family::normal() });
+            let variable =
+                self.new_variable(format!("{name}.mode{number}"), Family::normal(), variables);
             for (sum, &mode) in sums.iter_mut().zip(mode) {
                 let weight = self.graph.mul(deviation, mode);
                 let term = self.graph.mul(weight, variable);
                 *sum = self.graph.add(*sum, term);
             }
         }
-        network.processes.push(Process { name, modes: modes.nodes.len(), share: modes.share });
-        Ok(sums.map(|sum| Value::Formula(sum, Kind::Float)))
+        processes.recent.push(Process { name, modes: modes.nodes.len(), share: modes.share });
+        let [now, at_start] = sums.map(|sum| Value::Formula(sum, Kind::Float));
+        Ok(Parameter { now, at_start })
     }
 
     /// The factor of the process, and the covariance of the rest.
@@ -165,9 +178,9 @@ impl Interpreter<'_> {
         processes: &mut Processes,
     ) -> Outcome<(f64, Covariance)> {
         let time = self.graph.time();
-        let other_time = *processes.other_time.get_or_insert_with(|| {
-            self.graph.call(Function { name: "s".into(), operands: smallvec![time], body: None })
-        });
+        let other_time = *processes
+            .other_time
+            .get_or_insert_with(|| self.graph.call(Function::new("s", smallvec![time], None)));
         let times = [time, other_time].map(|time| Value::Formula(time, Kind::Float));
         let value = self.call(function, times.into())?;
         let formula = self.node(&value)?;
@@ -199,7 +212,7 @@ impl Interpreter<'_> {
             }
             _ => {
                 let Expansion { modes, share, error } = self
-                    .expand(covariance, truncation, processes)
+                    .expand(covariance, truncation, processes.other_time)
                     .or_else(|error| mistake(format!("process `{name}`: {error}")))?;
                 if error > ROUGH {
                     self.warnings.push(format!(
@@ -212,15 +225,17 @@ impl Interpreter<'_> {
             }
         };
         let times = [self.graph.time(), self.graph.constant(0.0)];
-        let t_end = processes.t_end;
+        let t_end = self.t_end;
         let calls = |(number, mode): (usize, Option<Mode>)| {
-            let name: Arc<str> = format!("mode{number}").into();
             let body = mode.map(|mode| -> Body {
                 Arc::new(move |time: &[f64]| mode((time[0] / t_end).clamp(0.0, 1.0)))
             });
             times.map(|time| {
-                let (name, body) = (Arc::clone(&name), body.clone());
-                self.graph.call(Function { name, operands: smallvec![time], body })
+                self.graph.call(Function::new(
+                    format!("mode{number}"),
+                    smallvec![time],
+                    body.clone(),
+                ))
             })
         };
         let modes = Rc::new(Modes { nodes: (1..).zip(modes).map(calls).collect(), share });
@@ -232,8 +247,9 @@ impl Interpreter<'_> {
         &self,
         covariance: Covariance,
         truncation: Truncation,
-        &Processes { t_end, other_time, .. }: &Processes,
+        other_time: Option<NodeId>,
     ) -> Result<Expansion, ProcessError> {
+        let t_end = self.t_end;
         match covariance {
             Covariance::Exponential(time) => Expansion::exponential(time.get() / t_end, truncation),
             Covariance::SquaredExponential(time) => {
@@ -263,14 +279,4 @@ fn with_variable(source: &Graph, formula: NodeId, placeholder: Option<NodeId>) -
         copies.insert(id, copy);
     }
     Tape::new(&graph, &[copies[&formula]])
-}
-
-/// Reports the processes of one field, from `first` on, under the field's name if they are alike.
-pub fn merge_alike(processes: &mut Vec<Process>, first: usize, field: &Field) {
-    let own = &processes[first..];
-    let same = |pair: &[Process]| pair[0].modes == pair[1].modes && pair[0].share == pair[1].share;
-    if own.len() == field.range.len() && own.len() > 1 && own.windows(2).all(same) {
-        processes.truncate(first + 1);
-        processes[first].name.clone_from(&field.name);
-    }
 }

@@ -57,11 +57,7 @@ impl Interpreter<'_> {
             Some(&number) if operands[0] >= 0.0 => number,
             _ => f64::NAN,
         };
-        self.graph.call(Function {
-            name: "table".into(),
-            operands: smallvec![index],
-            body: Some(Arc::new(body)),
-        })
+        self.graph.call(Function::new("table", smallvec![index], Some(Arc::new(body))))
     }
 
     /// A balanced tree of selections among `items`, the first of which has the index `start`.

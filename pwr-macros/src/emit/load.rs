@@ -1,10 +1,33 @@
-//! Building the user's structs and enums from data.
+//! Embedding the data files, and building the user's structs and enums from data.
+
+use std::path::Path;
 
 use proc_macro2::TokenStream;
+use pwr_core::data::{File, Source};
 use pwr_core::syntax::{Member, Record};
 use quote::quote;
 
 use super::name;
+use crate::files::package;
+
+/// A function that gives the data files back. `include_bytes!` makes cargo rebuild on a change.
+pub fn source(source: &Source) -> TokenStream {
+    let shown = |path: &Path| path.strip_prefix(package()).unwrap_or(path).display().to_string();
+    let file = |file: &File| {
+        let (name, path) = (shown(&file.path), file.path.to_string_lossy());
+        quote!(__runtime::File { path: #name.into(), bytes: ::core::include_bytes!(#path)[..].into() })
+    };
+    match source {
+        Source::File(only) => {
+            let only = file(only);
+            quote!(|| __runtime::Source::File(#only))
+        }
+        Source::Folder(path, files) => {
+            let (name, files) = (shown(path), files.iter().map(file));
+            quote!(|| __runtime::Source::Folder(#name.into(), [#(#files),*].into()))
+        }
+    }
+}
 
 pub fn implementation(record: &Record) -> TokenStream {
     let variants = record.variants.iter().map(|variant| {

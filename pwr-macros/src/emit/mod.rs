@@ -87,8 +87,8 @@ fn extended(parsed: &Parsed, additions: TokenStream) -> syn::ItemMod {
 
 fn definition(parsed: &Parsed, files: &Files) -> TokenStream {
     let syntax = serde_json::to_string(&parsed.model).expect("a model holds only plain data");
-    let [data, plan] =
-        [&files.data_file, &files.plan_file].map(|file| optional(file.as_ref().map(included)));
+    let data = optional(files.data_source.as_ref().map(load::source));
+    let plan = optional(files.plan_file.as_ref().map(included));
     let t_end = optional(
         parsed
             .arguments

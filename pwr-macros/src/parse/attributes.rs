@@ -11,10 +11,15 @@ use super::Parser;
 use super::names::{Vocabulary, text};
 
 /// Each attribute of a field, with where it belongs and an example.
-const ATTRIBUTES: [(&str, &str, &str); 6] = [
+const ATTRIBUTES: [(&str, &str, &str); 7] = [
     ("uncertain", "`Params`", "#[uncertain(Normal(1.0, 0.2))]"),
     ("fixed", "`Params`", "#[fixed(0.1)]"),
     ("process", "`Params`", "#[process(Exponential(0.1, 3600.0), modes = 2)]"),
+    (
+        "correlated",
+        "`Params` that is a flat array of uncertain values",
+        "#[correlated(|i, j| MATRIX[i][j])]",
+    ),
     ("subsystem", "`State`", "#[subsystem(|i| i / 2)]"),
     ("algebraic", "`State`", "#[algebraic]"),
     ("len", "a `Vec` in `State` or `Params`", "#[len(|d| d.nodes.len())]"),

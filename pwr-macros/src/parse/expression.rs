@@ -234,6 +234,9 @@ impl Parser<'_> {
             (Resolved::Library(Library::FromFunction), &[function]) => {
                 Expression::FromFunction(self.written_length(path), function)
             }
+            (Resolved::Library(Library::Series(kind)), &[times, values, time]) => {
+                Expression::Series(kind, [times, values, time])
+            }
             (Resolved::Library(Library::Once), [_]) => {
                 method("into_iter", self.push(path, Expression::Array(arguments)), &[])
             }

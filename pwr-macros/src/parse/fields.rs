@@ -29,6 +29,7 @@ impl Parser<'_> {
                 "Data" => self.check_data(item),
                 "Params" => {
                     self.model.parameters = self.layout(item, &mut unused, Self::parameter_role);
+                    self.correlations(item, &mut unused);
                     complete &= self.model.parameters.is_some();
                 }
                 "State" => {

@@ -1,7 +1,8 @@
-//! The paths of the standard library that the model language knows.
+//! The paths of the standard library and of `pwr_runtime` that the model language knows.
 
 use std::f64::consts;
 
+use pwr_core::series::Interpolation;
 use pwr_core::syntax::{IntegerType, Literal, Type};
 use pwr_core::unroll::method_names;
 
@@ -16,6 +17,7 @@ pub enum Library {
     FromFunction,
     Once,
     Repeat,
+    Series(Interpolation),
 }
 
 /// Pairs constants of a module or a type with their names.
@@ -48,6 +50,8 @@ pub fn resolve(names: &[&str]) -> Option<Library> {
         }
         ["Vec", "new" | "with_capacity"] => Some(Library::EmptyVector),
         ["Vec" | "String", "from"] => method("into"),
+        ["pwr_runtime", "series", "linear"] => Some(Library::Series(Interpolation::Linear)),
+        ["pwr_runtime", "series", "steps"] => Some(Library::Series(Interpolation::Steps)),
         ["array", "from_fn"] => Some(Library::FromFunction),
         ["iter", "once"] => Some(Library::Once),
         ["iter", "repeat" | "repeat_n"] => Some(Library::Repeat),

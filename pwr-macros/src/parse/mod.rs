@@ -6,6 +6,7 @@
 mod arguments;
 mod attributes;
 mod control;
+mod correlation;
 mod entries;
 mod expression;
 mod fields;

@@ -4,7 +4,7 @@
 //! types which the model does not know stay on Rust's side. The holes are the model's values.
 
 use proc_macro2::TokenStream;
-use pwr_core::probability::Distribution;
+use pwr_core::probability::signature;
 use pwr_core::process::COVARIANCES;
 use pwr_core::syntax::{Expression, ExpressionId, OutsideId};
 use pwr_core::unroll::{method_names, suggestion};
@@ -63,7 +63,7 @@ impl Parser<'_> {
             return false;
         };
         function.path.get_ident().map(text).is_some_and(|name| {
-            Distribution::NAMES.contains(&name.as_str())
+            signature(&name).is_ok()
                 || (self.body.vocabulary != Vocabulary::None
                     && name.starts_with(char::is_uppercase))
         })
@@ -80,9 +80,7 @@ impl Parser<'_> {
                 "a distribution can only stand in `#[uncertain(…)]` on a field of `Params`"
                     .to_owned(),
             ),
-            Vocabulary::Distributions => {
-                Distribution::check_name(&name).err().map(|error| error.to_string())
-            }
+            Vocabulary::Distributions => signature(&name).err().map(|error| error.to_string()),
             Vocabulary::Covariances => {
                 let names = COVARIANCES.map(|(name, _)| name);
                 let hint = suggestion(&name, names)

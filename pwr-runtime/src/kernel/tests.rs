@@ -4,7 +4,7 @@ use pwr_core::graph::{Graph, Point, Tape, Unary};
 use pwr_core::index::{NodeId, StateId, VariableId};
 use pwr_core::network::{Network, State, Variable};
 use pwr_core::plan::{Partition, Plan, Truncation};
-use pwr_core::probability::{Distribution, Family, Standardised};
+use pwr_core::probability::{Argument, Family, Standardised};
 use pwr_core::project::{Local, Projector};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
@@ -15,7 +15,7 @@ const STATES: usize = 4;
 const TIME: f64 = 0.7;
 
 fn family(random: &mut Pcg64) -> Family {
-    let skewed = Distribution::new("Beta", &[2.0, 5.0, 0.0, 1.0]).unwrap().standardised();
+    let skewed = Standardised::new("Beta", &[2.0, 5.0, 0.0, 1.0].map(Argument::Number)).unwrap();
     match (random.random_range(0..3), skewed) {
         (0, Standardised::Affine { family, .. }) => family,
         (1, _) => Family::normal(),

@@ -4,10 +4,11 @@ mod flat;
 mod plain;
 pub mod private;
 
-use std::path::{Path, PathBuf};
+use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
-use std::{fmt, fs, io};
 
+use pwr_core::data::{DataError, Source};
 use pwr_core::network::Network;
 use pwr_core::syntax::{self, Options};
 use pwr_core::unroll::{self, Data, UnrollError};
@@ -27,21 +28,8 @@ pub struct Model {
 #[non_exhaustive]
 pub enum ModelError {
     /// A data file cannot be read.
-    #[error("cannot read {}: {source}", path.display())]
-    Read {
-        /// The file.
-        path: PathBuf,
-        /// What the system said.
-        source: io::Error,
-    },
-    /// A data file is not JSON.
-    #[error("{} is not valid JSON: {reason}", path.display())]
-    Syntax {
-        /// The file.
-        path: PathBuf,
-        /// The fault, with its line and column.
-        reason: String,
-    },
+    #[error(transparent)]
+    Data(#[from] DataError),
     /// The model, its data or an override has a mistake.
     #[error(transparent)]
     Unroll(#[from] UnrollError),
@@ -91,6 +79,11 @@ impl Model {
         self.definition.plan
     }
 
+    /// Reads a JSON file, a CSV file or a folder of CSV files.
+    pub(crate) fn read_data(&self, path: &Path) -> Result<Data, ModelError> {
+        Ok(Source::open(path, &self.syntax)?.read(&self.syntax)?)
+    }
+
     /// Unrolls the model. Without `data`, it uses the file that the macro was given.
     pub(crate) fn bind(
         &self,
@@ -98,9 +91,9 @@ impl Model {
         overrides: &[String],
         t_end: f64,
     ) -> Result<Bound, ModelError> {
-        let data = match (data, self.definition.data, &self.options().data) {
-            (None, Some(text), Some(path)) => Some(parse_data(text, Path::new(path))?),
-            (data, ..) => data,
+        let data = match (data, self.definition.data) {
+            (None, Some(source)) => Some(source().read(&self.syntax)?),
+            (data, _) => data,
         };
         let inputs = unroll::Inputs {
             data: data.as_ref(),
@@ -137,16 +130,4 @@ impl fmt::Debug for Bound {
             .field("states", &self.network.state_fields)
             .finish_non_exhaustive()
     }
-}
-
-/// Reads a JSON data file.
-pub(crate) fn read_data(path: &Path) -> Result<Data, ModelError> {
-    let text = fs::read_to_string(path)
-        .map_err(|source| ModelError::Read { path: path.to_owned(), source })?;
-    parse_data(&text, path)
-}
-
-fn parse_data(text: &str, path: &Path) -> Result<Data, ModelError> {
-    Data::from_json(text)
-        .map_err(|error| ModelError::Syntax { path: path.to_owned(), reason: error.to_string() })
 }

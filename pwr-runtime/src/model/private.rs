@@ -1,7 +1,9 @@
 //! What the macro's output calls. It is no part of the public interface.
 
+use std::path::Path;
 use std::sync::Arc;
 
+pub use pwr_core::data::{File, Source};
 pub use pwr_core::network::Field;
 use pwr_core::network::Network;
 use pwr_core::syntax;
@@ -21,8 +23,8 @@ pub type MakePlain = fn(&Network, &Data) -> Option<Box<dyn Plain>>;
 pub struct Definition {
     /// `pwr_core::syntax::Model`, as JSON.
     pub syntax: &'static str,
-    /// The text of the data file.
-    pub data: Option<&'static str>,
+    /// The data file or folder.
+    pub data: Option<fn() -> Source>,
     /// The text of the plan file.
     pub plan: Option<&'static str>,
     /// The final time, if only rustc could evaluate it.
@@ -52,6 +54,11 @@ impl Definition {
         }
         Model { definition: self, syntax: Arc::new(syntax) }
     }
+}
+
+/// Reads a data file or folder for [`bind`].
+pub fn read_data(model: &Model, path: &Path) -> Result<Data, ModelError> {
+    model.read_data(path)
 }
 
 /// Unrolls a model, so that the end-to-end tests can hold its graph to its plain functions.

@@ -43,8 +43,7 @@ fn zero_width_is_fixed() {
         ("Bernoulli", &[1.0]),
     ];
     for (name, arguments) in cases {
-        let distribution = Distribution::new(name, arguments).unwrap();
-        assert_eq!(distribution.standardised(), Standardised::Fixed(1.0));
+        assert_eq!(standardised(name, arguments), Ok(Standardised::Fixed(1.0)));
     }
 }
 
@@ -67,7 +66,7 @@ fn errors_name_cause_and_remedy() {
         ("LogNormal", &[500.0, 270.0], "write `LogNormal(6.086667, 0.505848)`"),
     ];
     for (name, arguments, expected) in cases {
-        let message = Distribution::new(name, arguments).unwrap_err().to_string();
+        let message = standardised(name, arguments).unwrap_err().to_string();
         assert!(message.contains(expected), "{message}");
     }
 }

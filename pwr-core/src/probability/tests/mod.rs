@@ -3,13 +3,18 @@
 mod distributions;
 mod polynomials;
 mod quantiles;
+mod tabulated;
 
-use super::{Distribution, Family, Standardised};
+use super::{Argument, DistributionError, Family, Standardised};
 
 const INFINITY: f64 = f64::INFINITY;
 
+fn standardised(name: &str, arguments: &[f64]) -> Result<Standardised, DistributionError> {
+    Standardised::new(name, &Vec::from_iter(arguments.iter().copied().map(Argument::Number)))
+}
+
 fn affine(name: &str, arguments: &[f64]) -> (Family, f64, f64) {
-    match Distribution::new(name, arguments).unwrap().standardised() {
+    match standardised(name, arguments).unwrap() {
         Standardised::Affine { family, location, scale } => (family, location, scale),
         other => panic!("{name}{arguments:?} gave {other:?}"),
     }
