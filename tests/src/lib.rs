@@ -1,3 +1,12 @@
 //! Support for the end-to-end tests.
 
 pub mod reference;
+
+/// The examples in the manual, compiled and run as doctests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../../docs/data.md")]
+    struct Data;
+    #[doc = include_str!("../../docs/language.md")]
+    struct Language;
+}
