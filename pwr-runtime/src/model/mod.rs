@@ -74,7 +74,6 @@ impl Model {
     }
 
     /// The text of the plan file that the macro was given.
-
     pub(crate) fn plan(&self) -> Option<&'static str> {
         self.definition.plan
     }

@@ -33,7 +33,6 @@ pub(crate) struct Series {
 }
 
 /// The moments of `formula`, with its expansion if it has one.
-
 pub(crate) fn observe(
     network: &Network,
     expansion: &Expansion,
