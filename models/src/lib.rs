@@ -20,6 +20,7 @@ mod files {
     pub mod kraichnan_orszag;
     pub mod kuramoto80;
     pub mod kuramoto80_strong;
+    pub mod ring;
     pub mod robertson;
     pub mod robertson_dae;
     pub mod six_zone;
@@ -34,6 +35,7 @@ models!(
     two_zone
     kuramoto80
     kuramoto80_strong
+    ring
     stability_weak
     stability_strong
     six_zone

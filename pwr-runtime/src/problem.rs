@@ -1,7 +1,7 @@
 //! A model bound to its data and its settings: what every method starts from.
 
 use std::sync::OnceLock;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use pwr_core::index::StateId;
 use pwr_core::network::Network;
@@ -20,6 +20,9 @@ const RTOL: f64 = 1e-6;
 
 /// The default number of equal intervals between output times.
 const INTERVALS: usize = 16;
+
+/// The default budget of time for a tolerance.
+const MAX_SECONDS: f64 = 120.0;
 
 /// The most numbers that the results of a run may hold.
 pub(crate) const MAX_RESULTS: usize = 1_000_000_000;
@@ -83,6 +86,15 @@ impl Problem {
 
     pub fn quadrature_level(&self) -> usize {
         self.settings.quadrature_level.unwrap_or(self.model.options().quadrature_level)
+    }
+
+    pub fn max_seconds(&self) -> f64 {
+        self.settings.max_seconds.unwrap_or(MAX_SECONDS)
+    }
+
+    /// When the budget of time for a tolerance ends, unless that is too far off to be named.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.started.checked_add(Duration::try_from_secs_f64(self.max_seconds()).ok()?)
     }
 
     pub fn wants_estimate(&self) -> bool {

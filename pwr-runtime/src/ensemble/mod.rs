@@ -91,6 +91,7 @@ impl<'a, F: Functions> Ensemble<'a, F> {
             horizon: timeline.end(),
             driven: equations(network).any(|rate| network.graph.dependence(rate).time),
             relative,
+            states: accuracy.len(),
             implicit_surcharge: 0.0,
             stops: self.stops.clone(),
         };

@@ -16,7 +16,7 @@ use crate::planning::Planned;
 use crate::problem::Problem;
 use crate::refine::enriched;
 use crate::settings::Relaxation;
-use crate::statistics::{Effort, Measure, Moments};
+use crate::statistics::{Measure, Moments};
 pub(crate) use crossing::crossings;
 pub(crate) use residual::Residuals;
 pub(crate) use warning::{WARNING_LEVEL, diagnose};
@@ -94,9 +94,7 @@ pub(crate) fn check(
     let mut residuals = Residuals::sample(problem, solved, moments, rtol, PLAIN_POINTS);
     let errors = match richer(problem, planned, solved, residuals.established()) {
         Some(richer) => {
-            let [own, richer] =
-                [solved, &richer].map(|solved| solved.moments(problem, Effort::Rough));
-            let changes = residuals.measure.table(&own, &richer);
+            let changes = solved.errors(problem, &richer, &residuals.measure, f64::INFINITY);
             Errors::new(moments, &residuals.measure, |output, time| {
                 residuals.finding(output, time).established().max(SAFETY * changes[output][time])
             })

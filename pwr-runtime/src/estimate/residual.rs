@@ -11,7 +11,7 @@ use crate::error::Error;
 use crate::methods::Solved;
 use crate::problem::Problem;
 use crate::sampling::{Points, group_seed};
-use crate::statistics::{Evaluator, GROUPS, Measure, Moments, Observer, POINTS};
+use crate::statistics::{Evaluator, GROUPS, Measure, Moments, Observed, Observer, POINTS};
 
 /// The values at one point: time by time, and reported output by output.
 type Trajectory = Vec<f64>;
@@ -273,26 +273,19 @@ struct Surrogate<'a> {
 
 impl<'a> Surrogate<'a> {
     fn new(problem: &'a Problem, solved: &'a Solved) -> Self {
-        let (network, selection, times) =
-            (solved.network(problem), &problem.selection, &problem.timeline.outputs);
+        let (variables, selection) = (&problem.network().variables, &problem.selection);
         let states =
             selection.outputs.iter().filter(|&&output| selection.observable(output).is_none());
-        let observer = |position: usize| {
-            Observer::new(network, &solved.expansion, times, network.observables[position].value)
-        };
+        let observables =
+            selection.outputs.iter().filter_map(|&output| solved.observed(problem, output));
         Self {
             states: Evaluator::new(
                 &solved.expansion,
-                &network.variables,
+                variables,
                 states.map(|&state| StateId::new(state)).collect(),
             ),
-            observables: selection
-                .outputs
-                .iter()
-                .filter_map(|&output| selection.observable(output))
-                .map(observer)
-                .collect(),
-            times: times.len(),
+            observables: observables.map(Observed::observer).collect(),
+            times: solved.expansion.times,
         }
     }
 

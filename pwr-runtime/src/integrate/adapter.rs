@@ -69,9 +69,11 @@ impl<'a, M: Storage> Equations<'a, M> {
     ) -> Result<OdeSolverProblem<Self>, DiffsolError> {
         let equations =
             Self { ode: RefCell::new(ode), control, span, start, context: M::C::default() };
+        let margin = if M::is_sparse() { control.implicit_margin() } else { 1.0 };
         let builder = OdeBuilder::<M>::new().rtol(control.relative.max(ROUNDING));
-        let mut problem =
-            builder.atol(control.accuracy.iter().copied()).build_from_eqn(equations)?;
+        let mut problem = builder
+            .atol(control.accuracy.iter().map(|accuracy| margin * accuracy))
+            .build_from_eqn(equations)?;
         // The caller counts steps and detects their collapse, free of the units of time.
         let options = &mut problem.ode_options;
         options.max_number_timesteps = usize::MAX;
@@ -79,6 +81,10 @@ impl<'a, M: Storage> Equations<'a, M> {
         options.max_nonlinear_solver_failures = 60;
         options.min_timestep_shrink = Some(0.2);
         options.max_timestep_growth = Some(6.0);
+        if !M::is_sparse() {
+            // Short windows leave no time for a cautious controller to find the step.
+            options.pi_control_integral = 1.0;
+        }
         Ok(problem)
     }
 

@@ -1,6 +1,7 @@
 //! Time integration of one system, explicit or implicit as it needs. diffsol stays inside.
 
 mod adapter;
+mod concentration;
 mod consistent;
 mod pattern;
 mod stepping;
@@ -35,6 +36,8 @@ pub(crate) trait Ode {
 pub(crate) struct Control {
     /// The local error allowed in each unknown, in the mean square.
     pub accuracy: Vec<f64>,
+    /// The number of states, each of which has about as many unknowns in a row.
+    pub states: usize,
     /// A further allowance in proportion to each unknown's size, where its spread is not known.
     pub relative: f64,
     /// Which unknowns are algebraic. Empty if none is.

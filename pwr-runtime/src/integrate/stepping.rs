@@ -5,6 +5,7 @@ use diffsol::{
 };
 
 use super::adapter::{Dense, Equations, Slice, Sparse};
+use super::concentration::Shape;
 use super::stiffness::spectral_radius;
 use super::{Control, Cursor, Failure, Fault, Ode, Span, Step, settle, worst};
 
@@ -22,6 +23,12 @@ const IMPLICIT_COST: f64 = 300.0;
 
 /// A system that reads the time takes at least this many explicit steps over the run.
 const DRIVEN_STEPS: f64 = 24.0;
+
+/// Explicit steps between two looks at the worst state.
+const WATCH_INTERVAL: usize = 3;
+
+/// A step is taken again if the worst state asks for less than this share of it.
+const REJECTED: f64 = 0.75;
 
 /// Integrates from `span.start`, where `cursor` stands, to `span.end`, and shows each step.
 ///
@@ -92,6 +99,7 @@ impl Run<'_> {
         let problem = Equations::<Dense>::problem(ode, self.control, span, &start)?;
         let mut solver = problem.tsit45_solver(RkState::new_without_initialise(&problem)?)?;
         let mut buffer = solver.state().y.clone();
+        let (mut first_rates, mut factor) = (Vec::new(), 1.0);
         while !self.is_done() {
             // Equal steps to the end leave no sliver there.
             let (wanted, left) = (self.cursor.step.min(longest), span.length() - solver.state().t);
@@ -101,10 +109,36 @@ impl Run<'_> {
                 None => left / (left / wanted - 0.05).ceil().max(1.0),
             };
             *solver.state_mut().h = step;
-            let taken = self.step(&mut solver, span, &mut buffer)?;
+            let is_watched = self.control.is_crowded()
+                && stops.is_empty()
+                && self.steps.is_multiple_of(WATCH_INTERVAL);
+            if is_watched {
+                solver.state().dy.slice().clone_into(&mut first_rates);
+            }
+            let from = self.step(&mut solver, span)?;
+            let taken = solver.state().t - from;
+            if is_watched {
+                solver.interpolate_inplace(from + taken / 2.0, &mut buffer)?;
+                let (end, last_rates) = (solver.state().y.slice(), solver.state().dy.slice());
+                let values = [&self.cursor.values[..], buffer.slice(), end];
+                factor = self.control.step_factor(&Shape {
+                    values,
+                    rates: [&first_rates, last_rates],
+                    length: taken,
+                });
+            }
+            let proposed = factor * solver.state().h;
+            if is_watched && proposed < REJECTED * taken {
+                let state = solver.state_mut();
+                state.y.slice_mut().copy_from_slice(&self.cursor.values);
+                state.dy.slice_mut().copy_from_slice(&first_rates);
+                (*state.t, self.cursor.step) = (from, proposed);
+                continue;
+            }
+            self.show(&solver, span, from, &mut buffer);
             // A step that the end of the span cut short says little about the next.
-            let proposed = solver.state().h;
-            self.cursor.step = if proposed > 5.0 * step { proposed.max(wanted) } else { proposed };
+            self.cursor.step =
+                if proposed > 5.0 * factor * step { proposed.max(wanted) } else { proposed };
 
             self.cursor.steps_since_test += 1;
             let steps_left = (self.control.horizon - self.rest.start) / taken;
@@ -151,19 +185,16 @@ impl Run<'_> {
             let (now, step) = (solver.state().t, solver.state().h);
             let far = now + 2.0 * stride < span.length() && step > stride;
             solver.set_stop_time(if far { now + stride } else { span.length() })?;
-            self.cursor.step = self.step(&mut solver, span, &mut buffer)?;
+            let from = self.step(&mut solver, span)?;
+            self.cursor.step = solver.state().t - from;
+            self.show(&solver, span, from, &mut buffer);
         }
         self.cursor.history = Some(Box::new(solver.into_state()));
         Ok(())
     }
 
-    /// Takes one step, shows it, moves the cursor, and returns the step's length.
-    fn step<'p, E, S>(
-        &mut self,
-        solver: &mut S,
-        span: Span,
-        buffer: &mut E::V,
-    ) -> Result<f64, Stalled>
+    /// Takes one step, and returns the solver's time before it.
+    fn step<'p, E, S>(&mut self, solver: &mut S, span: Span) -> Result<f64, Stalled>
     where
         E: OdeEquations<T = f64, V: Slice> + 'p,
         S: OdeSolverMethod<'p, E>,
@@ -177,6 +208,16 @@ impl Run<'_> {
         if collapsed || solver.state().y.slice().iter().any(|value| !value.is_finite()) {
             return Err(Stalled);
         }
+        Ok(from)
+    }
+
+    /// Shows the step that began at `from`, and moves the cursor to its end.
+    fn show<'p, E, S>(&mut self, solver: &S, span: Span, from: f64, buffer: &mut E::V)
+    where
+        E: OdeEquations<T = f64, V: Slice> + 'p,
+        S: OdeSolverMethod<'p, E>,
+    {
+        let to = solver.state().t;
         let start = std::mem::replace(&mut self.rest.start, span.start + to);
         if self.is_done() {
             self.rest.start = span.end;
@@ -189,7 +230,6 @@ impl Run<'_> {
         let ends = [&self.cursor.values[..], solver.state().y.slice()];
         (self.observe)(&mut Accepted { span: taken, ends, buffer, interpolate: &mut interpolate });
         self.cursor.values.copy_from_slice(solver.state().y.slice());
-        Ok(to - from)
     }
 
     /// Looks for a rate that is not finite, here or just ahead. Failing that, blames the fastest.

@@ -17,7 +17,7 @@ use crate::problem::{MAX_RESULTS, Problem};
 use crate::relax::{PieceId, Stopped, Strategy, Windows, relax};
 use crate::settings::{Method, Relaxation, Sweep};
 use crate::solution::Stats;
-use crate::statistics::{Effort, Expansion, Moments, observe};
+use crate::statistics::{Effort, Expansion, Measure, Moments, Observed};
 
 /// How to solve one plan.
 #[derive(Clone, Copy)]
@@ -47,24 +47,57 @@ impl Solved {
         self.extended.as_ref().unwrap_or(problem.network())
     }
 
+    /// An output of the expansion, unless it is a state.
+    pub fn observed<'a>(&'a self, problem: &'a Problem, output: usize) -> Option<Observed<'a>> {
+        let network = self.network(problem);
+        let formula = network.observables[problem.selection.observable(output)?].value;
+        Some(Observed {
+            network,
+            expansion: &self.expansion,
+            times: &problem.timeline.outputs,
+            formula,
+            seed: problem.settings.seed,
+        })
+    }
+
     /// The moments of the reported outputs. `effort` is for observables that have to be sampled.
     pub fn moments(&self, problem: &Problem, effort: Effort) -> Vec<Moments> {
-        let (network, times) = (self.network(problem), &problem.timeline.outputs);
-        let of = |&output: &usize| match problem.selection.observable(output) {
+        let of = |&output: &usize| match self.observed(problem, output) {
             None => self.expansion.moments(StateId::new(output)),
-            Some(observable) => {
-                observe(
-                    network,
-                    &self.expansion,
-                    times,
-                    network.observables[observable].value,
-                    effort,
-                    problem.settings.seed,
-                )
-                .0
-            }
+            Some(observed) => observed.moments(effort),
         };
         problem.selection.outputs.par_iter().map(of).collect()
+    }
+
+    /// The error of each reported output at each time, if `truth` is the truth.
+    ///
+    /// Sampled observables are compared to a tenth of `tolerance`, if the states are within it.
+    pub fn errors(
+        &self,
+        problem: &Problem,
+        truth: &Self,
+        measure: &Measure,
+        tolerance: f64,
+    ) -> Vec<Vec<f64>> {
+        let (mut table, mut resolution) = (Vec::<Vec<f64>>::new(), tolerance / 10.0);
+        for (&output, scale) in problem.selection.outputs.iter().zip(&measure.scales) {
+            let mut gaps = match self.observed(problem, output).zip(truth.observed(problem, output))
+            {
+                Some((own, truth)) => own.distance(truth, resolution * scale, problem.deadline()),
+                None => {
+                    let [own, truth] =
+                        [self, truth].map(|solved| solved.expansion.moments(StateId::new(output)));
+                    own.distance(&truth).collect()
+                }
+            };
+            gaps.iter_mut()
+                .for_each(|gap| *gap = if gap.is_nan() { f64::INFINITY } else { *gap / scale });
+            if gaps.iter().any(|&gap| gap > tolerance) {
+                resolution = f64::INFINITY;
+            }
+            table.push(gaps);
+        }
+        table
     }
 }
 

@@ -33,7 +33,7 @@ pub(super) fn integrate(problem: &Problem, order: usize) -> Result<Outcome, Erro
         outcome.estimates = (0..moments.len()).map(error).map(Estimate::new).collect();
         if outcome.error() > WARNING_LEVEL && problem.settings.tolerance.is_none() {
             let change = outcome.error();
-            outcome.warnings.push(format!("the grid of order {order} differs from the next by {change:.1e} of the peak std; raise the order, or give a tolerance"));
+            outcome.warnings.push(format!("the grid of order {order} differs from that of the adjacent order by {change:.1e} of the peak std; raise the order, or give a tolerance"));
         }
     }
     Ok(Outcome { moments, ..outcome })

@@ -17,9 +17,6 @@ use crate::statistics::{Effort, Moments};
 pub(crate) use chaos::{Run, Solved};
 pub(crate) use groups::Groups;
 
-/// The error that a sampled observable aims at when no tolerance is given.
-const OBSERVABLE_TARGET: f64 = 2e-3;
-
 /// What any method finds.
 #[derive(Default)]
 pub(crate) struct Outcome {
@@ -76,7 +73,7 @@ fn expand(problem: &Problem) -> Result<Outcome, Error> {
         Some(tolerance) => refine(problem, &planned, tolerance)?.outcome,
         None => {
             let solved = Run::of(problem).solve(&planned.plan)?;
-            let moments = solved.moments(problem, Effort::Until(OBSERVABLE_TARGET));
+            let moments = solved.moments(problem, Effort::Usual);
             let checked = (!problem.settings.skip_check)
                 .then(|| estimate::check(problem, &planned, &solved, &moments));
             let (estimates, warnings) = checked.unwrap_or_default();

@@ -83,6 +83,7 @@ impl Context<'_> {
                 .collect(),
             algebraic: Control::mask(states.clone().map(|state| state.algebraic), 1),
             driven: states.clone().any(|state| self.network.graph.dependence(state.rate).time),
+            states: unknowns.chunk_by(|a, b| a == b).count(),
             horizon: self.problem.timeline.end(),
             ..Control::default()
         }

@@ -9,7 +9,6 @@ use crate::error::Error;
 use crate::problem::Problem;
 
 const MAX_UNKNOWNS: usize = 2_000_000;
-const MAX_SECONDS: f64 = 120.0;
 
 pub(crate) struct Budget {
     unknowns: usize,
@@ -33,7 +32,7 @@ impl Budget {
         let settings = &problem.settings;
         Self {
             unknowns: settings.max_unknowns.unwrap_or(MAX_UNKNOWNS),
-            seconds: settings.max_seconds.unwrap_or(MAX_SECONDS),
+            seconds: problem.max_seconds(),
             started: problem.started,
         }
     }

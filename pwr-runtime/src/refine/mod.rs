@@ -39,6 +39,9 @@ const FURTHER_POINTS: usize = 248;
 /// Below that, threads can make up for the sweeps.
 const MERGE_RATIO: usize = 4;
 
+/// An error for each reported output at each time.
+type Table = Vec<Vec<f64>>;
+
 /// The chosen plan, and its result.
 pub(crate) struct Refined {
     pub plan: Plan,
@@ -49,7 +52,7 @@ pub(crate) struct Refined {
 struct Trial {
     plan: Plan,
     solved: Solved,
-    /// With observables on the same few points in every trial.
+    /// With observables roughly sampled.
     moments: Vec<Moments>,
     seconds: f64,
 }
@@ -65,7 +68,7 @@ struct Search<'a> {
 
 /// What is known of the richest trial: for each output and time, its likely error.
 struct Evidence {
-    remaining: Vec<Vec<f64>>,
+    remaining: Table,
     shortfall: Option<Shortfall>,
 }
 
@@ -78,31 +81,19 @@ pub(crate) fn refine(
     let mut search = Search { problem, tolerance, budget: Budget::of(problem), run, quick: run };
     let mut first = search.trial(run, planned.plan.clone())?;
     let pieces = search.choose_pieces(&first);
-    let given = planned.truncation.is_none().then(|| first.moments.clone());
+    let given = planned.truncation.is_none().then(|| planned.plan.clone());
     first.plan.pieces = pieces;
 
-    let (richest, Evidence { mut remaining, shortfall }) = search.converge(first);
-    let pruned = shortfall
-        .is_none()
-        .then(|| {
-            search.economise(&richest, &remaining, given.map(|moments| (&planned.plan, moments)))
-        })
-        .flatten();
-    if let Some(pruned) = &pruned {
-        let changes =
-            Measure::of(problem, &richest.moments).table(&pruned.moments, &richest.moments);
-        remaining
-            .iter_mut()
-            .flatten()
-            .zip(changes.iter().flatten())
-            .for_each(|(error, change)| *error += change);
-    }
+    let (richest, Evidence { remaining, shortfall }) = search.converge(first);
+    let pruned =
+        shortfall.is_none().then(|| search.economise(&richest, &remaining, given)).flatten();
     // What a pruned basis leaves out has been measured, and needs no estimate from a sample.
     let is_measured = pruned.is_some();
-    let Trial { plan, solved, .. } = pruned.unwrap_or(richest);
+    let (Trial { plan, solved, .. }, remaining) = pruned.unwrap_or((richest, remaining));
     let reachable =
         if shortfall.is_some() { largest(&remaining).max(tolerance) } else { tolerance };
-    let moments = solved.moments(problem, Effort::Until(SAMPLING_SHARE * reachable.min(1.0)));
+    let moments = solved
+        .moments(problem, Effort::Until(SAMPLING_SHARE * reachable.min(0.1), problem.deadline()));
     let residuals = search.sample(&solved, &moments);
     let errors = Errors::new(&moments, &residuals.measure, |output, time| {
         let finding = residuals.finding(output, time);
@@ -136,6 +127,15 @@ impl Search<'_> {
         let solved = run.solve(&plan)?;
         let moments = solved.moments(self.problem, Effort::Rough);
         Ok(Trial { plan, solved, moments, seconds: started.elapsed().as_secs_f64() })
+    }
+
+    fn errors(&self, trial: &Trial, truth: &Trial) -> Table {
+        trial.solved.errors(
+            self.problem,
+            &truth.solved,
+            &Measure::of(self.problem, &truth.moments),
+            self.tolerance,
+        )
     }
 
     fn sample(&self, solved: &Solved, moments: &[Moments]) -> Residuals {
@@ -201,8 +201,7 @@ impl Search<'_> {
                 Ok(next) => next,
                 Err(shortfall) => break Some(shortfall),
             };
-            let mut changes =
-                Measure::of(self.problem, &next.moments).table(&current.moments, &next.moments);
+            let mut changes = self.errors(&current, &next);
             // Changes that shrink by ρ each round have ρ / (1 − ρ) times the last still to come.
             let change = largest(&changes);
             let ratio = (change / last_change).min(0.75);
@@ -229,27 +228,29 @@ impl Search<'_> {
         (current, Evidence { remaining, shortfall })
     }
 
-    /// The first plan that is close enough to `richest`: the `given` one, or else ever milder
-    /// prunings of the richest.
+    /// The first plan that is close enough to `richest`, with its errors: the `given` one, or else
+    /// ever milder prunings of the richest.
     fn economise(
         &self,
         richest: &Trial,
-        remaining: &[Vec<f64>],
-        given: Option<(&Plan, Vec<Moments>)>,
-    ) -> Option<Trial> {
-        let measure = Measure::of(self.problem, &richest.moments);
-        let is_close = |moments: &[Moments]| {
-            let changes = measure.table(moments, &richest.moments);
-            (0..changes.len()).all(|output| {
-                let share = TOTAL_SHARE
-                    - if moments[output].noise.is_empty() { 0.0 } else { SAMPLING_SHARE };
-                changes[output]
-                    .iter()
-                    .zip(&remaining[output])
-                    .all(|(change, error)| change + error <= share * self.tolerance)
-            })
+        remaining: &Table,
+        given: Option<Plan>,
+    ) -> Option<(Trial, Table)> {
+        let attempt = |run: Run<'_>, plan: Plan| {
+            let trial = self.trial(run, plan).ok()?;
+            let mut errors = self.errors(&trial, richest);
+            errors
+                .iter_mut()
+                .flatten()
+                .zip(remaining.iter().flatten())
+                .for_each(|(error, remaining)| *error += remaining);
+            let is_close = |(errors, moments): (&Vec<f64>, &Moments)| {
+                let share =
+                    TOTAL_SHARE - if moments.noise.is_empty() { 0.0 } else { SAMPLING_SHARE };
+                errors.iter().all(|&error| error <= share * self.tolerance)
+            };
+            errors.iter().zip(&trial.moments).all(is_close).then_some((trial, errors))
         };
-        let given = given.filter(|(_, moments)| is_close(moments)).map(|(plan, _)| plan.clone());
         let importance = Importance::of(self.problem, &richest.solved);
         let allowances = (0..14).map(|halvings| 2.0 * self.tolerance * 0.5_f64.powi(halvings));
         let pruned = allowances
@@ -260,14 +261,11 @@ impl Search<'_> {
             if std::mem::replace(&mut last_size, plan.unknowns()) == plan.unknowns() {
                 continue;
             }
-            let solve = |run: Run<'_>, plan: Plan| {
-                self.trial(run, plan).ok().filter(|trial| is_close(&trial.moments))
-            };
-            let quick = solve(self.quick, plan);
+            let quick = attempt(self.quick, plan);
             let found = if self.quick.relaxation == self.run.relaxation {
                 quick
             } else {
-                quick.and_then(|trial| solve(self.run, trial.plan))
+                quick.and_then(|(trial, _)| attempt(self.run, trial.plan))
             };
             if found.is_some() {
                 return found;

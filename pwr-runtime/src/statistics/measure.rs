@@ -72,21 +72,7 @@ impl Measure {
         truth: &'a Moments,
     ) -> impl Iterator<Item = f64> + use<'a> {
         let scale = self.scales[output];
-        (0..truth.mean.len()).map(move |time| {
-            let gaps = [result.mean[time] - truth.mean[time], result.std[time] - truth.std[time]];
-            if gaps.iter().any(|gap| gap.is_nan()) {
-                f64::INFINITY
-            } else {
-                gaps[0].abs().max(gaps[1].abs()) / scale
-            }
-        })
-    }
-
-    /// The error of each output at each time.
-    pub fn table(&self, result: &[Moments], truth: &[Moments]) -> Vec<Vec<f64>> {
-        (0..truth.len())
-            .map(|output| self.errors(output, &result[output], &truth[output]).collect())
-            .collect()
+        result.distance(truth).map(move |gap| gap / scale)
     }
 
     /// The largest error of all outputs.

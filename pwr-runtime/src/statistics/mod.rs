@@ -9,7 +9,7 @@ mod sampled;
 pub(crate) use evaluator::{Evaluator, POINTS};
 pub(crate) use expansion::Expansion;
 pub(crate) use measure::Measure;
-pub(crate) use observables::observe;
+pub(crate) use observables::Observed;
 pub(crate) use sampled::{Effort, Observer};
 
 /// The mean and standard deviation of one output at each time.
@@ -30,6 +30,18 @@ impl Moments {
         };
         let (mean, std) = coefficients.map(moments).unzip();
         Self { mean, std, noise: Vec::new() }
+    }
+
+    /// The larger difference in the mean or the standard deviation at each time.
+    pub fn distance<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = f64> + 'a {
+        (0..self.mean.len()).map(|time| {
+            let gaps = [self.mean[time] - other.mean[time], self.std[time] - other.std[time]];
+            if gaps.iter().any(|gap| gap.is_nan()) {
+                f64::INFINITY
+            } else {
+                gaps[0].abs().max(gaps[1].abs())
+            }
+        })
     }
 
     pub fn peak_noise(&self) -> f64 {

@@ -4,6 +4,7 @@
 //! states. Anything else has no small basis, and is sampled.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use pwr_core::basis::{Basis, MultiIndex};
 use pwr_core::graph::{Graph, Node};
@@ -13,7 +14,7 @@ use pwr_core::plan::LocalSum;
 use pwr_core::project::{Degrees, Local, Projector};
 use rustc_hash::FxHashMap;
 
-use super::sampled::{Effort, sample};
+use super::sampled::{Effort, Observer, Sampler};
 use super::{Expansion, Moments};
 use crate::kernel::Kernel;
 
@@ -32,18 +33,46 @@ pub(crate) struct Series {
     pub coefficients: Vec<Vec<f64>>,
 }
 
-/// The moments of `formula`, with its expansion if it has one.
-pub(crate) fn observe(
-    network: &Network,
-    expansion: &Expansion,
-    times: &[f64],
-    formula: NodeId,
-    effort: Effort,
-    seed: u64,
-) -> (Moments, Option<Series>) {
-    match expand(network, expansion, times, formula) {
-        Some(series) => (Moments::of(series.coefficients.iter().map(Vec::as_slice)), Some(series)),
-        None => (sample(network, expansion, times, formula, effort, seed), None),
+/// One observable of an expansion.
+#[derive(Clone, Copy)]
+pub(crate) struct Observed<'a> {
+    pub network: &'a Network,
+    pub expansion: &'a Expansion,
+    pub times: &'a [f64],
+    pub formula: NodeId,
+    pub seed: u64,
+}
+
+impl<'a> Observed<'a> {
+    /// Its own expansion, if it has one.
+    pub fn series(self) -> Option<Series> {
+        expand(self.network, self.expansion, self.times, self.formula)
+    }
+
+    pub fn moments(self, effort: Effort) -> Moments {
+        self.series().map_or_else(|| self.sampler().moments(effort), |series| series.moments())
+    }
+
+    /// How far its moments are from those of `other` at each time, found to `resolution`.
+    pub fn distance(self, other: Self, resolution: f64, deadline: Option<Instant>) -> Vec<f64> {
+        match self.series().and_then(|own| Some((own, other.series()?))) {
+            Some((own, theirs)) => own.moments().distance(&theirs.moments()).collect(),
+            None => self.sampler().distance(other.sampler(), resolution, deadline),
+        }
+    }
+
+    pub fn observer(self) -> Observer<'a> {
+        Observer::new(self.network, self.expansion, self.times, self.formula)
+    }
+
+    fn sampler(self) -> Sampler<'a> {
+        Sampler::new(self.observer(), &self.network.variables, self.seed)
+    }
+}
+
+impl Series {
+    fn moments(&self) -> Moments {
+        Moments::of(self.coefficients.iter().map(Vec::as_slice))
     }
 }
 
@@ -105,7 +134,7 @@ fn expand(
             }
         }
     }
-    let peak = Moments::of(series.coefficients.iter().map(Vec::as_slice)).peak_std();
+    let peak = series.moments().peak_std();
     let finite = series.coefficients.iter().flatten().all(|coefficient| coefficient.is_finite());
     (finite && tails.iter().all(|&tail| tail <= MAX_TAIL * peak * peak)).then_some(series)
 }

@@ -3,6 +3,8 @@
 //! Its linear part in the variables serves as a control variate: that part's moments are known,
 //! and it causes most of the sampling error of the variance.
 
+use std::time::Instant;
+
 use pwr_core::graph::Node;
 use pwr_core::index::{NodeId, StateId};
 use pwr_core::network::{Network, Variable};
@@ -11,13 +13,17 @@ use rayon::prelude::*;
 use super::evaluator::{Evaluator, POINTS};
 use super::{Expansion, GROUPS, Moments, pool};
 use crate::kernel::Batch;
-use crate::sampling::Points;
+use crate::sampling::{Points, group_seed};
 
 /// The points of each group in the first round. Every later round doubles them.
 const FIRST_ROUND: usize = 32;
 
-/// Sampling stops after about this many arithmetic operations, over the target to the power 1.5.
-const BUDGET: f64 = 2e5;
+/// The error and the budget of arithmetic operations of [`Effort::Usual`].
+const USUAL_TARGET: f64 = 3e-3;
+const USUAL_BUDGET: f64 = 2e9;
+
+/// No group has more points than this.
+const MAX_POINTS: usize = 1 << 24;
 
 /// The linear part takes two evaluations for each variable, so it is only found for this many.
 const MAX_CONTROLS: usize = 512;
@@ -25,10 +31,12 @@ const MAX_CONTROLS: usize = 512;
 /// How long an observable is sampled.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Effort {
-    /// One round. Its points are the same for any expansion, so differences are far more accurate.
+    /// One round.
     Rough,
-    /// Until the error is this share of the peak standard deviation, or a budget is spent.
-    Until(f64),
+    /// Until the error is small enough for a run without a tolerance, or a fixed budget is spent.
+    Usual,
+    /// Until the error is this share of the peak standard deviation, or the deadline is near.
+    Until(f64, Option<Instant>),
 }
 
 /// An observable as a function of the variables.
@@ -96,29 +104,108 @@ struct Sums {
     linear: [f64; 2],
 }
 
-pub(super) fn sample(
-    network: &Network,
-    expansion: &Expansion,
-    times: &[f64],
-    formula: NodeId,
-    effort: Effort,
+/// Draws ever more points for one observable.
+pub(super) struct Sampler<'a> {
+    observer: Observer<'a>,
+    variables: &'a [Variable],
+    linear_parts: Vec<LinearPart>,
+    groups: Vec<Vec<Sums>>,
+    /// The points of each group so far.
+    drawn: usize,
     seed: u64,
-) -> Moments {
-    let mut observer = Observer::new(network, expansion, times, formula);
-    let linear_parts = linear_parts(&mut observer, &network.variables);
-    let mut groups = vec![vec![Sums::default(); times.len()]; GROUPS];
-    let mut drawn = 0..FIRST_ROUND;
-    loop {
-        groups.par_iter_mut().enumerate().for_each(|(group, sums)| {
-            let sequence =
-                Points::sobol(network.variables.len(), crate::sampling::group_seed(seed, group));
-            let mut observer = observer.clone();
-            for first in drawn.clone().step_by(POINTS) {
+}
+
+impl<'a> Sampler<'a> {
+    pub fn new(mut observer: Observer<'a>, variables: &'a [Variable], seed: u64) -> Self {
+        let groups = vec![vec![Sums::default(); observer.times.len()]; GROUPS];
+        Self {
+            linear_parts: linear_parts(&mut observer, variables),
+            observer,
+            variables,
+            groups,
+            drawn: 0,
+            seed,
+        }
+    }
+
+    pub fn moments(mut self, effort: Effort) -> Moments {
+        let started = Instant::now();
+        loop {
+            self.double();
+            let mut moments = Moments::default();
+            for (time, part) in self.linear_parts.iter().enumerate() {
+                let (mean, std, noise) = pool(&self.by_group(time));
+                moments.mean.push(part.centre + mean);
+                moments.std.push(std);
+                moments.noise.push(noise);
+            }
+            let (target, is_spent) = match effort {
+                Effort::Rough => return moments,
+                Effort::Usual => {
+                    (USUAL_TARGET, self.observer.cost * (GROUPS * self.drawn) as f64 > USUAL_BUDGET)
+                }
+                Effort::Until(target, deadline) => (target, self.is_late(started, deadline)),
+            };
+            if is_spent
+                || moments.peak_noise() <= target * moments.peak_std()
+                || !moments.peak_std().is_normal()
+            {
+                return moments;
+            }
+        }
+    }
+
+    /// How far its moments are from those of `other` at each time, with one standard error added.
+    ///
+    /// Both see the same points, so most of their noise cancels. Sampling ends once the standard
+    /// error is below `resolution`, or small beside the difference.
+    pub fn distance(
+        mut self,
+        mut other: Self,
+        resolution: f64,
+        deadline: Option<Instant>,
+    ) -> Vec<f64> {
+        let started = Instant::now();
+        loop {
+            self.double();
+            other.double();
+            let at = |time: usize| {
+                let [own, theirs] = [&self, &other].map(|sampler| sampler.by_group(time));
+                let [(mean, std, _), (other_mean, other_std, _)] = [pool(&own), pool(&theirs)];
+                let offset = self.linear_parts[time].centre - other.linear_parts[time].centre;
+                let pairs = || own.iter().zip(&theirs);
+                let mean_noise = standard_error(pairs().map(|(own, theirs)| own.0 - theirs.0));
+                let variance_noise = standard_error(pairs().map(|(own, theirs)| own.1 - theirs.1));
+                let gap = (offset + mean - other_mean).abs().max((std - other_std).abs());
+                (gap, mean_noise.max((std * std + variance_noise).sqrt() - std))
+            };
+            let found: Vec<(f64, f64)> = (0..self.linear_parts.len()).map(at).collect();
+            let (gap, noise) = found
+                .iter()
+                .fold((0.0, 0.0), |(gap, noise), own| (own.0.max(gap), own.1.max(noise)));
+            if noise <= resolution.max(gap / 5.0) || self.is_late(started, deadline) {
+                return found.into_iter().map(|(gap, noise)| gap + noise).collect();
+            }
+        }
+    }
+
+    /// The next round takes as long as all before it.
+    fn is_late(&self, started: Instant, deadline: Option<Instant>) -> bool {
+        self.drawn >= MAX_POINTS
+            || deadline.is_some_and(|deadline| Instant::now() + started.elapsed() > deadline)
+    }
+
+    fn double(&mut self) {
+        let indices = self.drawn..FIRST_ROUND.max(2 * self.drawn);
+        self.groups.par_iter_mut().enumerate().for_each(|(group, sums)| {
+            let sequence = Points::sobol(self.variables.len(), group_seed(self.seed, group));
+            let mut observer = self.observer.clone();
+            for first in indices.clone().step_by(POINTS) {
                 let points: Vec<Vec<f64>> = (first..first + POINTS)
-                    .map(|index| sequence.variables(index, &network.variables))
+                    .map(|index| sequence.variables(index, self.variables))
                     .collect();
                 for ((sums, values), part) in
-                    sums.iter_mut().zip(observer.values(&points)).zip(&linear_parts)
+                    sums.iter_mut().zip(observer.values(&points)).zip(&self.linear_parts)
                 {
                     for (value, point) in values.into_iter().zip(&points) {
                         add(&mut sums.value, value - part.centre);
@@ -127,32 +214,25 @@ pub(super) fn sample(
                 }
             }
         });
-        let moments = moments(&groups, &linear_parts, drawn.end as f64);
-        let Effort::Until(target) = effort else { return moments };
-        let noise = moments.peak_noise();
-        let spent = observer.cost * (GROUPS * drawn.end) as f64;
-        if noise <= target * moments.peak_std() || noise == 0.0 || spent > BUDGET / target.powf(1.5)
-        {
-            return moments;
-        }
-        drawn = drawn.end..2 * drawn.end;
+        self.drawn = indices.end;
     }
-}
 
-fn moments(groups: &[Vec<Sums>], linear_parts: &[LinearPart], count: f64) -> Moments {
-    let mut moments = Moments::default();
-    for (time, part) in linear_parts.iter().enumerate() {
+    /// Each group's mean, less the centre, and its variance.
+    fn by_group(&self, time: usize) -> Vec<(f64, f64)> {
+        let (slopes, count) = (&self.linear_parts[time].slopes, self.drawn as f64);
         let controlled = |sums: &Vec<Sums>| {
             let Sums { value, linear } = sums[time];
             let mean = (value[0] - linear[0]) / count;
-            (mean, (value[1] - linear[1]) / count + dot(&part.slopes, &part.slopes) - mean * mean)
+            (mean, (value[1] - linear[1]) / count + dot(slopes, slopes) - mean * mean)
         };
-        let (mean, std, noise) = pool(&groups.iter().map(controlled).collect::<Vec<_>>());
-        moments.mean.push(part.centre + mean);
-        moments.std.push(std);
-        moments.noise.push(noise);
+        self.groups.iter().map(controlled).collect()
     }
-    moments
+}
+
+fn standard_error(values: impl Iterator<Item = f64> + Clone) -> f64 {
+    let count = GROUPS as f64;
+    let mean = values.clone().sum::<f64>() / count;
+    (values.map(|value| (value - mean).powi(2)).sum::<f64>() / (count * (count - 1.0))).sqrt()
 }
 
 /// Central differences over about one deviation, which average the slope as the distribution does.
