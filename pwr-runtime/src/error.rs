@@ -85,6 +85,17 @@ pub enum Error {
     )]
     Singular(Place),
 
+    /// The simulator of a black box failed.
+    #[error(
+        "the simulator failed on {place}: {reason}. It must accept the outermost nodes too; lower the order, or bound the distributions"
+    )]
+    #[non_exhaustive]
+    BlackBox {
+        /// Where.
+        place: Place,
+        /// What it said.
+        reason: String,
+    },
     /// A file could not be read or written.
     #[error("{}: {source}", path.display())]
     #[non_exhaustive]

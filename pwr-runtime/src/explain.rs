@@ -28,6 +28,7 @@ const MAX_WRITTEN_COST: usize = 8_000;
 const MAX_WRITTEN_EQUATIONS: usize = 48;
 
 pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
+    problem.require_equations("explain")?;
     let Planned { plan, spectrum, .. } = planning::choose(problem)?;
     let system = System::new(problem.network(), &plan);
     let (network, plan) = (&*system.network, &*system.plan);

@@ -38,6 +38,7 @@
 #[cfg(test)]
 extern crate self as pwr_runtime;
 
+pub mod black_box;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod decompose;

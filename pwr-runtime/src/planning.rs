@@ -68,6 +68,14 @@ pub(crate) fn first(problem: &Problem) -> Result<Planned, Error> {
         if settings.method == Method::Galerkin { None } else { stored(problem, &mut warnings)? };
     let stored =
         stored.filter(|_| settings.partitioning.is_none() && settings.subsystems.is_none());
+    let is_declared = |plan: &Plan| {
+        plan.pieces.is_empty() && Partition::declared(network).as_ref() == Some(&plan.partition)
+    };
+    if problem.model.assembly().is_some() && !stored.as_ref().is_none_or(is_declared) {
+        return Err(Error::setting(
+            "the subsystems of this plan are not those of the black boxes; write it anew with `plan`",
+        ));
+    }
     let by_rule = settings.order.or(settings.neighbor_order).or(settings.reach).is_some();
     let (partition, spectrum) = match stored {
         Some(plan) if !by_rule => {

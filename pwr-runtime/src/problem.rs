@@ -12,7 +12,7 @@ use crate::kernel::generated::Generated;
 use crate::model::{Bound, Model};
 use crate::scales::{Pilot, pilot};
 use crate::selection::Selection;
-use crate::settings::Settings;
+use crate::settings::{Method, Partitioning, Relaxation, Settings};
 use crate::timeline::Timeline;
 
 /// The default integration tolerance, relative to each state's spread.
@@ -42,13 +42,9 @@ impl Problem {
         let started = Instant::now();
         let last_output = settings.times.iter().flatten().copied().fold(0.0, f64::max);
         let t_end = settings.t_end.unwrap_or(model.options().t_end.max(last_output));
-        let data = settings
-            .data
-            .as_deref()
-            .map(|path| model.read_data(path))
-            .transpose()
-            .map_err(Error::model)?;
-        let bound = model.bind(data, &settings.overrides, t_end).map_err(Error::model)?;
+        let settings =
+            &if model.assembly().is_some() { for_black_boxes(settings)? } else { settings.clone() };
+        let bound = model.bind(settings.data.as_deref(), &settings.overrides, t_end)?;
         refuse_higher_index(&bound.network)?;
         let timeline =
             Timeline::new(&bound.network, output_times(model, settings, &bound.network, t_end))?;
@@ -88,6 +84,16 @@ impl Problem {
         self.settings.quadrature_level.unwrap_or(self.model.options().quadrature_level)
     }
 
+    /// Refuses an `action` on black boxes.
+    pub fn require_equations(&self, action: &str) -> Result<(), Error> {
+        match self.model.assembly() {
+            Some(_) => Err(Error::setting(format!(
+                "black boxes have no equations to {action}; `plan` shows their bases, and `solve` estimates its error"
+            ))),
+            None => Ok(()),
+        }
+    }
+
     pub fn max_seconds(&self) -> f64 {
         self.settings.max_seconds.unwrap_or(MAX_SECONDS)
     }
@@ -121,6 +127,25 @@ impl Problem {
     pub fn accuracy(&self, rtol: f64) -> Vec<f64> {
         self.scales().iter().map(|scale| self.settings.atol.unwrap_or(0.0) + rtol * scale).collect()
     }
+}
+
+/// Black boxes cannot be projected, joined or taken apart.
+fn for_black_boxes(settings: &Settings) -> Result<Settings, Error> {
+    let regroups = settings.subsystems.is_some()
+        || settings.partitioning.is_some_and(|choice| choice != Partitioning::Declared);
+    if settings.method == Method::Galerkin || settings.relaxation == Relaxation::None || regroups {
+        return Err(Error::setting(
+            "black boxes have no equations to project, join or cluster; keep their own subsystems, and relax or sample them",
+        ));
+    }
+    Ok(Settings {
+        method: if settings.method == Method::Pwr {
+            Method::PwrCollocation
+        } else {
+            settings.method
+        },
+        ..settings.clone()
+    })
 }
 
 fn output_times(model: &Model, settings: &Settings, network: &Network, t_end: f64) -> Vec<f64> {

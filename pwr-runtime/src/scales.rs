@@ -8,7 +8,8 @@ use pwr_core::network::Network;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::ensemble::{Ensemble, Functions, Written};
+use crate::black_box;
+use crate::ensemble::{Ensemble, Written};
 use crate::integrate::Ode;
 use crate::problem::Problem;
 
@@ -44,18 +45,21 @@ pub(crate) struct Pilot {
 /// If the model fails on the way, what was seen so far serves, and the real run reports the failure.
 pub(crate) fn pilot(problem: &Problem) -> Pilot {
     let network = problem.network();
-    let mut ensemble = Ensemble::new(problem, Written::new(problem, POINTS));
     let mut random = Pcg64::seed_from_u64(0);
-    for point in 0..POINTS {
-        let mut level = || match (point, random.random_range(0.08..0.3), random.random()) {
-            (0, ..) => 0.5,
-            (_, level, true) => level,
-            (_, level, false) => 1.0 - level,
-        };
-        let variables: Vec<f64> =
-            network.variables.iter().map(|variable| variable.family.quantile(level())).collect();
-        ensemble.functions.set_point(point, &variables);
+    let mut level = |point: usize| match (point, random.random_range(0.08..0.3), random.random()) {
+        (0, ..) => 0.5,
+        (_, level, true) => level,
+        (_, level, false) => 1.0 - level,
+    };
+    let point = |point: usize| {
+        network.variables.iter().map(|variable| variable.family.quantile(level(point))).collect()
+    };
+    let points: Vec<Vec<f64>> = (0..POINTS).map(point).collect();
+    if problem.model.assembly().is_some() {
+        return black_box::pilot(problem, &points);
     }
+    let mut ensemble = Ensemble::new(problem, Written::new(problem, POINTS));
+    ensemble.set_points(&points);
     let start = ensemble.start();
     let mut rates = vec![0.0; start.len()];
     ensemble.rates(0.0, &start, &mut rates);

@@ -43,6 +43,7 @@ pub use data::{Data, Load};
 pub use error::{Mistake, UnrollError, suggestion};
 use interpreter::Interpreter;
 pub use methods::method_names;
+pub use overrides::distributions;
 pub use shim::{Argument, Call, Output, Shim};
 
 /// Ample for the deepest nesting that the interpreter accepts, even unoptimised.

@@ -43,6 +43,18 @@ pub fn parse(
     Ok(overrides)
 }
 
+/// The distribution that `texts` give each scalar of `fields`, none of which is a process.
+pub fn distributions(
+    texts: &[String],
+    fields: &[Field],
+) -> Result<FxHashMap<usize, Standardised>, UnrollError> {
+    let distribution = |(position, value)| match value {
+        Override::Distribution(form) => Some((position, form)),
+        Override::Covariance(..) => None,
+    };
+    Ok(parse(texts, &[], fields)?.into_iter().filter_map(distribution).collect())
+}
+
 fn apply(
     text: &str,
     sources: &[syntax::Field<ParameterRole>],
@@ -64,7 +76,8 @@ fn apply(
     }
     target.finish()?;
     let mut value = Reader(value);
-    let setting = value.setting(0, sources[position].role.process.is_some())?;
+    let setting = value
+        .setting(0, sources.get(position).is_some_and(|source| source.role.process.is_some()))?;
     value.finish()?;
     assign(&setting, part.range.start, &part.lengths, overrides)
 }

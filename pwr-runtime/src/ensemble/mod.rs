@@ -4,6 +4,7 @@
 
 mod compiled;
 mod plain;
+mod solver;
 
 use std::sync::{Arc, OnceLock};
 
@@ -15,11 +16,12 @@ use crate::error::Error;
 use crate::integrate::{Control, Cursor, Failure, Ode, Pattern, Span, Step, advance, settle};
 use crate::problem::Problem;
 use crate::timeline::Timeline;
-pub(crate) use compiled::Compiled;
+use compiled::Compiled;
 pub(crate) use plain::Written;
+pub(crate) use solver::Solver;
 
 /// The number of points that are integrated together in SIMD lanes.
-pub(crate) const LANES: usize = 16;
+const LANES: usize = 16;
 
 /// A model's functions at a fixed number of points. Slices hold one row of points after another.
 pub(crate) trait Functions: Send {
@@ -60,6 +62,12 @@ impl<'a, F: Functions> Ensemble<'a, F> {
             problem,
             pattern: OnceLock::new(),
         }
+    }
+
+    /// Sets the variables of all points. The last one given also fills those that are left over.
+    pub fn set_points(&mut self, points: &[Vec<f64>]) {
+        (0..self.functions.points())
+            .for_each(|lane| self.functions.set_point(lane, &points[lane.min(points.len() - 1)]));
     }
 
     /// The unknowns at time zero, before any algebraic equation is solved.

@@ -6,7 +6,7 @@
 use pwr_core::index::StateId;
 use rayon::prelude::*;
 
-use crate::ensemble::{Compiled, Ensemble, Functions, LANES, Written};
+use crate::ensemble::Solver;
 use crate::error::Error;
 use crate::methods::Solved;
 use crate::problem::Problem;
@@ -59,7 +59,6 @@ pub(crate) struct Residuals {
     /// With the sample's spread wherever the expansion has lost most of it.
     pub measure: Measure,
     moments: Vec<Moments>,
-    accuracy: Vec<f64>,
     rtol: f64,
     sums: Vec<Sums>,
     drawn: usize,
@@ -80,20 +79,21 @@ impl Residuals {
         let mut residuals = Self {
             measure: Measure::of(problem, moments),
             moments: moments.to_vec(),
-            accuracy: problem.accuracy(rtol),
+
             rtol,
             sums: vec![Sums::default(); moments.len() * problem.timeline.outputs.len()],
             drawn: 0,
             failed: 0,
             failure: None,
         };
-        residuals.add(problem, solved, count, None);
+        residuals.add(problem, solved, count, &Solver::plain(problem, rtol));
         residuals
     }
 
-    /// Integrates the model at further points, in SIMD lanes.
+    /// Integrates the model at further points, in SIMD lanes. Black boxes have none, and get fewer.
     pub fn extend(&mut self, problem: &Problem, solved: &Solved, count: usize) {
-        self.add(problem, solved, count, Some(&Compiled::new(problem.network(), LANES)));
+        let solver = Solver::in_lanes(problem, self.rtol);
+        self.add(problem, solved, if solver.lanes() > 1 { count } else { count / 8 }, &solver);
     }
 
     pub fn finding(&self, output: usize, time: usize) -> Finding {
@@ -152,13 +152,7 @@ impl Residuals {
         self.failure.iter().map(warn).collect()
     }
 
-    fn add(
-        &mut self,
-        problem: &Problem,
-        solved: &Solved,
-        count: usize,
-        compiled: Option<&Compiled>,
-    ) {
+    fn add(&mut self, problem: &Problem, solved: &Solved, count: usize, solver: &Solver<'_>) {
         let variables = &problem.network().variables;
         // The groups before this one sample the observables.
         let sequence = Points::sobol(variables.len(), group_seed(problem.settings.seed, GROUPS));
@@ -168,7 +162,7 @@ impl Residuals {
             let indices = self.drawn..end.min(self.drawn + POINTS);
             let points: Vec<Vec<f64>> =
                 indices.map(|index| sequence.variables(index, variables)).collect();
-            let truths = integrate(problem, &self.accuracy, &points, compiled);
+            let truths = self.integrate(problem, solver, &points);
             let expanded = surrogate.values(&points);
             for (lane, truth) in truths.into_iter().enumerate() {
                 match truth {
@@ -182,6 +176,24 @@ impl Residuals {
             self.drawn += points.len();
         }
         self.rescale(problem);
+    }
+
+    /// The model at each point. Where a batch fails, the plain function finds out which points do.
+    fn integrate(
+        &self,
+        problem: &Problem,
+        solver: &Solver<'_>,
+        points: &[Vec<f64>],
+    ) -> Vec<Result<Trajectory, Error>> {
+        let alone = |point: &[Vec<f64>]| {
+            Ok(Solver::plain(problem, self.rtol).trajectories(point)?.remove(0))
+        };
+        let batch = |points: &[Vec<f64>]| match solver.clone().trajectories(points) {
+            Ok(trajectories) => trajectories.into_iter().map(Ok).collect(),
+            Err(error) if points.len() == 1 => vec![Err(error)],
+            Err(_) => points.chunks(1).map(alone).collect::<Vec<_>>(),
+        };
+        points.par_chunks(solver.lanes()).flat_map_iter(batch).collect()
     }
 
     fn record<'a>(&mut self, truth: &[f64], expanded: impl Iterator<Item = &'a f64>) {
@@ -222,46 +234,6 @@ impl Residuals {
 /// The mean and the variance, from the sums of values and of their squares.
 fn moments([sum, squares]: [f64; 2], count: f64) -> (f64, f64) {
     (sum / count, (squares / count - (sum / count).powi(2)).max(0.0))
-}
-
-/// The model at each point. Where a batch fails, the plain function finds out which points do.
-fn integrate(
-    problem: &Problem,
-    accuracy: &[f64],
-    points: &[Vec<f64>],
-    compiled: Option<&Compiled>,
-) -> Vec<Result<Trajectory, Error>> {
-    let plain = |point: &Vec<f64>| {
-        Ok(trajectories(problem, accuracy, Written::new(problem, 1), std::slice::from_ref(point))?
-            .remove(0))
-    };
-    let Some(compiled) = compiled else { return points.par_iter().map(plain).collect() };
-    let batch =
-        |points: &[Vec<f64>]| match trajectories(problem, accuracy, compiled.clone(), points) {
-            Ok(trajectories) => trajectories.into_iter().map(Ok).collect::<Vec<_>>(),
-            Err(_) => points.iter().map(plain).collect(),
-        };
-    points.par_chunks(LANES).flat_map_iter(batch).collect()
-}
-
-fn trajectories(
-    problem: &Problem,
-    accuracy: &[f64],
-    mut functions: impl Functions,
-    points: &[Vec<f64>],
-) -> Result<Vec<Trajectory>, Error> {
-    let lanes = functions.points();
-    (0..lanes).for_each(|lane| functions.set_point(lane, &points[lane.min(points.len() - 1)]));
-    let times = Ensemble::new(problem, functions).outputs(accuracy)?;
-    let trajectory = |lane: usize| {
-        times
-            .iter()
-            .flat_map(|values| {
-                problem.selection.outputs.iter().map(move |output| values[output * lanes + lane])
-            })
-            .collect()
-    };
-    Ok((0..points.len()).map(trajectory).collect())
 }
 
 /// The reported outputs of an expansion.

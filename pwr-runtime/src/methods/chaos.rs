@@ -11,6 +11,7 @@ use pwr_core::project::Projector;
 use rayon::prelude::*;
 
 use super::Groups;
+use crate::black_box::Boxed;
 use crate::error::{Error, Place};
 use crate::pieces::{Collocated, Context, Projected, Subsystem, Wiring};
 use crate::problem::{MAX_RESULTS, Problem};
@@ -125,7 +126,9 @@ impl<'a> Run<'a> {
             plan: &system.plan,
             accuracy: &accuracy,
         };
-        let mut solved = if self.collocate {
+        let mut solved = if self.problem.model.assembly().is_some() {
+            self.relax::<Boxed>(context)
+        } else if self.collocate {
             self.relax::<Collocated>(context)
         } else {
             self.relax::<Projected>(context)
@@ -141,8 +144,11 @@ impl<'a> Run<'a> {
         let Context { plan, problem, .. } = context;
         let subsystems: Vec<S> = prepare(context)?;
         let inputs = |id: SubsystemId| subsystems[id.index()].inputs();
-        let mut groups =
-            if self.relaxation == Relaxation::None { Groups::one(plan) } else { Groups::of(plan) };
+        let mut groups = if self.relaxation == Relaxation::None && S::CAN_MERGE {
+            Groups::one(plan)
+        } else {
+            Groups::of(plan)
+        };
         let (before, mut seconds) = (groups.0.len(), 0.0);
         let relaxed = loop {
             let piece = |wiring: Wiring| {
@@ -160,7 +166,7 @@ impl<'a> Run<'a> {
             match outcome {
                 Ok(relaxed) => break relaxed,
                 Err(Stopped::NoConvergence { unsettled, window, .. })
-                    if self.may_merge(window.length()) =>
+                    if S::CAN_MERGE && self.may_merge(window.length()) =>
                 {
                     let readers = unsettled.iter().flat_map(|&piece| groups.members(piece));
                     let links = |&reader: &SubsystemId| {
@@ -171,9 +177,7 @@ impl<'a> Run<'a> {
                     groups = groups.joined(readers.flat_map(links));
                 }
                 Err(stopped) => {
-                    return Err(name_cause(context, &groups, stopped, |id| {
-                        subsystems[id.index()].width()
-                    }));
+                    return Err(name_cause(context, &subsystems, &groups, stopped));
                 }
             }
         };
@@ -241,7 +245,7 @@ impl<'a> Run<'a> {
     }
 }
 
-fn prepare<S: Subsystem>(context: Context<'_>) -> Result<Vec<S>, Error> {
+pub(crate) fn prepare<S: Subsystem>(context: Context<'_>) -> Result<Vec<S>, Error> {
     let count = context.plan.bases.len();
     // A projector builds each shape's tables once, so there are about as many as threads.
     let share = count.div_ceil(rayon::current_num_threads()).max(8);
@@ -260,13 +264,14 @@ fn prepare<S: Subsystem>(context: Context<'_>) -> Result<Vec<S>, Error> {
     Ok(shares.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
 }
 
-/// Names the subsystem and the state at which relaxation stopped. A state has `width` unknowns.
-fn name_cause(
+/// Names the subsystem and the state at which relaxation stopped.
+pub(crate) fn name_cause(
     context: Context<'_>,
+    subsystems: &[impl Subsystem],
     groups: &Groups,
     stopped: Stopped,
-    width: impl Fn(SubsystemId) -> usize,
 ) -> Error {
+    let width = |id: SubsystemId| subsystems[id.index()].width();
     let partition = &context.plan.partition;
     let locate = |piece: PieceId, unknown: usize| {
         let states = groups.members(piece).iter().flat_map(|&member| partition.members(member));
@@ -278,7 +283,13 @@ fn name_cause(
     match stopped {
         Stopped::Failed { piece, failure } => {
             let (subsystem, state) = locate(piece, failure.unknown);
-            Error::failed(failure, subsystem, state)
+            match subsystems[groups.members(piece)[0].index()].complaint() {
+                Some(reason) => Error::BlackBox {
+                    place: Place { subsystem: subsystem.to_owned(), state, time: failure.time },
+                    reason,
+                },
+                None => Error::failed(failure, subsystem, state),
+            }
         }
         Stopped::NoConvergence { piece, unknown, window, .. } => {
             let (subsystem, state) = locate(piece, unknown);

@@ -52,12 +52,12 @@ fn on_grid(problem: &Problem, order: usize) -> Result<(Vec<Moments>, Stats), Err
     let heaviest =
         (0..nodes).max_by(|&a, &b| grid.weights[a].abs().total_cmp(&grid.weights[b].abs()));
     let mut integrator =
-        Integrator::new(problem, !problem.settings.skip_generated, &point(heaviest.unwrap_or(0)))?;
+        Integrator::new(problem, !problem.settings.skip_generated, point(heaviest.unwrap_or(0)))?;
     let magnification = grid.weights.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
     if magnification > 1.0 {
         let leaders: Vec<Vec<f64>> =
             (0..nodes).step_by(nodes.div_ceil(LEADERS)).map(point).collect();
-        integrator.share_steps(&leaders, magnification)?;
+        integrator.solver.share_steps(&leaders, magnification)?;
     }
     let sums = integrator.sum(nodes, |node| (point(node), grid.weights[node]))?;
     let moments = integrator.moments(|position| {

@@ -14,7 +14,7 @@ use crate::refine::{Budget, Shortfall, refine};
 use crate::settings::Method;
 use crate::solution::Stats;
 use crate::statistics::{Effort, Moments};
-pub(crate) use chaos::{Run, Solved};
+pub(crate) use chaos::{Run, Solved, name_cause, prepare};
 pub(crate) use groups::Groups;
 
 /// What any method finds.

@@ -4,13 +4,10 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::ensemble::{Compiled, Ensemble, Functions, LANES, Written};
+use crate::ensemble::Solver;
 use crate::error::Error;
 use crate::problem::Problem;
 use crate::statistics::Moments;
-
-/// On steps that were chosen for other points, a point may have this many times the local error.
-const SHARED_STEP_SLACK: f64 = 30.0;
 
 /// Points are summed in shares of at least this many, and the shares in order, so that the result
 /// does not depend on the number of threads.
@@ -44,50 +41,20 @@ impl Sums {
 /// Integrates the model at weighted points.
 pub(super) struct Integrator<'a> {
     problem: &'a Problem,
-    accuracy: Vec<f64>,
-    /// The ends of the steps, if all points are to take the same.
-    stops: Vec<f64>,
-    /// The model in SIMD lanes; without it the user's plain function runs.
-    compiled: Option<Compiled>,
+    pub solver: Solver<'a>,
     /// The outputs at one point. Summing about them keeps the digits of a small variance.
     origin: Vec<f64>,
 }
 
 impl<'a> Integrator<'a> {
-    pub fn new(problem: &'a Problem, compiled: bool, first_point: &[f64]) -> Result<Self, Error> {
-        let accuracy = problem.accuracy(problem.rtol());
-        let mut ensemble = Ensemble::new(problem, Written::new(problem, 1));
-        ensemble.functions.set_point(0, first_point);
-        let selected =
-            |row: Vec<f64>| problem.selection.outputs.iter().map(move |&output| row[output]);
-        let origin = ensemble.outputs(&accuracy)?.into_iter().flat_map(selected).collect();
+    pub fn new(problem: &'a Problem, in_lanes: bool, first_point: Vec<f64>) -> Result<Self, Error> {
+        let mut plain = Solver::plain(problem, problem.rtol());
+        let origin = plain.trajectories(&[first_point])?.remove(0);
         Ok(Self {
             problem,
-            accuracy,
-            stops: Vec::new(),
-            compiled: compiled.then(|| Compiled::new(problem.network(), LANES)),
+            solver: if in_lanes { Solver::in_lanes(problem, problem.rtol()) } else { plain },
             origin,
         })
-    }
-
-    /// Prepares for weights that would magnify independent errors of the points by `magnification`.
-    ///
-    /// On the steps of a few `leaders`, the error of an explicit method is smooth in the parameters
-    /// and is not magnified. An implicit method has to be more accurate instead.
-    pub fn share_steps(&mut self, leaders: &[Vec<f64>], magnification: f64) -> Result<(), Error> {
-        let mut ensemble = Ensemble::new(self.problem, Written::new(self.problem, leaders.len()));
-        leaders
-            .iter()
-            .enumerate()
-            .for_each(|(lane, point)| ensemble.functions.set_point(lane, point));
-        let mut stops = Vec::new();
-        ensemble.integrate(&self.accuracy, 0.0, &mut |time, output, _| {
-            stops.extend(output.is_none().then_some(time))
-        })?;
-        let factor = if ensemble.was_implicit { magnification.recip() } else { SHARED_STEP_SLACK };
-        self.accuracy.iter_mut().for_each(|accuracy| *accuracy *= factor);
-        self.stops = if ensemble.was_implicit { Vec::new() } else { stops };
-        Ok(())
     }
 
     /// Sums over the points `0..count`, each given with its weight.
@@ -96,37 +63,26 @@ impl<'a> Integrator<'a> {
         count: usize,
         point: impl Fn(usize) -> (Vec<f64>, f64) + Sync,
     ) -> Result<Sums, Error> {
-        let share = SHARE.max(count.div_ceil(32).next_multiple_of(LANES));
-        let sum_share = |number: usize| {
-            let indices = number * share..count.min((number + 1) * share);
-            match &self.compiled {
-                Some(compiled) => self.sum_with(compiled.clone(), indices, &point),
-                None => self.sum_with(Written::new(self.problem, 1), indices, &point),
-            }
-        };
+        let share = SHARE.max(count.div_ceil(32).next_multiple_of(self.solver.lanes()));
+        let sum_share =
+            |number: usize| self.sum_over(number * share..count.min((number + 1) * share), &point);
         let shares: Vec<Result<Sums, Error>> =
             (0..count.div_ceil(share)).into_par_iter().map(sum_share).collect();
         shares.into_iter().try_fold(self.empty(), |total, share| Ok(total.add(&share?)))
     }
 
-    fn sum_with(
+    fn sum_over(
         &self,
-        functions: impl Functions,
         indices: Range<usize>,
         point: &impl Fn(usize) -> (Vec<f64>, f64),
     ) -> Result<Sums, Error> {
-        let (lanes, outputs) = (functions.points(), &self.problem.selection.outputs);
-        let mut ensemble = Ensemble::new(self.problem, functions);
-        ensemble.stops.clone_from(&self.stops);
-        let (mut sums, mut weights) = (self.empty(), vec![0.0; lanes]);
+        let (mut solver, mut sums) = (self.solver.clone(), self.empty());
+        let (lanes, outputs) = (solver.lanes(), &self.problem.selection.outputs);
         for first in indices.clone().step_by(lanes) {
-            for (lane, slot) in weights.iter_mut().enumerate() {
-                let (variables, weight) = point((first + lane).min(indices.end - 1));
-                ensemble.functions.set_point(lane, &variables);
-                *slot = if first + lane < indices.end { weight } else { 0.0 };
-            }
+            let (points, weights): (Vec<Vec<f64>>, Vec<f64>) =
+                (first..indices.end.min(first + lanes)).map(point).unzip();
             sums.weight += weights.iter().sum::<f64>();
-            let times = ensemble.outputs(&self.accuracy)?;
+            let times = solver.solve(&points)?;
             let rows = times.iter().flat_map(|values| {
                 outputs.iter().map(move |&output| &values[output * lanes..][..lanes])
             });

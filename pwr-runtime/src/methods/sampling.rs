@@ -35,7 +35,7 @@ pub(super) fn sample(problem: &Problem, samples: usize) -> Result<Outcome, Error
     let integrator = Integrator::new(
         problem,
         quasi && !settings.skip_generated,
-        &sequence.variables(0, variables),
+        sequence.variables(0, variables),
     )?;
     let count = GROUPS.min(samples);
     let group = |group: usize| {

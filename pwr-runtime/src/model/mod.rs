@@ -13,14 +13,20 @@ use pwr_core::network::Network;
 use pwr_core::syntax::{self, Options};
 use pwr_core::unroll::{self, Data, UnrollError};
 
+use crate::black_box::Assembly;
+use crate::error::Error;
 pub use plain::Plain;
 use private::Definition;
 
-/// A model, as made by the `model()` function that `#[pwr_model]` adds to a module.
+/// A model, from the `model()` function that `#[pwr_model]` adds to a module, or from an
+/// [`Assembly`] of black boxes.
 #[derive(Clone)]
-pub struct Model {
-    definition: &'static Definition,
-    syntax: Arc<syntax::Model>,
+pub struct Model(Origin);
+
+#[derive(Clone)]
+enum Origin {
+    Macro(&'static Definition, Arc<syntax::Model>),
+    Assembly(Arc<Assembly>),
 }
 
 /// Why a model cannot be set up with the given inputs.
@@ -40,75 +46,119 @@ pub enum ModelError {
 pub struct Bound {
     /// Its scalar equations.
     pub network: Network,
-    definition: &'static Definition,
-    data: Arc<Data>,
+    /// Absent for black boxes.
+    written: Option<(&'static Definition, Arc<Data>)>,
 }
 
 impl Model {
     /// The name of the model's module.
     pub fn name(&self) -> &str {
-        &self.syntax.name
+        match &self.0 {
+            Origin::Macro(_, syntax) => &syntax.name,
+            Origin::Assembly(assembly) => &assembly.name,
+        }
+    }
+
+    pub(crate) fn assembled(assembly: Assembly) -> Self {
+        Self(Origin::Assembly(Arc::new(assembly)))
+    }
+
+    pub(crate) fn assembly(&self) -> Option<&Assembly> {
+        match &self.0 {
+            Origin::Macro(..) => None,
+            Origin::Assembly(assembly) => Some(assembly),
+        }
     }
 
     /// The arguments of the macro.
     pub(crate) fn options(&self) -> &Options {
-        &self.syntax.options
+        match &self.0 {
+            Origin::Macro(_, syntax) => &syntax.options,
+            Origin::Assembly(assembly) => &assembly.options,
+        }
     }
 
     /// The code that the macro generated.
     pub(crate) fn kernels(&self) -> &'static [private::kernel::Generated] {
-        self.definition.kernels
+        self.definition().map_or(&[], |definition| definition.kernels)
     }
 
     /// The same model with other generated code.
     #[cfg(test)]
     pub(crate) fn with_kernels(&self, kernels: Vec<private::kernel::Generated>) -> Self {
-        let definition = Definition { kernels: kernels.leak(), ..*self.definition };
-        Self { definition: Box::leak(Box::new(definition)), syntax: self.syntax.clone() }
+        Box::leak(Box::new(Definition { kernels: kernels.leak(), ..*self.definition().unwrap() }))
+            .model()
     }
 
     /// Whether the model has a `Data` struct and no file for it.
     pub(crate) fn lacks_data(&self) -> bool {
-        let bound = self.bind(None, &[], self.options().t_end);
-        matches!(bound, Err(ModelError::Unroll(UnrollError::MissingData)))
+        matches!(private::bind(self, None, &[]), Err(ModelError::Unroll(UnrollError::MissingData)))
     }
 
     /// The text of the plan file that the macro was given.
     pub(crate) fn plan(&self) -> Option<&'static str> {
-        self.definition.plan
+        self.definition()?.plan
     }
 
-    /// Reads a JSON file, a CSV file or a folder of CSV files.
-    pub(crate) fn read_data(&self, path: &Path) -> Result<Data, ModelError> {
-        Ok(Source::open(path, &self.syntax)?.read(&self.syntax)?)
-    }
-
-    /// Unrolls the model. Without `data`, it uses the file that the macro was given.
+    /// The model's equations, with its data from a JSON file, a CSV file or a folder of CSV files.
     pub(crate) fn bind(
         &self,
+        data: Option<&Path>,
+        overrides: &[String],
+        t_end: f64,
+    ) -> Result<Bound, Error> {
+        match &self.0 {
+            Origin::Macro(definition, syntax) => {
+                let data = data.map(|path| Source::open(path, syntax)?.read(syntax)).transpose();
+                data.map_err(ModelError::from)
+                    .and_then(|data| Bound::new(definition, syntax, data, overrides, t_end))
+                    .map_err(Error::model)
+            }
+            Origin::Assembly(_) if data.is_some() => {
+                Err(Error::setting("black boxes read no data file; drop it"))
+            }
+            Origin::Assembly(assembly) => {
+                Ok(Bound { network: assembly.network(overrides)?, written: None })
+            }
+        }
+    }
+
+    fn definition(&self) -> Option<&'static Definition> {
+        match self.0 {
+            Origin::Macro(definition, _) => Some(definition),
+            Origin::Assembly(_) => None,
+        }
+    }
+}
+
+impl Bound {
+    /// Unrolls a model. Without `data`, it uses the file that the macro was given.
+    fn new(
+        definition: &'static Definition,
+        syntax: &syntax::Model,
         data: Option<Data>,
         overrides: &[String],
         t_end: f64,
-    ) -> Result<Bound, ModelError> {
-        let data = match (data, self.definition.data) {
-            (None, Some(source)) => Some(source().read(&self.syntax)?),
+    ) -> Result<Self, ModelError> {
+        let data = match (data, definition.data) {
+            (None, Some(source)) => Some(source().read(syntax)?),
             (data, _) => data,
         };
         let inputs = unroll::Inputs {
             data: data.as_ref(),
             overrides,
             t_end: Some(t_end),
-            outside: Some(self.definition.outside),
+            outside: Some(definition.outside),
         };
-        let network = unroll::unroll(&self.syntax, &inputs)?;
-        Ok(Bound { network, definition: self.definition, data: Arc::new(data.unwrap_or_default()) })
+        let network = unroll::unroll(syntax, &inputs)?;
+        Ok(Self { network, written: Some((definition, Arc::new(data.unwrap_or_default()))) })
     }
-}
 
-impl Bound {
     /// The user's own functions, with their own copy of the data.
     pub fn plain(&self) -> Box<dyn Plain> {
-        (self.definition.plain)(&self.network, &self.data).expect("unrolling has checked the data")
+        let (definition, data) =
+            self.written.as_ref().expect("black boxes are solved by their own methods");
+        (definition.plain)(&self.network, data).expect("unrolling has checked the data")
     }
 }
 

@@ -7,11 +7,12 @@ pub use pwr_core::data::{File, Source};
 pub use pwr_core::network::Field;
 use pwr_core::network::Network;
 use pwr_core::syntax;
+use pwr_core::unroll::UnrollError;
 pub use pwr_core::unroll::{Data, Load, Shim};
 
 pub use super::flat::{Array, Equations, Inputs, Scalars, Structure, plain};
 pub use super::{Bound, Plain};
-use super::{Model, ModelError};
+use super::{Model, ModelError, Origin};
 pub use crate::kernel::generated as kernel;
 pub use crate::verify::check;
 
@@ -52,16 +53,25 @@ impl Definition {
         if let Some(t_end) = self.t_end {
             options.t_end = t_end();
         }
-        Model { definition: self, syntax: Arc::new(syntax) }
+        Model(Origin::Macro(self, Arc::new(syntax)))
     }
 }
 
 /// Reads a data file or folder for [`bind`].
 pub fn read_data(model: &Model, path: &Path) -> Result<Data, ModelError> {
-    model.read_data(path)
+    let Origin::Macro(_, syntax) = &model.0 else { return Err(UnrollError::Deferred.into()) };
+    Ok(Source::open(path, syntax)?.read(syntax)?)
 }
 
 /// Unrolls a model, so that the end-to-end tests can hold its graph to its plain functions.
 pub fn bind(model: &Model, data: Option<Data>, overrides: &[String]) -> Result<Bound, ModelError> {
-    model.bind(data, overrides, model.options().t_end)
+    let Origin::Macro(definition, syntax) = &model.0 else {
+        return Err(UnrollError::Deferred.into());
+    };
+    Bound::new(definition, syntax, data, overrides, syntax.options.t_end)
+}
+
+/// The code that the macro generated, so that the benchmarks can time it alone.
+pub fn kernels(model: &Model) -> &'static [kernel::Generated] {
+    model.kernels()
 }

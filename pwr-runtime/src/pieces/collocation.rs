@@ -17,10 +17,10 @@ use crate::relax::Piece;
 
 /// One subsystem with its grids.
 pub(crate) struct Collocated {
-    local: Local,
-    rule: Rule,
+    pub local: Local,
+    pub rule: Rule,
     /// The grid of its own parameters alone, on which the first sweep runs.
-    own_rule: Rule,
+    pub own_rule: Rule,
     /// Its coefficients at time zero.
     start: Vec<f64>,
 }
@@ -75,8 +75,7 @@ impl Subsystem for Collocated {
                 start,
             )
         };
-        let is_cheaper =
-            members.iter().any(|member| member.own_rule.grid.nodes.len() < member.width());
+        let is_cheaper = members.iter().any(|member| member.starts_cheaply());
         let first = (is_cheaper && !wiring.links.is_empty()).then(|| on(|member| &member.own_rule));
         let mut states =
             members.iter().flat_map(|member| &member.local.rows[..member.local.own_rows]);
@@ -86,6 +85,10 @@ impl Subsystem for Collocated {
 }
 
 impl Collocated {
+    pub fn starts_cheaply(&self) -> bool {
+        self.own_rule.grid.nodes.len() < self.width()
+    }
+
     fn terms(&self) -> usize {
         self.local.space.terms.size()
     }

@@ -103,7 +103,7 @@ impl<'a, D: Dynamics, E: Expand> Integrated<'a, D, E> {
 
 impl<D: Dynamics, E: Expand> Piece for Integrated<'_, D, E> {
     fn sources(&self) -> Vec<PieceId> {
-        self.wiring.links.iter().map(|&(source, _)| source).collect()
+        self.wiring.sources()
     }
 
     fn export_accuracy(&self) -> &[f64] {

@@ -18,6 +18,7 @@ use crate::problem::Problem;
 use crate::relax::Piece;
 pub(crate) use collocation::Collocated;
 pub(crate) use galerkin::Projected;
+pub(crate) use started::Started;
 pub(crate) use wiring::Wiring;
 
 /// What all pieces of a run are built from.
@@ -33,6 +34,9 @@ pub(crate) struct Context<'a> {
 
 /// One subsystem, made ready for one of the forms of PWR.
 pub(crate) trait Subsystem: Sized + Send + Sync {
+    /// Whether several can share a piece.
+    const CAN_MERGE: bool = true;
+
     fn new(
         context: Context<'_>,
         id: SubsystemId,
@@ -53,6 +57,11 @@ pub(crate) trait Subsystem: Sized + Send + Sync {
         false
     }
 
+    /// What its own code gave as the reason for a failure.
+    fn complaint(&self) -> Option<String> {
+        None
+    }
+
     /// The piece of `members`, which are those of `wiring`.
     fn piece<'a>(context: Context<'a>, members: Vec<&'a Self>, wiring: Wiring) -> impl Piece + 'a;
 }
@@ -68,7 +77,7 @@ impl Context<'_> {
     }
 
     /// The error allowed in each coefficient of a piece.
-    fn coefficient_accuracy(self, wiring: &Wiring) -> Vec<f64> {
+    pub fn coefficient_accuracy(self, wiring: &Wiring) -> Vec<f64> {
         let terms = wiring.members.iter().map(|&member| self.plan.basis(member).size());
         self.repeated(wiring, terms).into_iter().map(|(state, _)| self.accuracy[state]).collect()
     }

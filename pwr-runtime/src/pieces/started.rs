@@ -7,7 +7,7 @@ use crate::integrate::{Failure, Span};
 use crate::relax::{Attempt, Piece, PieceId, Waveform};
 
 /// A piece whose first attempt is made by a cheaper one.
-pub(super) struct Started<P> {
+pub(crate) struct Started<P> {
     first: Option<Box<P>>,
     main: P,
     /// Whether there is anything to solve at time zero itself.

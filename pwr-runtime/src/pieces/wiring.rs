@@ -67,6 +67,11 @@ impl Wiring {
         all
     }
 
+    /// The pieces that it reads.
+    pub fn sources(&self) -> Vec<PieceId> {
+        self.links.iter().map(|&(source, _)| source).collect()
+    }
+
     /// Writes the inputs that come from other pieces.
     #[inline]
     pub fn read(&self, waveforms: &[Waveform], time: f64, inputs: &mut [f64]) {

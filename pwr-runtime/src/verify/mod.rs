@@ -70,6 +70,7 @@ pub fn check(model: Model) {
 }
 
 pub(crate) fn verify(mut problem: Problem) -> Result<Verification, Error> {
+    problem.require_equations("verify")?;
     let plan = planning::choose(&problem)?.plan;
     let agreement = projection::check(&problem, &plan)?;
     let first = report_projection(&problem, &agreement);

@@ -1,0 +1,74 @@
+//! An assembly at one value of its parameters, by plain waveform relaxation.
+
+use pwr_core::basis::Basis;
+use pwr_core::index::SubsystemId;
+use pwr_core::plan::{Partition, Plan};
+
+use super::Boxed;
+use crate::error::Error;
+use crate::methods::{Groups, name_cause, prepare};
+use crate::pieces::{Context, Subsystem, Wiring};
+use crate::problem::Problem;
+use crate::relax::{Strategy, Windows, relax};
+use crate::scales::Pilot;
+
+/// The states at each output time.
+pub(crate) fn solve_at(
+    problem: &Problem,
+    accuracy: &[f64],
+    point: &[f64],
+) -> Result<Vec<Vec<f64>>, Error> {
+    let network = problem.network();
+    let partition = Partition::declared(network).unwrap_or_else(|| Partition::whole(network));
+    let plan = Plan {
+        bases: vec![Basis::spanning([]); partition.subsystems().len()],
+        partition,
+        pieces: Vec::new(),
+    };
+    let context = Context { problem, network, plan: &plan, accuracy };
+    let (parts, groups): (Vec<Boxed>, _) = (prepare(context)?, Groups::of(&plan));
+    let wirings = Wiring::of_all(&plan, &groups.0, |id: SubsystemId| parts[id.index()].inputs());
+    let pieces =
+        parts.iter().zip(wirings).map(|(part, wiring)| part.at(context, wiring, point)).collect();
+    let strategy = Strategy { windows: Windows::Adaptive, jacobi: false, sweep_limit: None };
+    let relaxed = relax(pieces, &problem.timeline, strategy)
+        .map_err(|stopped| name_cause(context, &parts, &groups, stopped))?;
+    let times = problem.timeline.outputs.len();
+    let at = |time: usize| {
+        relaxed
+            .pieces
+            .iter()
+            .flat_map(|(outputs, _)| outputs.chunks(outputs.len() / times).nth(time))
+            .flatten()
+            .copied()
+            .collect()
+    };
+    Ok((0..times).map(at).collect())
+}
+
+/// The scale of each state, from the assembly at a few `points`, the centre first.
+pub(crate) fn pilot(problem: &Problem, points: &[Vec<f64>]) -> Pilot {
+    let states = problem.network().states.len();
+    let mut scales = vec![f64::MAX; states];
+    // The first pass is a single sweep, and only finds the sizes that the second converges to.
+    for accuracy in [1.0, 1e-4] {
+        let accuracy: Vec<f64> = scales.iter().map(|scale| accuracy * scale).collect();
+        let runs: Vec<_> =
+            points.iter().filter_map(|point| solve_at(problem, &accuracy, point).ok()).collect();
+        let scale = |state: usize| {
+            let pairs = runs
+                .iter()
+                .flat_map(|run| run.iter().zip(&runs[0]))
+                .map(|(own, centre)| (own[state], centre[state]));
+            let (spread, size) = pairs.fold((0.0_f64, 0.0_f64), |(spread, size), (own, centre)| {
+                (spread.max((own - centre).abs()), size.max(own.abs()))
+            });
+            [spread, 1e-3 * size]
+                .into_iter()
+                .find(|scale| scale.is_normal() && *scale > 1e-12 * size)
+                .unwrap_or(1e-6)
+        };
+        scales = (0..states).map(scale).collect();
+    }
+    Pilot { scales, path: Vec::new() }
+}
