@@ -85,20 +85,24 @@ impl Cells {
         SERIAL.fetch_add(1, Relaxed)
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.values.borrow().len()
     }
 
+    #[inline]
     pub fn get(&self, index: usize) -> Value {
-        self.values.borrow().get(index).cloned().unwrap_or_default()
+        self.values.borrow().get(index).map_or(Value::Unit, Value::clone)
     }
 
+    #[inline]
     pub fn set(&self, index: usize, value: Value) {
         if let Some(cell) = self.values.borrow_mut().get_mut(index) {
             *cell = value;
         }
     }
 
+    #[inline]
     pub fn place(self: &Rc<Self>, index: usize) -> Place {
         Place { cells: Rc::clone(self), index }
     }
@@ -116,6 +120,7 @@ impl Place {
         Self { cells: Cells::new(Shape::Array, vec![value]), index: 0 }
     }
 
+    #[inline]
     pub fn get(&self) -> Value {
         self.cells.get(self.index)
     }
@@ -133,14 +138,17 @@ pub struct View {
 }
 
 impl View {
+    #[inline]
     pub fn len(&self) -> usize {
         self.range.len()
     }
 
+    #[inline]
     pub fn place(&self, index: usize) -> Place {
         self.cells.place(self.range.start + index)
     }
 
+    #[inline]
     pub fn get(&self, index: usize) -> Value {
         self.cells.get(self.range.start + index)
     }
@@ -182,6 +190,7 @@ impl Value {
     }
 
     /// What is behind all references, not copied.
+    #[inline]
     pub fn resolved(&self) -> Value {
         match self {
             Self::Reference(place) => place.get().into_resolved(),
@@ -189,6 +198,7 @@ impl Value {
         }
     }
 
+    #[inline]
     pub fn into_resolved(mut self) -> Value {
         while let Self::Reference(place) = self {
             self = place.get();
@@ -271,15 +281,20 @@ impl Value {
     }
 
     /// The cells of a list, a tuple or a record.
+    #[inline]
     pub fn view(&self) -> Outcome<View> {
-        match self.resolved() {
-            Self::Compound(cells) => Ok(View { range: 0..cells.len(), cells }),
-            Self::Slice(view) => Ok(view),
+        match self {
+            Self::Compound(cells) => Ok(View { range: 0..cells.len(), cells: Rc::clone(cells) }),
+            Self::Slice(view) => Ok(view.clone()),
+            Self::Reference(place) => {
+                place.cells.values.borrow().get(place.index).unwrap_or(&Self::Unit).view()
+            }
             other => other.unexpected("an array, a tuple or a struct"),
         }
     }
 
     /// The type of a scalar.
+    #[inline]
     pub fn kind(&self) -> Option<Kind> {
         match *self {
             Self::Bool(_) => Some(Kind::Bool),
@@ -291,6 +306,7 @@ impl Value {
     }
 
     /// A known scalar as the graph would hold it.
+    #[inline]
     pub fn as_number(&self) -> Option<f64> {
         match *self {
             Self::Bool(value) => Some(value.into()),

@@ -2,6 +2,7 @@
 
 mod branches;
 mod constructs;
+mod inputs;
 mod networks;
 mod outside;
 
