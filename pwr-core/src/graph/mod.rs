@@ -16,6 +16,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use crate::index::{FunctionId, NodeId, StateId, VariableId};
+use crate::probability::Family;
 pub use linear::LinearForm;
 pub use operation::{Binary, Unary};
 pub use tape::{Point, Tape};
@@ -73,6 +74,8 @@ pub struct Function {
     pub body: Option<Body>,
     /// The ascending values of its only operand at which it jumps or has a kink, if they are known.
     pub knots: Option<Arc<[f64]>>,
+    /// The family to which it carries a normal variable by its rank, if that is what it does.
+    pub marginal: Option<Family>,
 }
 
 impl Function {
@@ -82,7 +85,14 @@ impl Function {
         operands: SmallVec<[NodeId; 3]>,
         body: Option<Body>,
     ) -> Self {
-        Self { name: name.into(), operands, body, knots: None }
+        Self { name: name.into(), operands, body, knots: None, marginal: None }
+    }
+
+    /// The value of `family` that has the same rank as the standard normal `score`.
+    pub fn marginal(family: Family, score: NodeId) -> Self {
+        let marginal = Some(family.clone());
+        let body = Arc::new(move |score: &[f64]| family.at_normal_score(score[0]));
+        Self { marginal, ..Self::new("marginal", smallvec![score], Some(body)) }
     }
 }
 

@@ -66,6 +66,10 @@ impl Family {
         })
     }
 
+    pub(super) fn law(&self) -> &Law {
+        &self.0.law
+    }
+
     /// The moments of the natural variable, before standardisation.
     pub(super) fn moments(&self) -> Moments {
         self.0.moments

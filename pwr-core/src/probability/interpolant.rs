@@ -6,7 +6,7 @@ use super::{DistributionError, Family, Standardised};
 use crate::graph::Bits;
 
 /// The Legendre polynomials on each panel.
-const TERMS: usize = 10;
+pub(super) const TERMS: usize = 10;
 const FIRST_PANELS: u32 = 32;
 const MAX_PANELS: usize = 20_000;
 
@@ -19,9 +19,9 @@ const PROBES: [f64; 4] = [1e-9, 0.3, 0.5, 1.0 - 1e-9];
 /// One polynomial of a density on the unit interval.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Panel {
-    start: Bits,
-    end: Bits,
-    coefficients: [Bits; TERMS],
+    pub start: Bits,
+    pub end: Bits,
+    pub coefficients: [Bits; TERMS],
 }
 
 impl Panel {

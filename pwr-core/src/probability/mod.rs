@@ -14,6 +14,7 @@ mod law;
 mod measure;
 mod quantile;
 mod recurrence;
+mod saved;
 #[cfg(test)]
 mod tests;
 

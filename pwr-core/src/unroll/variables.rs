@@ -1,9 +1,6 @@
 //! An uncertain parameter as a formula in standardised random variables.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashMap;
-use smallvec::smallvec;
 
 use super::error::{Outcome, Stop, mistake};
 use super::interpreter::Interpreter;
@@ -152,7 +149,6 @@ impl Interpreter<'_> {
         if family == Family::normal() {
             return Ok(normal);
         }
-        let body = Arc::new(move |normal: &[f64]| family.at_normal_score(normal[0]));
-        Ok(self.graph.call(Function::new("marginal", smallvec![normal], Some(body))))
+        Ok(self.graph.call(Function::marginal(family, normal)))
     }
 }
