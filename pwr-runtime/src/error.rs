@@ -96,6 +96,11 @@ pub enum Error {
         /// What it said.
         reason: String,
     },
+
+    /// The function given to [`Study::progress`](crate::Study::progress) asked to stop.
+    #[error("the run was cancelled by its progress function")]
+    Cancelled,
+
     /// A file could not be read or written.
     #[error("{}: {source}", path.display())]
     #[non_exhaustive]
@@ -146,6 +151,7 @@ impl Error {
             Fault::StepCollapse => Self::StepCollapse(place),
             Fault::NoRoot => Self::NoRoot(place),
             Fault::Singular => Self::Singular(place),
+            Fault::Cancelled => Self::Cancelled,
         }
     }
 }

@@ -55,6 +55,7 @@ mod pieces;
 mod plan;
 mod planning;
 mod problem;
+mod progress;
 mod refine;
 mod relax;
 mod sampling;
@@ -74,6 +75,7 @@ pub use model::Model;
 #[doc(hidden)]
 pub use model::private as __private;
 pub use plan::Plan;
+pub use progress::{Progress, Stage};
 pub use pwr_macros::pwr_model;
 pub use settings::{Method, Partitioning, Relaxation, Sweep};
 pub use solution::{Output, Solution, Stats, Term, Window};

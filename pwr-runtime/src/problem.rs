@@ -10,6 +10,7 @@ use pwr_core::plan::Truncation;
 use crate::error::Error;
 use crate::kernel::generated::Generated;
 use crate::model::{Bound, Model};
+use crate::progress::{Monitor, Stage};
 use crate::scales::{Pilot, pilot};
 use crate::selection::Selection;
 use crate::settings::{Method, Partitioning, Relaxation, Settings};
@@ -34,12 +35,15 @@ pub(crate) struct Problem {
     pub timeline: Timeline,
     pub selection: Selection,
     pub started: Instant,
+    pub monitor: Monitor,
     pilot: OnceLock<Pilot>,
 }
 
 impl Problem {
     pub fn new(model: &Model, settings: &Settings) -> Result<Self, Error> {
         let started = Instant::now();
+        let monitor = Monitor::new(settings.listener.clone());
+        monitor.begin(Stage::Planning)?;
         let last_output = settings.times.iter().flatten().copied().fold(0.0, f64::max);
         let t_end = settings.t_end.unwrap_or(model.options().t_end.max(last_output));
         let settings =
@@ -56,6 +60,7 @@ impl Problem {
             timeline,
             selection,
             started,
+            monitor,
             pilot: OnceLock::new(),
         })
     }

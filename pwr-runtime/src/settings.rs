@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::error::Error;
+use crate::progress::Listener;
 
 /// How uncertainty is propagated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -115,6 +116,7 @@ pub(crate) struct Settings {
     pub skip_check: bool,
     pub only: Vec<String>,
     pub skip_generated: bool,
+    pub listener: Option<Listener>,
 }
 
 impl Settings {

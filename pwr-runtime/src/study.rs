@@ -1,5 +1,6 @@
 //! The entry point of the library.
 
+use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::time::Instant;
@@ -8,6 +9,7 @@ use crate::error::Error;
 use crate::model::Model;
 use crate::plan::Plan;
 use crate::problem::Problem;
+use crate::progress::{Listener, Progress};
 use crate::settings::{Method, Partitioning, Relaxation, Settings, Sweep};
 use crate::solution::Solution;
 use crate::verify::Verification;
@@ -197,6 +199,19 @@ impl Study {
         self
     }
 
+    /// Calls `listener` as the run advances: at each stage, round and percent, and otherwise about
+    /// twenty times a second while steps are being taken.
+    ///
+    /// If it returns [`ControlFlow::Break`], it is not called again, and the run ends with
+    /// [`Error::Cancelled`]. It is called from the run's threads, one call at a time.
+    pub fn progress(
+        mut self,
+        listener: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static,
+    ) -> Self {
+        self.settings.listener = Some(Listener::new(listener));
+        self
+    }
+
     /// Propagates the uncertainty.
     pub fn solve(&self) -> Result<Solution, Error> {
         let started = Instant::now();
@@ -234,7 +249,16 @@ impl Study {
         let pool = pool.map_err(|error| {
             Error::setting(format!("cannot start threads ({error}); ask for fewer"))
         })?;
-        let run = || pool.install(|| work(Problem::new(&self.model, &self.settings)?));
+        let run = || {
+            pool.install(|| {
+                let problem = Problem::new(&self.model, &self.settings)?;
+                let monitor = problem.monitor.clone();
+                let result = work(problem);
+                // The estimate and the search carry on after a solve has failed, for whatever cause.
+                monitor.check()?;
+                result
+            })
+        };
         // The model's own functions run inside, at values that their author may not have foreseen.
         catch_unwind(AssertUnwindSafe(run))
             .unwrap_or_else(|payload| Err(Error::panicked(&*payload)))

@@ -12,6 +12,7 @@ use super::{Part, Step};
 use crate::integrate::{Failure, Fault, Span, worst};
 use crate::kernel::transform_rows;
 use crate::pieces::{Collocated, Context, Started, Subsystem, Wiring};
+use crate::progress::Monitor;
 use crate::relax::{Attempt, Piece, PieceId, Waveform};
 use crate::timeline::Timeline;
 
@@ -135,6 +136,7 @@ struct Node {
 struct Simulated<'a> {
     boxed: &'a Boxed,
     timeline: &'a Timeline,
+    monitor: &'a Monitor,
     wiring: Wiring,
     nodes: Vec<Node>,
     from_nodes: Arc<Circuit>,
@@ -189,6 +191,7 @@ impl<'a> Simulated<'a> {
             step: boxed.step,
             boxed,
             timeline,
+            monitor: &context.problem.monitor,
             wiring,
             nodes,
             from_nodes,
@@ -288,6 +291,7 @@ impl Piece for Simulated<'_> {
             output.begin(self.wiring.exports.len(), now);
         }
         while now < window.end {
+            self.monitor.poll().map_err(|_| Failure::cancelled(now))?;
             // Steps end at the output times, so that no result is interpolated.
             let limit = self.timeline.outputs
                 [self.timeline.outputs.partition_point(|&time| time <= now)]

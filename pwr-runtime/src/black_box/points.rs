@@ -31,7 +31,7 @@ pub(crate) fn solve_at(
     let pieces =
         parts.iter().zip(wirings).map(|(part, wiring)| part.at(context, wiring, point)).collect();
     let strategy = Strategy { windows: Windows::Adaptive, jacobi: false, sweep_limit: None };
-    let relaxed = relax(pieces, &problem.timeline, strategy)
+    let relaxed = relax(pieces, &problem.timeline, strategy, &problem.monitor.quiet())
         .map_err(|stopped| name_cause(context, &parts, &groups, stopped))?;
     let times = problem.timeline.outputs.len();
     let at = |time: usize| {

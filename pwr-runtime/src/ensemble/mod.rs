@@ -102,6 +102,7 @@ impl<'a, F: Functions> Ensemble<'a, F> {
             states: accuracy.len(),
             implicit_surcharge: 0.0,
             stops: self.stops.clone(),
+            monitor: self.problem.monitor.quiet(),
         };
         let mut cursor = Cursor::new(self.start());
         let outcome = run(self, &control, &mut cursor, timeline, visit);

@@ -58,6 +58,7 @@ impl<'a> Solver<'a> {
 
     /// For each output time, one row of [`lanes`](Self::lanes) values for each state and observable.
     pub fn solve(&mut self, points: &[Vec<f64>]) -> Result<Vec<Vec<f64>>, Error> {
+        self.problem.monitor.poll()?;
         if self.problem.model.assembly().is_some() {
             return black_box::solve_at(self.problem, &self.accuracy, &points[0]);
         }

@@ -9,6 +9,7 @@ mod stiffness;
 
 use diffsol::{BdfState, FaerVec};
 
+use crate::progress::Monitor;
 pub(crate) use consistent::settle;
 pub(crate) use pattern::Pattern;
 pub(crate) use stepping::advance;
@@ -50,6 +51,8 @@ pub(crate) struct Control {
     pub implicit_surcharge: f64,
     /// If there are any, explicit steps go from one of these times to the next where they can.
     pub stops: Vec<f64>,
+    /// Is told of every step.
+    pub monitor: Monitor,
 }
 
 impl Control {
@@ -140,6 +143,7 @@ pub(crate) enum Fault {
     NoRoot,
     /// The algebraic equations do not determine the algebraic unknowns.
     Singular,
+    Cancelled,
 }
 
 /// A fault, with when it happened and the unknown most to blame.
@@ -148,6 +152,12 @@ pub(crate) struct Failure {
     pub fault: Fault,
     pub unknown: usize,
     pub time: f64,
+}
+
+impl Failure {
+    pub fn cancelled(time: f64) -> Self {
+        Self { fault: Fault::Cancelled, unknown: 0, time }
+    }
 }
 
 /// The position of the entry that is largest for its accuracy, or of the first that is not finite.

@@ -54,6 +54,7 @@ pub(crate) fn advance(
     // A history that no longer fits the inputs can stall the method, and a fresh start cures that.
     let mut fresh_starts = 0;
     while !run.is_done() {
+        control.monitor.check().map_err(|_| Failure::cancelled(run.rest.start))?;
         if run.cursor.history.is_none() {
             if fresh_starts == 2 {
                 return Err(run.diagnose(ode));
@@ -199,6 +200,7 @@ impl Run<'_> {
         E: OdeEquations<T = f64, V: Slice> + 'p,
         S: OdeSolverMethod<'p, E>,
     {
+        self.control.monitor.reach(self.rest.start / self.control.horizon).map_err(|_| Stalled)?;
         let from = solver.state().t;
         solver.step()?;
         let to = solver.state().t;

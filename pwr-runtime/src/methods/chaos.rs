@@ -58,6 +58,7 @@ impl Solved {
             times: &problem.timeline.outputs,
             formula,
             seed: problem.settings.seed,
+            monitor: &problem.monitor,
         })
     }
 
@@ -115,6 +116,7 @@ impl<'a> Run<'a> {
     }
 
     pub fn solve(self, plan: &Plan) -> Result<Solved, Error> {
+        self.problem.monitor.begin_round(0)?;
         let system = System::new(self.problem.network(), plan);
         let numbers = system.plan.unknowns() as f64 * self.problem.timeline.outputs.len() as f64;
         TooLarge::check("the expansion at all output times", numbers, "coefficients", MAX_RESULTS)
@@ -161,7 +163,7 @@ impl<'a> Run<'a> {
             let pieces =
                 Wiring::of_all(plan, &groups.0, inputs).into_par_iter().map(piece).collect();
             let started = Instant::now();
-            let outcome = relax(pieces, &problem.timeline, self.strategy());
+            let outcome = relax(pieces, &problem.timeline, self.strategy(), &problem.monitor);
             seconds += started.elapsed().as_secs_f64();
             match outcome {
                 Ok(relaxed) => break relaxed,

@@ -44,6 +44,7 @@ fn on_grid(problem: &Problem, order: usize) -> Result<(Vec<Moments>, Stats), Err
     problem.pilot();
     let started = Instant::now();
     let nodes = grid.nodes.len();
+    problem.monitor.begin_round(nodes)?;
     let point = |node: usize| {
         let mut point = vec![0.0; grid.families.len()];
         grid.write_point(node, &mut point);
@@ -59,7 +60,7 @@ fn on_grid(problem: &Problem, order: usize) -> Result<(Vec<Moments>, Stats), Err
             (0..nodes).step_by(nodes.div_ceil(LEADERS)).map(point).collect();
         integrator.solver.share_steps(&leaders, magnification)?;
     }
-    let sums = integrator.sum(nodes, |node| (point(node), grid.weights[node]))?;
+    let sums = integrator.sum(nodes, 0, |node| (point(node), grid.weights[node]))?;
     let moments = integrator.moments(|position| {
         let (mean, variance) = sums.moments(position);
         (mean, variance.max(0.0).sqrt(), 0.0)

@@ -10,10 +10,11 @@ use crate::error::Error;
 use crate::estimate::{self, Estimate};
 use crate::planning::{self, Spectrum};
 use crate::problem::Problem;
+use crate::progress::Stage;
 use crate::refine::{Budget, Shortfall, refine};
 use crate::settings::Method;
 use crate::solution::Stats;
-use crate::statistics::{Effort, Moments};
+use crate::statistics::{Effort, Kept, Moments};
 pub(crate) use chaos::{Run, Solved, name_cause, prepare};
 pub(crate) use groups::Groups;
 
@@ -28,6 +29,8 @@ pub(crate) struct Outcome {
     pub warnings: Vec<String>,
     pub spectrum: Spectrum,
     pub solved: Option<Solved>,
+    /// Some of the points of a sampling method, for its quantiles.
+    pub kept: Kept,
 }
 
 impl Outcome {
@@ -72,8 +75,12 @@ fn expand(problem: &Problem) -> Result<Outcome, Error> {
     let mut outcome = match problem.settings.tolerance {
         Some(tolerance) => refine(problem, &planned, tolerance)?.outcome,
         None => {
+            problem.monitor.begin(Stage::Solving)?;
             let solved = Run::of(problem).solve(&planned.plan)?;
             let moments = solved.moments(problem, Effort::Usual);
+            if !problem.settings.skip_check {
+                problem.monitor.begin(Stage::Checking)?;
+            }
             let checked = (!problem.settings.skip_check)
                 .then(|| estimate::check(problem, &planned, &solved, &moments));
             let (estimates, warnings) = checked.unwrap_or_default();
@@ -91,6 +98,7 @@ fn escalate(
     problem: &Problem,
     round: impl Fn(usize) -> Result<Outcome, Error>,
 ) -> Result<Outcome, Error> {
+    problem.monitor.begin(Stage::Sampling)?;
     let mut outcome = round(0)?;
     let Some(tolerance) = problem.settings.tolerance else { return Ok(outcome) };
     let (budget, mut growth) = (Budget::of(problem), 4.0_f64);

@@ -19,6 +19,8 @@ pub(super) struct Sums {
     weight: f64,
     /// Of the values less those at the first point, and of their squares.
     powers: Vec<[f64; 2]>,
+    /// The values of the first points, as in [`Kept`](crate::statistics::Kept).
+    pub kept: Vec<Vec<f64>>,
 }
 
 impl Sums {
@@ -57,23 +59,30 @@ impl<'a> Integrator<'a> {
         })
     }
 
-    /// Sums over the points `0..count`, each given with its weight.
+    /// Sums over the points `0..count`, each given with its weight, and keeps the first `keep`.
     pub fn sum(
         &self,
         count: usize,
+        keep: usize,
         point: impl Fn(usize) -> (Vec<f64>, f64) + Sync,
     ) -> Result<Sums, Error> {
         let share = SHARE.max(count.div_ceil(32).next_multiple_of(self.solver.lanes()));
-        let sum_share =
-            |number: usize| self.sum_over(number * share..count.min((number + 1) * share), &point);
+        let sum_share = |number: usize| {
+            self.sum_over(number * share..count.min((number + 1) * share), keep, &point)
+        };
         let shares: Vec<Result<Sums, Error>> =
             (0..count.div_ceil(share)).into_par_iter().map(sum_share).collect();
-        shares.into_iter().try_fold(self.empty(), |total, share| Ok(total.add(&share?)))
+        shares.into_iter().try_fold(self.empty(), |mut total, share| {
+            let mut share = share?;
+            total.kept.append(&mut share.kept);
+            Ok(total.add(&share))
+        })
     }
 
     fn sum_over(
         &self,
         indices: Range<usize>,
+        keep: usize,
         point: &impl Fn(usize) -> (Vec<f64>, f64),
     ) -> Result<Sums, Error> {
         let (mut solver, mut sums) = (self.solver.clone(), self.empty());
@@ -86,6 +95,9 @@ impl<'a> Integrator<'a> {
             let rows = times.iter().flat_map(|values| {
                 outputs.iter().map(move |&output| &values[output * lanes..][..lanes])
             });
+            let kept = |lane: usize| rows.clone().map(|row| row[lane]).collect();
+            sums.kept.extend((0..points.len().min(keep.saturating_sub(first))).map(kept));
+            self.problem.monitor.count(points.len())?;
             for ((powers, origin), row) in sums.powers.iter_mut().zip(&self.origin).zip(rows) {
                 for (value, weight) in row.iter().zip(&weights) {
                     let gap = value - origin;
@@ -97,7 +109,7 @@ impl<'a> Integrator<'a> {
     }
 
     pub fn empty(&self) -> Sums {
-        Sums { weight: 0.0, powers: vec![[0.0; 2]; self.origin.len()] }
+        Sums { weight: 0.0, powers: vec![[0.0; 2]; self.origin.len()], kept: Vec::new() }
     }
 
     /// Gathers each output's moments from a mean, a deviation and a noise at each position.

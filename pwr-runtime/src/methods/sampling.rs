@@ -13,7 +13,7 @@ use crate::problem::Problem;
 use crate::sampling::{Points, group_seed};
 use crate::settings::Method;
 use crate::solution::Stats;
-use crate::statistics::{GROUPS, Measure, pool};
+use crate::statistics::{GROUPS, Kept, Measure, pool};
 
 /// The default number of samples.
 pub(super) const SAMPLES: usize = 4_096;
@@ -25,6 +25,7 @@ pub(super) fn sample(problem: &Problem, samples: usize) -> Result<Outcome, Error
     let (settings, variables) = (&problem.settings, &problem.network().variables);
     let quasi = settings.method == Method::Qmc;
     problem.pilot();
+    problem.monitor.begin_round(samples)?;
     let started = Instant::now();
     let seed = group_seed(settings.seed, 0);
     let sequence = if quasi {
@@ -38,13 +39,19 @@ pub(super) fn sample(problem: &Problem, samples: usize) -> Result<Outcome, Error
         sequence.variables(0, variables),
     )?;
     let count = GROUPS.min(samples);
+    let keep = Kept::allowed(
+        samples / count,
+        problem.selection.outputs.len() * problem.timeline.outputs.len(),
+    );
     let group = |group: usize| {
         let indices = group * samples / count..(group + 1) * samples / count;
-        integrator
-            .sum(indices.len(), |index| (sequence.variables(indices.start + index, variables), 1.0))
+        integrator.sum(indices.len(), keep, |index| {
+            (sequence.variables(indices.start + index, variables), 1.0)
+        })
     };
     let groups: Vec<Result<Sums, Error>> = (0..count).into_par_iter().map(group).collect();
-    let groups: Vec<Sums> = groups.into_iter().collect::<Result<_, _>>()?;
+    let mut groups: Vec<Sums> = groups.into_iter().collect::<Result<_, _>>()?;
+    let kept = Kept(groups.iter_mut().flat_map(|group| std::mem::take(&mut group.kept)).collect());
     let total = groups.iter().fold(integrator.empty(), Sums::add);
     let unbiased = if quasi { 1.0 } else { samples as f64 / (samples - 1) as f64 };
     let moments = integrator.moments(|position| {
@@ -61,5 +68,5 @@ pub(super) fn sample(problem: &Problem, samples: usize) -> Result<Outcome, Error
         .zip(scales)
         .map(|(moments, scale)| moments.peak_noise() / scale + problem.rtol());
     let estimates = errors.filter(|_| problem.wants_estimate()).map(Estimate::new).collect();
-    Ok(Outcome { moments, estimates, stats, ..Outcome::default() })
+    Ok(Outcome { moments, estimates, stats, kept, ..Outcome::default() })
 }

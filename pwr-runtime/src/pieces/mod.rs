@@ -85,6 +85,7 @@ impl Context<'_> {
     /// For the `unknowns` of [`repeated`](Self::repeated), each allowed a `share` of its state's error.
     fn control(self, unknowns: &[(usize, usize)], share: fn(f64) -> f64) -> Control {
         let states = unknowns.iter().map(|&(state, _)| &self.network.states[state]);
+        let count = unknowns.chunk_by(|a, b| a == b).count();
         Control {
             accuracy: unknowns
                 .iter()
@@ -92,8 +93,13 @@ impl Context<'_> {
                 .collect(),
             algebraic: Control::mask(states.clone().map(|state| state.algebraic), 1),
             driven: states.clone().any(|state| self.network.graph.dependence(state.rate).time),
-            states: unknowns.chunk_by(|a, b| a == b).count(),
+            states: count,
             horizon: self.problem.timeline.end(),
+            // Among several pieces it is the windows that tell how far the run has come.
+            monitor: match count == self.network.states.len() {
+                true => self.problem.monitor.clone(),
+                false => self.problem.monitor.quiet(),
+            },
             ..Control::default()
         }
     }

@@ -19,6 +19,7 @@ use crate::estimate::{Errors, Residuals, crossings, diagnose};
 use crate::methods::{Outcome, Run, Solved};
 use crate::planning::Planned;
 use crate::problem::Problem;
+use crate::progress::Stage;
 use crate::settings::Relaxation;
 use crate::statistics::{Effort, Measure, Moments};
 pub(crate) use budget::{Budget, Shortfall};
@@ -77,6 +78,7 @@ pub(crate) fn refine(
     planned: &Planned,
     tolerance: f64,
 ) -> Result<Refined, Error> {
+    problem.monitor.begin(Stage::Refining)?;
     let run = Run::of(problem);
     let mut search = Search { problem, tolerance, budget: Budget::of(problem), run, quick: run };
     let mut first = search.trial(run, planned.plan.clone())?;
@@ -94,6 +96,7 @@ pub(crate) fn refine(
         if shortfall.is_some() { largest(&remaining).max(tolerance) } else { tolerance };
     let moments = solved
         .moments(problem, Effort::Until(SAMPLING_SHARE * reachable.min(0.1), problem.deadline()));
+    problem.monitor.begin(Stage::Checking)?;
     let residuals = search.sample(&solved, &moments);
     let errors = Errors::new(&moments, &residuals.measure, |output, time| {
         let finding = residuals.finding(output, time);

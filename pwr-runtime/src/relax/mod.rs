@@ -7,6 +7,7 @@ mod waveform;
 mod window;
 
 use crate::integrate::{Failure, Span};
+use crate::progress::Monitor;
 use crate::timeline::Timeline;
 use sweep::Sweeper;
 pub(crate) use waveform::Waveform;
@@ -135,6 +136,7 @@ pub(crate) fn relax<P: Piece>(
     pieces: Vec<P>,
     timeline: &Timeline,
     strategy: Strategy,
+    monitor: &Monitor,
 ) -> Result<Relaxed, Stopped> {
     let horizon = timeline.end();
     let coupled = pieces.iter().any(|piece| !piece.sources().is_empty());
@@ -188,6 +190,10 @@ pub(crate) fn relax<P: Piece>(
             sweeper.accept(false);
             windows.push(Converged { span: window, sweeps: observed.changes.len() });
             time = end;
+            monitor.reach(time / horizon).map_err(|_| Stopped::Failed {
+                piece: PieceId::new(0),
+                failure: Failure::cancelled(time),
+            })?;
         }
     }
     Ok(Relaxed { work: sweeper.work, pieces: sweeper.into_outputs(), windows })

@@ -56,8 +56,26 @@ impl Moments {
 /// The number of independent groups in which samples are drawn, so that their error can be told.
 pub(crate) const GROUPS: usize = 8;
 
+/// The first points of each group of a sample, group by group. A point holds the reported outputs
+/// at one time after another.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Kept(pub Vec<Vec<f64>>);
+
+impl Kept {
+    const MAX_NUMBERS: usize = 1 << 21;
+    const FEWEST_OF_A_GROUP: usize = 8;
+
+    /// How many to keep of a group of `points`, each with so many `numbers`.
+    pub fn allowed(points: usize, numbers: usize) -> usize {
+        // Sobol points are most even in powers of two.
+        let room = (Self::MAX_NUMBERS / (GROUPS * numbers).max(1)).checked_ilog2();
+        let count = points.min(room.map_or(0, |power| 1 << power));
+        if count < Self::FEWEST_OF_A_GROUP { 0 } else { count }
+    }
+}
+
 /// A sampling error is stated as this many standard errors: Student's 97.5% point for 8 groups.
-const COVERAGE: f64 = 2.36;
+pub(crate) const COVERAGE: f64 = 2.36;
 
 /// Pools the mean and variance that equal, independent groups of samples give.
 ///

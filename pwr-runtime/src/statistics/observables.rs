@@ -17,6 +17,7 @@ use rustc_hash::FxHashMap;
 use super::sampled::{Effort, Observer, Sampler};
 use super::{Expansion, Moments};
 use crate::kernel::Kernel;
+use crate::progress::Monitor;
 
 /// A nonlinear summand is local while its basis has at most this many terms before widening.
 const MAX_LOCAL_TERMS: usize = 120;
@@ -41,6 +42,7 @@ pub(crate) struct Observed<'a> {
     pub times: &'a [f64],
     pub formula: NodeId,
     pub seed: u64,
+    pub monitor: &'a Monitor,
 }
 
 impl<'a> Observed<'a> {
@@ -66,7 +68,7 @@ impl<'a> Observed<'a> {
     }
 
     fn sampler(self) -> Sampler<'a> {
-        Sampler::new(self.observer(), &self.network.variables, self.seed)
+        Sampler::new(self.observer(), &self.network.variables, self.seed, self.monitor)
     }
 }
 

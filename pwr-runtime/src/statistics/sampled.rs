@@ -13,6 +13,7 @@ use rayon::prelude::*;
 use super::evaluator::{Evaluator, POINTS};
 use super::{Expansion, GROUPS, Moments, pool};
 use crate::kernel::Batch;
+use crate::progress::Monitor;
 use crate::sampling::{Points, group_seed};
 
 /// The points of each group in the first round. Every later round doubles them.
@@ -46,7 +47,7 @@ pub(crate) struct Observer<'a> {
     formula: Batch,
     times: &'a [f64],
     /// Roughly how many operations one point takes.
-    cost: f64,
+    pub cost: f64,
 }
 
 impl<'a> Observer<'a> {
@@ -113,10 +114,16 @@ pub(super) struct Sampler<'a> {
     /// The points of each group so far.
     drawn: usize,
     seed: u64,
+    monitor: &'a Monitor,
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(mut observer: Observer<'a>, variables: &'a [Variable], seed: u64) -> Self {
+    pub fn new(
+        mut observer: Observer<'a>,
+        variables: &'a [Variable],
+        seed: u64,
+        monitor: &'a Monitor,
+    ) -> Self {
         let groups = vec![vec![Sums::default(); observer.times.len()]; GROUPS];
         Self {
             linear_parts: linear_parts(&mut observer, variables),
@@ -125,6 +132,7 @@ impl<'a> Sampler<'a> {
             groups,
             drawn: 0,
             seed,
+            monitor,
         }
     }
 
@@ -192,6 +200,7 @@ impl<'a> Sampler<'a> {
     /// The next round takes as long as all before it.
     fn is_late(&self, started: Instant, deadline: Option<Instant>) -> bool {
         self.drawn >= MAX_POINTS
+            || self.monitor.check().is_err()
             || deadline.is_some_and(|deadline| Instant::now() + started.elapsed() > deadline)
     }
 
@@ -200,7 +209,8 @@ impl<'a> Sampler<'a> {
         self.groups.par_iter_mut().enumerate().for_each(|(group, sums)| {
             let sequence = Points::sobol(self.variables.len(), group_seed(self.seed, group));
             let mut observer = self.observer.clone();
-            for first in indices.clone().step_by(POINTS) {
+            for first in indices.clone().step_by(POINTS).take_while(|_| self.monitor.poll().is_ok())
+            {
                 let points: Vec<Vec<f64>> = (first..first + POINTS)
                     .map(|index| sequence.variables(index, self.variables))
                     .collect();
