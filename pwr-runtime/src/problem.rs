@@ -28,6 +28,7 @@ const MAX_SECONDS: f64 = 120.0;
 /// The most numbers that the results of a run may hold.
 pub(crate) const MAX_RESULTS: usize = 1_000_000_000;
 
+#[derive(Clone)]
 pub(crate) struct Problem {
     pub model: Model,
     pub settings: Settings,
@@ -63,6 +64,13 @@ impl Problem {
             monitor,
             pilot: OnceLock::new(),
         })
+    }
+
+    /// The same problem with only some of its output times, the last among them.
+    pub fn at_times(&self, rows: &[usize]) -> Self {
+        let mut fewer = self.clone();
+        fewer.timeline.outputs = rows.iter().map(|&row| self.timeline.outputs[row]).collect();
+        fewer
     }
 
     pub fn network(&self) -> &Network {

@@ -33,6 +33,7 @@ struct Seen {
 }
 
 /// The pilot's findings.
+#[derive(Clone)]
 pub(crate) struct Pilot {
     /// For each state and then each integral observable; all positive.
     pub scales: Vec<f64>,

@@ -133,7 +133,7 @@ impl Program {
     /// Roughly how many vector operations one run takes.
     pub fn cost(&self) -> usize {
         let of = |instruction: &Instruction| match instruction {
-            Instruction::Transform { circuit, .. } => circuit.gates.len(),
+            Instruction::Transform { circuit, .. } => 2 * circuit.gates.len(),
             Instruction::Multiply { tensor, .. } => 2 * tensor.entries.len(),
             Instruction::Unary(_, _, to) => 10 * to.len(),
             Instruction::Gather { to, .. } | Instruction::Scatter { from: to, .. } => {

@@ -49,6 +49,8 @@ pub(crate) struct Ensemble<'a, F> {
     pub stops: Vec<f64>,
     /// Whether the last run ended on the implicit method.
     pub was_implicit: bool,
+    /// The number of its steps.
+    pub steps: usize,
     problem: &'a Problem,
     pattern: OnceLock<Arc<Pattern>>,
 }
@@ -59,6 +61,7 @@ impl<'a, F: Functions> Ensemble<'a, F> {
             functions,
             stops: Vec::new(),
             was_implicit: false,
+            steps: 0,
             problem,
             pattern: OnceLock::new(),
         }
@@ -105,7 +108,8 @@ impl<'a, F: Functions> Ensemble<'a, F> {
             monitor: self.problem.monitor.quiet(),
         };
         let mut cursor = Cursor::new(self.start());
-        let outcome = run(self, &control, &mut cursor, timeline, visit);
+        let outcome =
+            run(self, &control, &mut cursor, timeline, visit).map(|steps| self.steps = steps);
         self.was_implicit = cursor.stiff || !control.algebraic.is_empty();
         outcome.map_err(|failure| {
             Error::failed(failure, "whole model", equation_name(network, failure.unknown / points))
@@ -144,12 +148,13 @@ fn run(
     cursor: &mut Cursor,
     timeline: &Timeline,
     visit: Visit<'_>,
-) -> Result<(), Failure> {
+) -> Result<usize, Failure> {
+    let mut steps = 0;
     settle(ode, control, cursor, 0.0)?;
     visit(0.0, timeline.outputs_in(Span::instant(0.0)).next(), &cursor.values);
     for segment in timeline.segments() {
         cursor.restart();
-        advance(ode, control, cursor, segment, &mut |step: &mut dyn Step| {
+        steps += advance(ode, control, cursor, segment, &mut |step: &mut dyn Step| {
             let span = step.span();
             for output in timeline.outputs_in(span) {
                 visit(timeline.outputs[output], Some(output), step.at(timeline.outputs[output]));
@@ -157,7 +162,7 @@ fn run(
             visit(span.end, None, step.at(span.end));
         })?;
     }
-    Ok(())
+    Ok(steps)
 }
 
 impl<F: Functions> Ode for Ensemble<'_, F> {

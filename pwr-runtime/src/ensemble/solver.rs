@@ -1,12 +1,15 @@
 //! Any model at any points, in the way that suits it.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use super::{Compiled, Ensemble, Functions, LANES, Written};
 use crate::black_box;
 use crate::error::Error;
 use crate::problem::Problem;
 
 /// On steps that were chosen for other points, a point may have this many times the local error.
-const SHARED_STEP_SLACK: f64 = 30.0;
+const SHARED_STEP_SLACK: f64 = 100.0;
 
 /// Solves a few points at a time. Each thread needs its own copy.
 #[derive(Clone)]
@@ -15,6 +18,7 @@ pub(crate) struct Solver<'a> {
     accuracy: Vec<f64>,
     /// The ends of the steps, if all points are to take the same.
     stops: Vec<f64>,
+    strayed: Arc<AtomicBool>,
     /// The model in SIMD lanes; without it the user's own code runs.
     compiled: Option<Compiled>,
 }
@@ -22,7 +26,13 @@ pub(crate) struct Solver<'a> {
 impl<'a> Solver<'a> {
     /// Runs the user's own code, one point at a time.
     pub fn plain(problem: &'a Problem, rtol: f64) -> Self {
-        Self { problem, accuracy: problem.accuracy(rtol), stops: Vec::new(), compiled: None }
+        Self {
+            problem,
+            accuracy: problem.accuracy(rtol),
+            stops: Vec::new(),
+            strayed: Arc::default(),
+            compiled: None,
+        }
     }
 
     /// Runs in SIMD lanes, if the model has equations.
@@ -37,23 +47,24 @@ impl<'a> Solver<'a> {
         if self.compiled.is_some() { LANES } else { 1 }
     }
 
-    /// Prepares for weights that would magnify independent errors of the points by `magnification`.
-    ///
-    /// On the steps of a few `leaders`, the error of an explicit method is smooth in the parameters
-    /// and is not magnified. Any other method has to be more accurate instead.
-    pub fn share_steps(&mut self, leaders: &[Vec<f64>], magnification: f64) -> Result<(), Error> {
-        if self.problem.model.assembly().is_none() {
-            let mut ensemble =
-                Ensemble::new(self.problem, Written::new(self.problem, leaders.len()));
-            ensemble.set_points(leaders);
-            ensemble.integrate(&self.accuracy, 0.0, &mut |time, output, _| {
-                self.stops.extend(output.is_none().then_some(time))
-            })?;
-            self.stops.retain(|_| !ensemble.was_implicit);
+    /// Makes all points take the steps of a few `leaders`, so that their error is smooth in the
+    /// parameters. Returns false if the model needs another method than the explicit one.
+    pub fn follow(&mut self, leaders: &[Vec<f64>]) -> Result<bool, Error> {
+        if self.problem.model.assembly().is_some() {
+            return Ok(false);
         }
-        let factor = if self.stops.is_empty() { magnification.recip() } else { SHARED_STEP_SLACK };
-        self.accuracy.iter_mut().for_each(|accuracy| *accuracy *= factor);
-        Ok(())
+        let mut ensemble = Ensemble::new(self.problem, Written::new(self.problem, leaders.len()));
+        ensemble.set_points(leaders);
+        ensemble.integrate(&self.accuracy, 0.0, &mut |time, output, _| {
+            self.stops.extend(output.is_none().then_some(time))
+        })?;
+        self.accuracy.iter_mut().for_each(|accuracy| *accuracy *= SHARED_STEP_SLACK);
+        Ok(!ensemble.was_implicit)
+    }
+
+    /// Whether any point of any copy has needed other steps than the leaders'.
+    pub fn has_strayed(&self) -> bool {
+        self.strayed.load(Ordering::Relaxed)
     }
 
     /// For each output time, one row of [`lanes`](Self::lanes) values for each state and observable.
@@ -92,6 +103,7 @@ impl<'a> Solver<'a> {
         ensemble.stops.clone_from(&self.stops);
         ensemble.set_points(points);
         let outputs = ensemble.outputs(&self.accuracy);
+        self.strayed.fetch_or(ensemble.steps != self.stops.len(), Ordering::Relaxed);
         (ensemble.functions, outputs)
     }
 }

@@ -31,6 +31,9 @@ const FURTHER_POINTS: usize = 96;
 const AFFORDABLE_STEPS: f64 = 80.0;
 const ALWAYS_AFFORDABLE: f64 = 30_000.0;
 
+/// Bases are compared at the ends of about this many intervals.
+const COMPARED_TIMES: usize = 4;
+
 /// The richer solution has an error of its own, so its difference counts this many times.
 const SAFETY: f64 = 1.5;
 
@@ -92,24 +95,40 @@ pub(crate) fn check(
 ) -> (Vec<Estimate>, Vec<String>) {
     let rtol = problem.rtol().min(1e-5);
     let mut residuals = Residuals::sample(problem, solved, moments, rtol, PLAIN_POINTS);
-    let errors = match richer(problem, planned, solved, residuals.established()) {
-        Some(richer) => {
-            let changes = solved.errors(problem, &richer, &residuals.measure, f64::INFINITY);
-            Errors::new(moments, &residuals.measure, |output, time| {
-                residuals.finding(output, time).established().max(SAFETY * changes[output][time])
-            })
-        }
-        None => {
-            residuals.extend(problem, solved, FURTHER_POINTS);
-            Errors::new(moments, &residuals.measure, |output, time| {
-                residuals.finding(output, time).likely_bound()
-            })
-        }
-    };
+    let rows = compared_times(&residuals, problem.timeline.outputs.len());
+    let fewer = problem.at_times(&rows);
+    let own = solved.at_times(&rows);
+    let richer = richer(&fewer, planned, &own, residuals.established());
+    let changes =
+        richer.map(|richer| own.errors(&fewer, &richer, &residuals.measure, f64::INFINITY));
+    if changes.is_none() {
+        residuals.extend(problem, solved, FURTHER_POINTS);
+    }
+    let known = Errors::new(moments, &residuals.measure, |output, time| {
+        let change = changes
+            .as_ref()
+            .and_then(|changes| Some(changes[output][rows.binary_search(&time).ok()?]));
+        residuals.finding(output, time).established().max(SAFETY * change.unwrap_or(0.0))
+    });
     let mut warnings = residuals.warnings();
-    warnings.extend(diagnose(problem, solved, &residuals, &errors, WARNING_LEVEL));
+    warnings.extend(diagnose(problem, solved, &residuals, &known, WARNING_LEVEL));
+    let bound = |output: usize, time: usize| residuals.finding(output, time).likely_bound();
+    let errors =
+        if changes.is_some() { known } else { Errors::new(moments, &residuals.measure, bound) };
     warnings.extend(crossings(problem, &planned.plan));
     (errors.estimates(&residuals), warnings)
+}
+
+/// The output times at which bases are compared: a few even ones, and the sample's worst.
+fn compared_times(residuals: &Residuals, times: usize) -> Vec<usize> {
+    let worst = (0..times)
+        .map(|time| (residuals.established_at(time), time))
+        .max_by(|a, b| a.0.total_cmp(&b.0));
+    let even = (0..times).rev().step_by((times - 1).div_ceil(COMPARED_TIMES).max(1));
+    let mut rows: Vec<usize> = even.chain(worst.map(|(_, time)| time)).collect();
+    rows.sort_unstable();
+    rows.dedup();
+    rows
 }
 
 /// A solve on the next bases, unless it costs too much or fails. The error is about `expected`.

@@ -3,6 +3,8 @@
 //! With u the expansion less its mean and r the residual, the mean is off by `E[r]` and the variance
 //! by `Cov(2u + r, r)`. Both samples have a noise of about |r| / √N. The part Var(r) has almost none.
 
+use std::time::Instant;
+
 use pwr_core::index::StateId;
 use rayon::prelude::*;
 
@@ -12,6 +14,9 @@ use crate::methods::Solved;
 use crate::problem::Problem;
 use crate::sampling::{Points, group_seed};
 use crate::statistics::{Evaluator, GROUPS, Measure, Moments, Observed, Observer, POINTS};
+
+/// The most points that are drawn to resolve the observables.
+const MAX_POINTS: usize = 1 << 16;
 
 /// The values at one point: time by time, and reported output by output.
 type Trajectory = Vec<f64>;
@@ -23,6 +28,17 @@ struct Sums {
     expansion: [f64; 2],
     residual: [f64; 2],
     product: [f64; 2],
+}
+
+impl Sums {
+    fn add(&mut self, centred: f64, residual: f64) {
+        let values = [centred, residual, (2.0 * centred + residual) * residual];
+        for (sums, value) in
+            [&mut self.expansion, &mut self.residual, &mut self.product].into_iter().zip(values)
+        {
+            *sums = [sums[0] + value, sums[1] + value * value];
+        }
+    }
 }
 
 /// What the sample says of one output at one time, in shares of the output's scale.
@@ -60,6 +76,7 @@ pub(crate) struct Residuals {
     pub measure: Measure,
     moments: Vec<Moments>,
     rtol: f64,
+    times: usize,
     sums: Vec<Sums>,
     drawn: usize,
     /// How many of those could not be solved, and why the first could not.
@@ -81,6 +98,7 @@ impl Residuals {
             moments: moments.to_vec(),
 
             rtol,
+            times: problem.timeline.outputs.len(),
             sums: vec![Sums::default(); moments.len() * problem.timeline.outputs.len()],
             drawn: 0,
             failed: 0,
@@ -128,10 +146,55 @@ impl Residuals {
 
     /// The largest [`Finding::established`].
     pub fn established(&self) -> f64 {
-        let outputs = self.moments.len();
-        (0..self.sums.len())
-            .map(|position| self.finding(position % outputs, position / outputs).established())
+        (0..self.times).map(|time| self.established_at(time)).fold(0.0, f64::max)
+    }
+
+    pub fn established_at(&self, time: usize) -> f64 {
+        (0..self.moments.len())
+            .map(|output| self.finding(output, time).established())
             .fold(0.0, f64::max)
+    }
+
+    /// Draws points until the standard error of every observable is at most `resolution`, and
+    /// returns their corrections at each time.
+    ///
+    /// An observable depends on how distant states vary together, which converges far more slowly
+    /// than their own moments, and so slowly that two bases in a row can agree and both be off.
+    pub fn resolve_observables(
+        &mut self,
+        problem: &Problem,
+        solved: &Solved,
+        resolution: f64,
+        limit: f64,
+    ) -> Vec<(usize, Vec<f64>)> {
+        let outputs = &problem.selection.outputs;
+        let observables = outputs
+            .partition_point(|&output| problem.selection.observable(output).is_none())
+            ..outputs.len();
+        loop {
+            let findings = |output: usize| {
+                (output, (0..self.times).map(|time| self.finding(output, time)).collect::<Vec<_>>())
+            };
+            let findings: Vec<_> = observables.clone().map(findings).collect();
+            let mut all = findings.iter().flat_map(|(_, findings)| findings);
+            let is_late = self.drawn >= MAX_POINTS
+                || problem.deadline().is_some_and(|deadline| Instant::now() > deadline);
+            if is_late
+                || all.clone().all(|finding| finding.noise <= resolution)
+                || all.any(|finding| finding.correction - 3.0 * finding.noise > limit)
+            {
+                let beyond_noise = |finding: &Finding| {
+                    (finding.correction - (finding.noise - resolution).max(0.0)).max(0.0)
+                };
+                return findings
+                    .iter()
+                    .map(|(output, findings)| {
+                        (*output, findings.iter().map(beyond_noise).collect())
+                    })
+                    .collect();
+            }
+            self.extend(problem, solved, self.drawn);
+        }
     }
 
     /// The root mean square of an output's residual at the worst time, as a share of its scale.
@@ -163,16 +226,20 @@ impl Residuals {
             let points: Vec<Vec<f64>> =
                 indices.map(|index| sequence.variables(index, variables)).collect();
             let truths = self.integrate(problem, solver, &points);
-            let expanded = surrogate.values(&points);
-            for (lane, truth) in truths.into_iter().enumerate() {
-                match truth {
-                    Ok(truth) => self.record(&truth, expanded[lane..].iter().step_by(points.len())),
-                    Err(error) => {
-                        self.failed += 1;
-                        self.failure.get_or_insert_with(|| error.to_string());
-                    }
-                }
+            for error in truths.iter().filter_map(|truth| truth.as_ref().err()) {
+                self.failed += 1;
+                self.failure.get_or_insert_with(|| error.to_string());
             }
+            surrogate.visit(&points, |position, expanded| {
+                let mean =
+                    self.moments[position % self.moments.len()].mean[position / self.moments.len()];
+                let pairs = truths.iter().zip(expanded).filter_map(|(truth, &expanded)| {
+                    Some((truth.as_ref().ok()?[position], expanded))
+                });
+                pairs.for_each(|(truth, expanded)| {
+                    self.sums[position].add(expanded - mean, truth - expanded)
+                });
+            });
             self.drawn += points.len();
         }
         self.rescale(problem);
@@ -194,24 +261,6 @@ impl Residuals {
             Err(_) => points.chunks(1).map(alone).collect::<Vec<_>>(),
         };
         points.par_chunks(solver.lanes()).flat_map_iter(batch).collect()
-    }
-
-    fn record<'a>(&mut self, truth: &[f64], expanded: impl Iterator<Item = &'a f64>) {
-        let outputs = self.moments.len();
-        for (position, ((sums, truth), expanded)) in
-            self.sums.iter_mut().zip(truth).zip(expanded).enumerate()
-        {
-            let (centred, residual) = (
-                expanded - self.moments[position % outputs].mean[position / outputs],
-                truth - expanded,
-            );
-            let values = [centred, residual, (2.0 * centred + residual) * residual];
-            for (sums, value) in
-                [&mut sums.expansion, &mut sums.residual, &mut sums.product].into_iter().zip(values)
-            {
-                *sums = [sums[0] + value, sums[1] + value * value];
-            }
-        }
     }
 
     /// An expansion that has lost its spread would otherwise be measured against the wrong scale.
@@ -261,19 +310,19 @@ impl<'a> Surrogate<'a> {
         }
     }
 
-    /// Time by time, output by output, point by point.
-    fn values(&mut self, points: &[Vec<f64>]) -> Vec<f64> {
+    /// Shows the values at `points`, time by time and output by output, each with its position.
+    fn visit(&mut self, points: &[Vec<f64>], mut show: impl FnMut(usize, &[f64])) {
         self.states.set_points(points);
         let observed: Vec<_> =
             self.observables.iter_mut().map(|observer| observer.values(points)).collect();
-        let mut values = Vec::new();
+        let mut positions = 0..;
         for time in 0..self.times {
-            self.states
+            let rows = self
+                .states
                 .at(time)
                 .chunks_exact(POINTS)
-                .for_each(|row| values.extend(&row[..points.len()]));
-            observed.iter().for_each(|rows| values.extend(&rows[time]));
+                .chain(observed.iter().map(|rows| &rows[time][..]));
+            rows.zip(&mut positions).for_each(|(row, position)| show(position, row));
         }
-        values
     }
 }

@@ -122,8 +122,8 @@ pub fn scale<S: Simd>(simd: S, weight: f64, source: Pack) -> Pack {
 }
 
 /// One row of the table of a transform that is too long to be written out.
-pub const fn gate(target: u32, base: u32, weight: f64, source: u32) -> Gate {
-    Gate { target, base, source, weight }
+pub const fn gate(target: u32, base: u32, weights: [f64; 2], sources: [u32; 2]) -> Gate {
+    Gate { target, base, sources, weights }
 }
 
 /// Runs the table of a transform.

@@ -222,8 +222,10 @@ pub(super) fn transform<S: Simd>(
     slots[0] = Pack::ZERO;
     slots[1..=from.len()].copy_from_slice(from);
     for gate in gates {
-        let (source, base) = (slots[gate.source as usize], slots[gate.base as usize]);
-        slots[gate.target as usize] = simd.mul_add(Pack::splat(gate.weight), source, base);
+        let ([first, second], base) = (gate.sources, slots[gate.base as usize]);
+        let sum = simd.mul_add(Pack::splat(gate.weights[0]), slots[first as usize], base);
+        slots[gate.target as usize] =
+            simd.mul_add(Pack::splat(gate.weights[1]), slots[second as usize], sum);
     }
     for (output, &slot) in to.iter_mut().zip(outputs) {
         *output = slots[slot as usize];

@@ -48,6 +48,26 @@ impl Solved {
         self.extended.as_ref().unwrap_or(problem.network())
     }
 
+    /// The same with only some of its output times.
+    pub fn at_times(&self, rows: &[usize]) -> Self {
+        let Expansion { plan, .. } = &self.expansion;
+        let of = |subsystem| {
+            rows.iter().flat_map(|&row| self.expansion.subsystem(subsystem, row)).copied().collect()
+        };
+        Self {
+            expansion: Expansion {
+                plan: plan.clone(),
+                times: rows.len(),
+                coefficients: plan.partition.subsystems().map(of).collect(),
+            },
+            extended: self.extended.clone(),
+            groups: self.groups.clone(),
+            work: self.work.clone(),
+            stats: Stats::default(),
+            warnings: Vec::new(),
+        }
+    }
+
     /// An output of the expansion, unless it is a state.
     pub fn observed<'a>(&'a self, problem: &'a Problem, output: usize) -> Option<Observed<'a>> {
         let network = self.network(problem);

@@ -12,12 +12,13 @@ use super::pointwise::Integrator;
 use crate::error::Error;
 use crate::estimate::{Estimate, WARNING_LEVEL};
 use crate::problem::Problem;
+use crate::sampling::Points;
 use crate::settings::Method;
 use crate::solution::Stats;
 use crate::statistics::{Measure, Moments};
 
-/// The number of nodes that choose the steps for all.
-const LEADERS: usize = 6;
+/// The number of points that choose the steps for all.
+const LEADERS: usize = 4;
 
 /// The error is estimated by the change from the order below, which overstates it.
 pub(super) fn integrate(problem: &Problem, order: usize) -> Result<Outcome, Error> {
@@ -50,17 +51,31 @@ fn on_grid(problem: &Problem, order: usize) -> Result<(Vec<Moments>, Stats), Err
         grid.write_point(node, &mut point);
         point
     };
-    let heaviest =
-        (0..nodes).max_by(|&a, &b| grid.weights[a].abs().total_cmp(&grid.weights[b].abs()));
-    let mut integrator =
-        Integrator::new(problem, !problem.settings.skip_generated, point(heaviest.unwrap_or(0)))?;
+    let integrator =
+        |rtol: f64| Integrator::new(problem, !problem.settings.skip_generated, rtol, point(0));
+    let sum = |integrator: &Integrator<'_>| {
+        integrator.sum(nodes, 0, |node| (point(node), grid.weights[node]))
+    };
+
+    // Weights of both signs magnify errors that differ from node to node. So all nodes take the
+    // same steps, or failing that are solved more accurately.
     let magnification = grid.weights.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
+    let (variables, mut shared) = (&problem.network().variables, None);
     if magnification > 1.0 {
+        let sequence = Points::sobol(variables.len(), 0);
         let leaders: Vec<Vec<f64>> =
-            (0..nodes).step_by(nodes.div_ceil(LEADERS)).map(point).collect();
-        integrator.solver.share_steps(&leaders, magnification)?;
+            (0..LEADERS).map(|index| sequence.variables(index, variables)).collect();
+        let mut following = integrator(problem.rtol())?;
+        if following.solver.follow(&leaders).unwrap_or(false) {
+            shared = Some((sum(&following)?, following))
+                .filter(|(_, following)| !following.solver.has_strayed());
+        }
     }
-    let sums = integrator.sum(nodes, 0, |node| (point(node), grid.weights[node]))?;
+    let (sums, integrator) = match shared {
+        Some(shared) => shared,
+        None => integrator(problem.rtol() / magnification.max(1.0))
+            .and_then(|strict| Ok((sum(&strict)?, strict)))?,
+    };
     let moments = integrator.moments(|position| {
         let (mean, variance) = sums.moments(position);
         (mean, variance.max(0.0).sqrt(), 0.0)

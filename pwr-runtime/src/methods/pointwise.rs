@@ -49,12 +49,17 @@ pub(super) struct Integrator<'a> {
 }
 
 impl<'a> Integrator<'a> {
-    pub fn new(problem: &'a Problem, in_lanes: bool, first_point: Vec<f64>) -> Result<Self, Error> {
-        let mut plain = Solver::plain(problem, problem.rtol());
+    pub fn new(
+        problem: &'a Problem,
+        in_lanes: bool,
+        rtol: f64,
+        first_point: Vec<f64>,
+    ) -> Result<Self, Error> {
+        let mut plain = Solver::plain(problem, rtol);
         let origin = plain.trajectories(&[first_point])?.remove(0);
         Ok(Self {
             problem,
-            solver: if in_lanes { Solver::in_lanes(problem, problem.rtol()) } else { plain },
+            solver: if in_lanes { Solver::in_lanes(problem, rtol) } else { plain },
             origin,
         })
     }

@@ -36,6 +36,7 @@ pub(super) fn sample(problem: &Problem, samples: usize) -> Result<Outcome, Error
     let integrator = Integrator::new(
         problem,
         quasi && !settings.skip_generated,
+        problem.rtol(),
         sequence.variables(0, variables),
     )?;
     let count = GROUPS.min(samples);

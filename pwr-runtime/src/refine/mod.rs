@@ -26,15 +26,23 @@ pub(crate) use budget::{Budget, Shortfall};
 pub(crate) use grow::enriched;
 use importance::Importance;
 
-/// The shares of the tolerance for the error of the richest bases, for the sampling of
-/// observables, and for those two and the pruning together.
+/// The shares of the tolerance: for the error of the richest bases, for the sampling of an
+/// observable, and for the error of the pruned bases in such an observable and in any other output.
 const RICHEST_SHARE: f64 = 0.3;
 const SAMPLING_SHARE: f64 = 0.25;
+const SAMPLED_SHARE: f64 = 0.74;
 const TOTAL_SHARE: f64 = 0.9;
+
+/// The shares for the sampled correction of an observable, and for its standard error.
+const OBSERVABLE_SHARE: f64 = 0.45;
+const RESOLUTION_SHARE: f64 = 0.15;
 
 /// The points of the plain function, and the further ones in SIMD lanes, that confirm a result.
 const PLAIN_POINTS: usize = 8;
 const FURTHER_POINTS: usize = 248;
+
+/// After this many halvings of what may be pruned, nothing is.
+const MAX_HALVINGS: i32 = 15;
 
 /// A piece is merged if relaxation costs it this many times the steps of the whole in one piece.
 /// Below that, threads can make up for the sweeps.
@@ -217,9 +225,22 @@ impl Search<'_> {
             if largest(&remaining) > target {
                 continue;
             }
-            let residuals = self.sample(&current.solved, &current.moments);
+            let mut residuals = self.sample(&current.solved, &current.moments);
             if residuals.established() <= target {
-                break None;
+                let (resolution, limit) =
+                    (RESOLUTION_SHARE * self.tolerance, OBSERVABLE_SHARE * self.tolerance);
+                for (output, corrections) in
+                    residuals.resolve_observables(self.problem, &current.solved, resolution, limit)
+                {
+                    remaining[output]
+                        .iter_mut()
+                        .zip(corrections)
+                        .for_each(|(error, correction)| *error = error.max(correction));
+                }
+                if largest(&remaining) <= limit {
+                    break None;
+                }
+                continue;
             }
             // The prediction has missed something, or the integration is at fault.
             negligible *= 1e-4;
@@ -231,50 +252,68 @@ impl Search<'_> {
         (current, Evidence { remaining, shortfall })
     }
 
-    /// The first plan that is close enough to `richest`, with its errors: the `given` one, or else
-    /// ever milder prunings of the richest.
+    /// A small plan that is close enough to `richest`, with its errors: the `given` one, or else a
+    /// pruning of the richest.
     fn economise(
         &self,
         richest: &Trial,
         remaining: &Table,
         given: Option<Plan>,
     ) -> Option<(Trial, Table)> {
-        let attempt = |run: Run<'_>, plan: Plan| {
-            let trial = self.trial(run, plan).ok()?;
-            let mut errors = self.errors(&trial, richest);
-            errors
-                .iter_mut()
-                .flatten()
-                .zip(remaining.iter().flatten())
-                .for_each(|(error, remaining)| *error += remaining);
-            let is_close = |(errors, moments): (&Vec<f64>, &Moments)| {
-                let share =
-                    TOTAL_SHARE - if moments.noise.is_empty() { 0.0 } else { SAMPLING_SHARE };
-                errors.iter().all(|&error| error <= share * self.tolerance)
-            };
-            errors.iter().zip(&trial.moments).all(is_close).then_some((trial, errors))
-        };
+        if let Some(found) = given.and_then(|plan| self.attempt(self.run, plan, richest, remaining))
+        {
+            return Some(found);
+        }
         let importance = Importance::of(self.problem, &richest.solved);
-        let allowances = (0..14).map(|halvings| 2.0 * self.tolerance * 0.5_f64.powi(halvings));
-        let pruned = allowances
-            .map(|allowance| prune::prune(self.problem, &richest.plan, &importance, allowance));
-        let mut last_size = 0;
-        for plan in given.into_iter().chain(pruned).chain([richest.plan.clone()]) {
-            self.budget.allows(&plan, richest.seconds).ok()?;
-            if std::mem::replace(&mut last_size, plan.unknowns()) == plan.unknowns() {
-                continue;
-            }
-            let quick = attempt(self.quick, plan);
-            let found = if self.quick.relaxation == self.run.relaxation {
-                quick
-            } else {
-                quick.and_then(|(trial, _)| attempt(self.run, trial.plan))
+        let pruned = |halvings: i32| {
+            let plan = match halvings {
+                MAX_HALVINGS => richest.plan.clone(),
+                _ => prune::prune(
+                    self.problem,
+                    &richest.plan,
+                    &importance,
+                    2.0 * self.tolerance * 0.5_f64.powi(halvings),
+                ),
             };
-            if found.is_some() {
-                return found;
+            self.budget.allows(&plan, richest.seconds).ok()?;
+            self.attempt(self.quick, plan, richest, remaining)
+        };
+        let confirmed =
+            |(quick, errors): (Trial, Table)| match self.quick.relaxation == self.run.relaxation {
+                true => Some((quick, errors)),
+                false => self.attempt(self.run, quick.plan.clone(), &quick, &errors),
+            };
+        // Small plans are cheap to try, and larger ones are tried in double steps.
+        for halvings in (0..3).chain((3..=MAX_HALVINGS).step_by(2)) {
+            let Some(found) = pruned(halvings) else { continue };
+            let smaller = (halvings > 3).then(|| pruned(halvings - 1)).flatten();
+            if let Some(found) = smaller.and_then(confirmed).or_else(|| confirmed(found)) {
+                return Some(found);
             }
         }
         None
+    }
+
+    /// Solves `plan`, and keeps it if it is close enough to `truth`, whose own errors are `inherited`.
+    fn attempt(
+        &self,
+        run: Run<'_>,
+        plan: Plan,
+        truth: &Trial,
+        inherited: &Table,
+    ) -> Option<(Trial, Table)> {
+        let trial = self.trial(run, plan).ok()?;
+        let mut errors = self.errors(&trial, truth);
+        errors
+            .iter_mut()
+            .flatten()
+            .zip(inherited.iter().flatten())
+            .for_each(|(error, inherited)| *error += inherited);
+        let is_close = |(errors, moments): (&Vec<f64>, &Moments)| {
+            let share = if moments.noise.is_empty() { TOTAL_SHARE } else { SAMPLED_SHARE };
+            errors.iter().all(|&error| error <= share * self.tolerance)
+        };
+        errors.iter().zip(&trial.moments).all(is_close).then_some((trial, errors))
     }
 }
 

@@ -67,28 +67,39 @@ impl<'a> Evaluator<'a> {
                     .for_each(|(row, &value)| row[lane / 4].0[lane % 4] = value);
             }
         }
-        for &subsystem in &self.subsystems {
-            let basis = self.expansion.plan.basis(subsystem);
-            for (row, term) in self.terms[subsystem.index()].iter_mut().zip(basis.set().terms()) {
-                let mut product = [1.0; POINTS];
-                for (axis, degree) in term.degrees() {
-                    let factors: &[f64; POINTS] = bytemuck::cast_ref(
-                        &self.polynomials[basis.variables()[axis].index()][degree],
-                    );
-                    product
-                        .iter_mut()
-                        .zip(factors)
-                        .for_each(|(product, factor)| *product *= factor);
-                }
-                *row = bytemuck::cast(product);
-            }
-        }
+        dispatch(Products(self));
     }
 
     /// The states at an output time, as one row of [`POINTS`] values for each.
     pub fn at(&mut self, time: usize) -> &[f64] {
         dispatch(Sums { evaluator: self, time });
         bytemuck::cast_slice(&self.values)
+    }
+}
+
+struct Products<'e, 'a>(&'e mut Evaluator<'a>);
+
+impl Task for Products<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let Evaluator { expansion, subsystems, polynomials, terms, .. } = self.0;
+        for &subsystem in &*subsystems {
+            let basis = expansion.plan.basis(subsystem);
+            for (row, term) in terms[subsystem.index()].iter_mut().zip(basis.set().terms()) {
+                let mut product = [Pack::splat(1.0); POINTS / 4];
+                for (axis, degree) in term.degrees() {
+                    for (product, &factor) in product
+                        .iter_mut()
+                        .zip(&polynomials[basis.variables()[axis].index()][degree])
+                    {
+                        *product = simd.mul(*product, factor);
+                    }
+                }
+                *row = product;
+            }
+        }
     }
 }
 

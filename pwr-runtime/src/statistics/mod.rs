@@ -2,6 +2,7 @@
 
 mod evaluator;
 mod expansion;
+mod levels;
 mod measure;
 mod observables;
 mod sampled;
@@ -30,6 +31,12 @@ impl Moments {
         };
         let (mean, std) = coefficients.map(moments).unzip();
         Self { mean, std, noise: Vec::new() }
+    }
+
+    /// From the means and variances of independent groups of samples at each time.
+    pub fn pooled(times: impl Iterator<Item = Vec<(f64, f64)>>) -> Self {
+        let (mean, std, noise) = times.map(|groups| pool(&groups)).collect();
+        Self { mean, std, noise }
     }
 
     /// The larger difference in the mean or the standard deviation at each time.

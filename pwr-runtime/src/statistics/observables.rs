@@ -52,7 +52,13 @@ impl<'a> Observed<'a> {
     }
 
     pub fn moments(self, effort: Effort) -> Moments {
-        self.series().map_or_else(|| self.sampler().moments(effort), |series| series.moments())
+        match (self.series(), effort) {
+            (Some(series), _) => series.moments(),
+            (None, Effort::Until(target, deadline)) => {
+                super::levels::moments(self, target, deadline)
+            }
+            (None, _) => self.sampler().moments(effort),
+        }
     }
 
     /// How far its moments are from those of `other` at each time, found to `resolution`.
@@ -67,7 +73,7 @@ impl<'a> Observed<'a> {
         Observer::new(self.network, self.expansion, self.times, self.formula)
     }
 
-    fn sampler(self) -> Sampler<'a> {
+    pub(super) fn sampler(self) -> Sampler<'a> {
         Sampler::new(self.observer(), &self.network.variables, self.seed, self.monitor)
     }
 }

@@ -140,13 +140,8 @@ impl<'a> Sampler<'a> {
         let started = Instant::now();
         loop {
             self.double();
-            let mut moments = Moments::default();
-            for (time, part) in self.linear_parts.iter().enumerate() {
-                let (mean, std, noise) = pool(&self.by_group(time));
-                moments.mean.push(part.centre + mean);
-                moments.std.push(std);
-                moments.noise.push(noise);
-            }
+            let moments =
+                Moments::pooled((0..self.linear_parts.len()).map(|time| self.by_group(time)));
             let (target, is_spent) = match effort {
                 Effort::Rough => return moments,
                 Effort::Usual => {
@@ -180,11 +175,11 @@ impl<'a> Sampler<'a> {
             let at = |time: usize| {
                 let [own, theirs] = [&self, &other].map(|sampler| sampler.by_group(time));
                 let [(mean, std, _), (other_mean, other_std, _)] = [pool(&own), pool(&theirs)];
-                let offset = self.linear_parts[time].centre - other.linear_parts[time].centre;
+
                 let pairs = || own.iter().zip(&theirs);
                 let mean_noise = standard_error(pairs().map(|(own, theirs)| own.0 - theirs.0));
                 let variance_noise = standard_error(pairs().map(|(own, theirs)| own.1 - theirs.1));
-                let gap = (offset + mean - other_mean).abs().max((std - other_std).abs());
+                let gap = (mean - other_mean).abs().max((std - other_std).abs());
                 (gap, mean_noise.max((std * std + variance_noise).sqrt() - std))
             };
             let found: Vec<(f64, f64)> = (0..self.linear_parts.len()).map(at).collect();
@@ -198,13 +193,13 @@ impl<'a> Sampler<'a> {
     }
 
     /// The next round takes as long as all before it.
-    fn is_late(&self, started: Instant, deadline: Option<Instant>) -> bool {
+    pub fn is_late(&self, started: Instant, deadline: Option<Instant>) -> bool {
         self.drawn >= MAX_POINTS
             || self.monitor.check().is_err()
             || deadline.is_some_and(|deadline| Instant::now() + started.elapsed() > deadline)
     }
 
-    fn double(&mut self) {
+    pub fn double(&mut self) {
         let indices = self.drawn..FIRST_ROUND.max(2 * self.drawn);
         self.groups.par_iter_mut().enumerate().for_each(|(group, sums)| {
             let sequence = Points::sobol(self.variables.len(), group_seed(self.seed, group));
@@ -227,19 +222,19 @@ impl<'a> Sampler<'a> {
         self.drawn = indices.end;
     }
 
-    /// Each group's mean, less the centre, and its variance.
-    fn by_group(&self, time: usize) -> Vec<(f64, f64)> {
-        let (slopes, count) = (&self.linear_parts[time].slopes, self.drawn as f64);
+    /// Each group's mean and variance.
+    pub fn by_group(&self, time: usize) -> Vec<(f64, f64)> {
+        let (LinearPart { centre, slopes }, count) = (&self.linear_parts[time], self.drawn as f64);
         let controlled = |sums: &Vec<Sums>| {
             let Sums { value, linear } = sums[time];
             let mean = (value[0] - linear[0]) / count;
-            (mean, (value[1] - linear[1]) / count + dot(slopes, slopes) - mean * mean)
+            (centre + mean, (value[1] - linear[1]) / count + dot(slopes, slopes) - mean * mean)
         };
         self.groups.iter().map(controlled).collect()
     }
 }
 
-fn standard_error(values: impl Iterator<Item = f64> + Clone) -> f64 {
+pub(super) fn standard_error(values: impl Iterator<Item = f64> + Clone) -> f64 {
     let count = GROUPS as f64;
     let mean = values.clone().sum::<f64>() / count;
     (values.map(|value| (value - mean).powi(2)).sum::<f64>() / (count * (count - 1.0))).sqrt()

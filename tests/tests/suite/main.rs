@@ -1,5 +1,7 @@
 //! The end-to-end tests, in one binary so that they link once.
 
+mod accuracy;
+mod black_boxes;
 mod damaged;
 mod data;
 mod decomposition;
@@ -7,3 +9,6 @@ mod failures;
 mod galerkin;
 mod inputs;
 mod language;
+mod methods;
+mod plans;
+mod random_networks;

@@ -10,7 +10,7 @@ use quote::{format_ident, quote};
 
 use super::function::number;
 
-/// The most gates or entries that are written out.
+/// The most multiply-adds that are written out.
 const MAX_WRITTEN: usize = 700;
 
 /// This many rows of a table compile in the time of one statement.
@@ -36,7 +36,7 @@ impl Operators {
                 Instruction::Transform { circuit, .. }
                     if known(&self.circuits, circuit).is_none() =>
                 {
-                    new.push((Arc::as_ptr(circuit).cast(), circuit.gates.len()));
+                    new.push((Arc::as_ptr(circuit).cast(), 2 * circuit.gates.len()));
                 }
                 Instruction::Multiply { tensor, .. } if known(&self.tensors, tensor).is_none() => {
                     new.push((Arc::as_ptr(tensor).cast(), tensor.entries.len()));
@@ -58,7 +58,7 @@ impl Operators {
         to_nodes: bool,
         from: &Ident,
     ) -> TokenStream {
-        let is_written = circuit.gates.len() <= MAX_WRITTEN;
+        let is_written = 2 * circuit.gates.len() <= MAX_WRITTEN;
         let name = known(&self.circuits, circuit).unwrap_or_else(|| {
             let (inputs, outputs) = (number(circuit.inputs), number(circuit.outputs.len()));
             let (name, about) = match to_nodes {
@@ -138,16 +138,20 @@ fn written_circuit(circuit: &Circuit) -> TokenStream {
         }
     };
     let statement = |gate: &Gate| {
-        let (target, base, source, weight) = (
-            slot(gate.target),
-            slot(gate.base),
-            slot(gate.source),
-            Literal::f64_unsuffixed(gate.weight),
+        let summands = gate.weights.map(Literal::f64_unsuffixed).into_iter().zip(gate.sources);
+        let base = (gate.base != Circuit::ZERO).then(|| slot(gate.base));
+        let sum = summands.filter(|&(_, source)| source != Circuit::ZERO).fold(
+            base,
+            |sum, (weight, source)| {
+                let source = slot(source);
+                Some(sum.map_or_else(
+                    || quote!(scale(simd, #weight, #source)),
+                    |sum| quote!(add(simd, #sum, #weight, #source)),
+                ))
+            },
         );
-        match gate.base {
-            Circuit::ZERO => quote!(let #target = scale(simd, #weight, #source);),
-            _ => quote!(let #target = add(simd, #base, #weight, #source);),
-        }
+        let target = slot(gate.target);
+        quote!(let #target = #sum;)
     };
     let (statements, outputs) =
         (circuit.gates.iter().map(statement), circuit.outputs.iter().map(|&output| slot(output)));
@@ -156,10 +160,10 @@ fn written_circuit(circuit: &Circuit) -> TokenStream {
 
 fn circuit_table(circuit: &Circuit) -> TokenStream {
     let row = |gate: &Gate| {
-        let [target, base, source] =
-            [gate.target, gate.base, gate.source].map(Literal::u32_unsuffixed);
-        let weight = Literal::f64_unsuffixed(gate.weight);
-        quote!(gate(#target, #base, #weight, #source))
+        let [target, base] = [gate.target, gate.base].map(Literal::u32_unsuffixed);
+        let (weights, sources) =
+            (gate.weights.map(Literal::f64_unsuffixed), gate.sources.map(Literal::u32_unsuffixed));
+        quote!(gate(#target, #base, [#(#weights),*], [#(#sources),*]))
     };
     let (rows, outputs) = (
         circuit.gates.iter().map(row),
