@@ -101,6 +101,16 @@ pub enum Error {
     #[error("the run was cancelled by its progress function")]
     Cancelled,
 
+    /// A file is no saved solution, is damaged, or comes from a later release.
+    #[error("cannot load `{}`: {reason}", path.display())]
+    #[non_exhaustive]
+    Unreadable {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it, and what to do.
+        reason: String,
+    },
+
     /// A file could not be read or written.
     #[error("{}: {source}", path.display())]
     #[non_exhaustive]

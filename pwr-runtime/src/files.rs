@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
 use crate::error::Error;
-use crate::solution::Solution;
 
 /// A path that has been found writable.
 #[derive(Debug)]
@@ -41,21 +40,6 @@ impl Destination {
             Ok(_) => Ok(destination),
             Err(error) => refuse(format!("its folder takes no new file ({})", error.kind())),
         }
-    }
-
-    /// Like [`new`](Self::new), for a file whose extension names a format of results.
-    pub fn for_results(path: &Path) -> Result<Self, Error> {
-        if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
-            return Err(Error::setting(format!(
-                "the format of `{}` is unknown; end its name with .json",
-                path.display()
-            )));
-        }
-        Self::new(path)
-    }
-
-    pub fn write_results(&self, solution: &Solution) -> Result<(), Error> {
-        self.write(|writer| solution.write_json(writer))
     }
 
     /// Writes beside the path, and then renames.

@@ -58,6 +58,7 @@ mod problem;
 mod progress;
 mod refine;
 mod relax;
+mod report;
 mod sampling;
 mod scales;
 mod selection;
@@ -77,7 +78,11 @@ pub use model::private as __private;
 pub use plan::Plan;
 pub use progress::{Progress, Stage};
 pub use pwr_macros::pwr_model;
+pub use report::{Format, Report};
 pub use settings::{Method, Partitioning, Relaxation, Sweep};
-pub use solution::{Output, Solution, Stats, Term, Window};
+pub use solution::{
+    Crossing, Distribution, Effect, Grouping, Histogram, Interaction, Output, Probability,
+    Realization, Share, Sobol, Solution, Stats, Surrogate, Term, Window,
+};
 pub use study::Study;
 pub use verify::Verification;

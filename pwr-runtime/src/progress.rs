@@ -120,6 +120,12 @@ impl Monitor {
         Self { shared: listener.map(share).map(Arc::new), is_quiet: false }
     }
 
+    /// For work outside any run.
+    pub fn idle() -> &'static Self {
+        static IDLE: Monitor = Monitor { shared: None, is_quiet: false };
+        &IDLE
+    }
+
     /// A copy that can be cancelled, but whose [`reach`](Self::reach) moves nothing.
     pub fn quiet(&self) -> Self {
         Self { shared: self.shared.clone(), is_quiet: true }

@@ -214,9 +214,20 @@ impl Study {
 
     /// Propagates the uncertainty.
     pub fn solve(&self) -> Result<Solution, Error> {
+        self.solve_if(|_| Ok(()))
+    }
+
+    /// Solves, unless `accept` finds fault with the problem first.
+    pub(crate) fn solve_if(
+        &self,
+        accept: impl FnOnce(&Problem) -> Result<(), Error> + Send,
+    ) -> Result<Solution, Error> {
         let started = Instant::now();
-        let mut solution =
-            self.run(|problem| Ok(Solution::new(&problem, methods::solve(&problem)?)))?;
+        let mut solution = self.run(|problem| {
+            accept(&problem)?;
+            let outcome = methods::solve(&problem)?;
+            Ok(Solution::new(problem, outcome))
+        })?;
         solution.stats.total_seconds = started.elapsed().as_secs_f64();
         Ok(solution)
     }

@@ -33,6 +33,18 @@ impl IndexSet {
         Self::from_list(terms)
     }
 
+    /// The set of `terms` in their own order, unless they repeat, or one comes before a parent.
+    pub fn listed(terms: Vec<MultiIndex>) -> Option<Self> {
+        let set = Self::from_list(terms);
+        let follows = |(position, term): (usize, &MultiIndex)| {
+            term.parents().all(|parent| set.position(&parent).is_some_and(|own| own < position))
+        };
+        let is_sound = set.size() > 0
+            && set.positions.len() == set.size()
+            && set.terms.iter().enumerate().all(follows);
+        is_sound.then_some(set)
+    }
+
     /// Every term of total degree at most `order` whose degree along axis `i` is at most `caps[i]`.
     pub fn capped(caps: &[usize], order: usize) -> Self {
         let mut terms = vec![MultiIndex::constant()];

@@ -6,17 +6,22 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, ValueEnum};
 
 use crate::error::Error;
+use crate::report::Limit;
 use crate::settings::{Method, Partitioning, Relaxation, Sweep};
 use crate::study::Study;
 
 const EXAMPLES: &str = "\
 Examples:
-  --output result.json                  solve, and save the moments
-  --tolerance 1e-3                      choose the bases to meet an error
-  plan --tolerance 1e-3 --output p.json save them, for --plan or `plan = \"p.json\"`
-  --set 'w1=Normal(1, 0.3)' --t-end 5   other inputs, with no rebuild
-  --method qmc --samples 8192           sample, for comparison
-  verify                                compare with full Galerkin
+  --output report.html                   solve, and write a page to look at
+  --output r.json --output r.csv         the same for programs and spreadsheets
+  --tolerance 1e-3                       choose the bases to meet an error
+  --limit 'x1>3'                         the probability of crossing a limit
+  --set 'w1=Normal(1, 0.3)' --t-end 5    other inputs, with no rebuild
+  --method qmc --samples 8192            sample, for comparison
+  --save run.pwr                         keep the solution,
+  --load run.pwr --output report.html    and report on it later
+  plan --tolerance 1e-3 --output p.json  save the bases, for --plan or `plan = \"p.json\"`
+  verify                                 compare with full Galerkin
 
 Exit status: 0 done, 1 failed, 2 wrong usage, 3 results written but --tolerance not met.";
 
@@ -51,7 +56,7 @@ pub(super) struct Arguments {
     seed: u64,
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", help_heading = "Method")]
-    threads: Option<usize>,
+    pub threads: Option<usize>,
     /// Run from tables even where code was generated, and sample the plain function
     #[arg(long, help_heading = "Method")]
     no_generated: bool,
@@ -77,7 +82,7 @@ pub(super) struct Arguments {
 
     /// Take the subsystems and bases from a file that `plan` wrote
     #[arg(long, value_name = "FILE", help_heading = "Bases")]
-    plan: Option<PathBuf>,
+    pub plan: Option<PathBuf>,
     /// The highest total degree
     #[arg(long, value_name = "N", help_heading = "Bases")]
     order: Option<usize>,
@@ -105,18 +110,33 @@ pub(super) struct Arguments {
     atol: Option<f64>,
 
     /// Change a parameter, as in 'w1=Normal(1, 0.3)' or 'load[3]=0.5'; may be repeated
-    #[arg(long, value_name = "NAME=VALUE", help_heading = "Input and output")]
+    #[arg(long, value_name = "NAME=VALUE", help_heading = "Inputs")]
     set: Vec<String>,
-    /// Read the model's data from this file
-    #[arg(long, value_name = "FILE", help_heading = "Input and output")]
-    data: Option<PathBuf>,
-    /// Report only these fields or outputs
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Input and output")]
-    only: Vec<String>,
+    /// Read the model's data from a JSON file, a CSV file or a folder of CSV files
+    #[arg(long, value_name = "FILE", help_heading = "Inputs")]
+    pub data: Option<PathBuf>,
 
-    /// Write the results to a .json file; may be repeated
-    #[arg(long, value_name = "FILE", help_heading = "Input and output")]
+    /// Report, and hold to the tolerance, only these fields or outputs
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Results")]
+    only: Vec<String>,
+    /// Write the results to a .json, .csv or .html file; may be repeated
+    #[arg(long, value_name = "FILE", help_heading = "Results")]
     pub output: Vec<PathBuf>,
+    /// Find the probability of crossing a limit, as in 'x>3'; may be repeated
+    #[arg(long, value_name = "NAME>VALUE", help_heading = "Results")]
+    pub limit: Vec<Limit>,
+    /// Write quantiles, Sobol indices and the like for over 300 outputs too, and spend more on them
+    #[arg(long, help_heading = "Results")]
+    pub statistics: bool,
+    /// Write only means and standard deviations to .json and .csv
+    #[arg(long, conflicts_with = "statistics", help_heading = "Results")]
+    pub no_statistics: bool,
+    /// Save the whole solution, for --load or `Solution::load`
+    #[arg(long, value_name = "FILE", help_heading = "Results")]
+    pub save: Option<PathBuf>,
+    /// Report on a saved solution, and solve nothing
+    #[arg(long, value_name = "FILE", help_heading = "Results")]
+    pub load: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]

@@ -1,24 +1,35 @@
 //! The command line that every model gets.
 
 mod arguments;
+mod bar;
+mod paths;
 
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches};
+use clap::{Arg, CommandFactory, FromArgMatches, Id};
+use rayon::ThreadPoolBuilder;
 
 use crate::error::Error;
-use crate::files::Destination;
 use crate::model::Model;
+use crate::problem::Problem;
+use crate::report::{Limit, Report};
 use crate::selection::nearest;
+use crate::solution::Solution;
 use crate::study::Study;
 use arguments::{Action, Arguments};
+use bar::with_bar;
 
+const DONE: u8 = 0;
 const FAILED: u8 = 1;
 const WRONG_USAGE: u8 = 2;
 const TOLERANCE_NOT_MET: u8 = 3;
+
+/// The flags that still have a meaning when a solution is loaded.
+const AFTER_LOAD: [&str; 7] =
+    ["load", "save", "output", "limit", "statistics", "no_statistics", "threads"];
 
 /// Runs `model` as the program's arguments ask. Return the result from `main`.
 pub fn run(model: Model) -> ExitCode {
@@ -56,69 +67,93 @@ pub fn run_one_of(models: impl IntoIterator<Item = Model>) -> ExitCode {
 }
 
 fn run_as(name: String, model: Model, words: impl Iterator<Item = OsString>) -> ExitCode {
-    let matches =
-        Arguments::command().bin_name(name).no_binary_name(true).try_get_matches_from(words);
-    let arguments = match matches.and_then(|matches| Arguments::from_arg_matches(&matches)) {
+    let arguments = match parse(name, words) {
         Ok(arguments) => arguments,
         Err(error) => {
             let _ = error.print();
-            return ExitCode::from(if error.use_stderr() { WRONG_USAGE } else { 0 });
+            return ExitCode::from(if error.use_stderr() { WRONG_USAGE } else { DONE });
         }
     };
-    act(&arguments, model).unwrap_or_else(|error| {
+    ExitCode::from(act(&arguments, model).unwrap_or_else(|error| {
         eprintln!("error: {error}");
-        ExitCode::from(if matches!(error, Error::Setting(_)) { WRONG_USAGE } else { FAILED })
-    })
+        if matches!(error, Error::Setting(_)) { WRONG_USAGE } else { FAILED }
+    }))
 }
 
-fn act(arguments: &Arguments, model: Model) -> Result<ExitCode, Error> {
+fn parse(name: String, words: impl Iterator<Item = OsString>) -> Result<Arguments, clap::Error> {
+    let command = Arguments::command().bin_name(name).no_binary_name(true);
+    let flags = command.get_arguments().filter(|flag| !flag.is_positional());
+    let of_the_solve: Vec<Id> =
+        flags.map(Arg::get_id).filter(|id| !AFTER_LOAD.contains(&id.as_str())).cloned().collect();
+    let command = command.mut_arg("load", |load| load.conflicts_with_all(of_the_solve));
+    Arguments::from_arg_matches(&command.try_get_matches_from(words)?)
+}
+
+/// Returns the exit status.
+fn act(arguments: &Arguments, model: Model) -> Result<u8, Error> {
     let study = arguments.configure(Study::new(model))?;
-    if !arguments.output.is_empty() && matches!(arguments.action, Action::Verify | Action::Explain)
-    {
-        return Err(Error::setting(
-            "`verify` and `explain` print to standard output; drop --output, and redirect that",
-        ));
-    }
+    study.settings.validate()?;
+    paths::check(arguments)?;
+    let status = |tolerance_met| if tolerance_met { DONE } else { TOLERANCE_NOT_MET };
     match arguments.action {
         Action::Solve => {
-            let destinations = arguments
-                .output
-                .iter()
-                .map(|path| Destination::for_results(path))
-                .collect::<Result<Vec<_>, _>>()?;
-            let solution = study.solve()?;
-            print(&solution.to_string());
-            solution.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
-            // A file that fails must not cost the others.
-            let written: Vec<Result<(), Error>> = destinations
-                .iter()
-                .map(|destination| destination.write_results(&solution))
-                .collect();
-            written.into_iter().collect::<Result<(), _>>()?;
-            if !solution.tolerance_met() {
-                return Ok(ExitCode::from(TOLERANCE_NOT_MET));
-            }
+            let accept = |problem: &Problem| check_limits(problem, &arguments.limit);
+            let solution = match &arguments.load {
+                Some(path) => Solution::load(path)?,
+                None => with_bar(study, |study| study.solve_if(accept))?,
+            };
+            let report = || report(&solution, arguments);
+            let pool = ThreadPoolBuilder::new().num_threads(arguments.threads.unwrap_or(0)).build();
+            pool.map_or_else(|_| report(), |pool| pool.install(report))?;
+            Ok(status(solution.tolerance_met()))
         }
         Action::Plan => {
-            arguments.output.iter().try_for_each(|path| Destination::new(path).map(drop))?;
-            let plan = study.plan()?;
-            plan.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+            let plan = with_bar(study, |study| study.plan())?;
+            warn(plan.warnings());
             arguments.output.iter().try_for_each(|path| plan.save(path))?;
             print(&if arguments.output.is_empty() { plan.to_json() } else { plan.to_string() });
-            if !plan.tolerance_met() {
-                return Ok(ExitCode::from(TOLERANCE_NOT_MET));
-            }
+            Ok(status(plan.tolerance_met()))
         }
         Action::Verify => {
-            let verification = study.verify()?;
+            let verification = with_bar(study, |study| study.verify())?;
             print(&verification.to_string());
-            if !verification.passed() {
-                return Ok(ExitCode::from(FAILED));
-            }
+            Ok(if verification.passed() { DONE } else { FAILED })
         }
-        Action::Explain => print(study.explain()?.trim_end()),
+        Action::Explain => {
+            print(with_bar(study, |study| study.explain())?.trim_end());
+            Ok(DONE)
+        }
     }
-    Ok(ExitCode::SUCCESS)
+}
+
+/// A mistyped name should not cost a whole solve.
+fn check_limits(problem: &Problem, limits: &[Limit]) -> Result<(), Error> {
+    let selection = &problem.selection;
+    let names =
+        || selection.outputs.iter().map(|&output| selection.name(problem.network(), output));
+    match limits.iter().find(|limit| !names().any(|name| name == limit.output)) {
+        Some(limit) => Err(limit.misses(names().collect::<Vec<_>>().iter().map(String::as_str))),
+        None => Ok(()),
+    }
+}
+
+fn report(solution: &Solution, arguments: &Arguments) -> Result<(), Error> {
+    let mut report =
+        arguments.limit.iter().cloned().try_fold(solution.report(), Report::with_limit)?;
+    if arguments.statistics || arguments.no_statistics {
+        report = report.statistics(arguments.statistics);
+    }
+    print(&report.to_string());
+    warn(solution.warnings());
+    // A file that fails must not cost the others.
+    let saved = arguments.save.iter().map(|path| solution.save(path));
+    let written: Vec<_> =
+        saved.chain(arguments.output.iter().map(|path| report.save(path))).collect();
+    written.into_iter().collect()
+}
+
+fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
 }
 
 /// A reader that has gone away, as `head` does, is no failure.

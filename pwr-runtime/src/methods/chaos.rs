@@ -34,7 +34,7 @@ pub(crate) struct Run<'a> {
 pub(crate) struct Solved {
     pub expansion: Expansion,
     /// The model with a state for each part of an integral, if it has integrals.
-    extended: Option<Network>,
+    pub extended: Option<Network>,
     pub groups: Groups,
     /// For each subsystem, the steps of its piece and its [`Subsystem::cost`].
     pub work: Vec<(usize, f64)>,

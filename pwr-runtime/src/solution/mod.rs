@@ -1,86 +1,143 @@
-//! The result of a study.
+//! The result of a study, and the statistics that are drawn from it on demand.
 
-mod json;
+mod distribution;
+mod inputs;
+mod output;
+mod pick_freeze;
+mod polynomial;
+mod sample;
+mod saved;
+mod sobol;
 mod stats;
+mod surrogate;
 mod table;
+mod topology;
 
-use pwr_core::index::StateId;
-use pwr_core::network::Process;
+use std::fmt;
+use std::sync::OnceLock;
+
+use pwr_core::index::{NodeId, StateId};
+use pwr_core::network::Network;
+use pwr_core::plan::Partition;
+use rustc_hash::FxHashMap;
 
 use crate::estimate::Estimate;
 use crate::methods::Outcome;
 use crate::planning::Spectrum;
 use crate::problem::Problem;
+use crate::progress::Monitor;
 use crate::settings::Method;
-use crate::statistics::{Expansion, Moments};
+use crate::statistics::{Expansion, Kept, Measure, Moments, Observed, Series};
+pub use distribution::{Crossing, Distribution, Histogram, Probability};
+pub use inputs::Grouping;
+use inputs::Inputs;
+pub use output::{Output, Term};
+pub(crate) use sample::Work;
+pub use sobol::{Effect, Interaction, Share, Sobol};
 pub use stats::{Stats, Window};
-pub(crate) use table::counted;
+pub use surrogate::{Realization, Surrogate};
+pub(crate) use table::{counted, duration};
+pub(crate) use topology::Topology;
 
 /// The distribution of every reported output at every output time.
-#[derive(Clone, Debug)]
+///
+/// Means and standard deviations come with it. Every other statistic is computed when it is asked
+/// for, from the study's seed, and does not depend on the number of threads.
+#[derive(Clone)]
 pub struct Solution {
-    model: String,
-    method: Method,
+    pub(crate) model: String,
+    pub(crate) method: Method,
     times: Vec<f64>,
     records: Vec<Record>,
-    tolerance: Option<f64>,
+    pub(crate) tolerance: Option<f64>,
     warnings: Vec<String>,
-    /// The random processes, with the share of their variance that was kept.
-    processes: Vec<Process>,
     spectrum: Spectrum,
     pub(crate) stats: Stats,
-    /// The names of the random variables.
-    parameters: Vec<String>,
+    seed: u64,
+    /// Once saved and loaded it has only variables, processes, and the graph of the formulas that
+    /// the records and the inputs name.
+    pub(crate) network: Network,
+    /// False for black boxes, whose rates only tell what they read.
+    has_equations: bool,
     expansion: Option<Expansion>,
+    /// The local error that was allowed in each of the model's states, if there is an expansion.
+    accuracy: Vec<f64>,
+    kept: Kept,
+    positions: OnceLock<FxHashMap<String, usize>>,
+    inputs: OnceLock<Inputs>,
+    topology: OnceLock<Topology>,
 }
 
 #[derive(Clone, Debug)]
 struct Record {
     name: String,
-    state: Option<StateId>,
+    source: Source,
     moments: Moments,
     estimate: Option<Estimate>,
+    /// The residual in the output's units; zero if it is not known.
+    misfit: f64,
 }
 
-/// One state or observable of a [`Solution`]. Its slices have one entry for each output time.
-#[derive(Clone, Copy, Debug)]
-pub struct Output<'a> {
-    solution: &'a Solution,
-    record: &'a Record,
-}
-
-/// One term of a polynomial chaos expansion.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Term {
-    /// The degree of the orthonormal polynomial in each parameter; those of degree zero are left out.
-    pub degrees: Vec<(String, usize)>,
-    /// The coefficient of their product.
-    pub coefficient: f64,
+/// What an output is in terms of the expansion.
+#[derive(Clone, Debug)]
+enum Source {
+    State(StateId),
+    /// An observable, with its own expansion if it has one.
+    Formula(NodeId, OnceLock<Option<Series>>),
+    /// There is no expansion.
+    None,
 }
 
 impl Solution {
-    pub(crate) fn new(problem: &Problem, outcome: Outcome) -> Self {
-        let (network, selection) = (problem.network(), &problem.selection);
-        let mut estimates = outcome.estimates.into_iter();
-        let record = |(&output, moments): (&usize, Moments)| Record {
-            name: selection.name(network, output),
-            state: selection.observable(output).is_none().then(|| StateId::new(output)),
-            estimate: estimates.next(),
-            moments,
+    /// Takes the problem's network along, which costs less than dropping it.
+    pub(crate) fn new(problem: Problem, outcome: Outcome) -> Self {
+        let (expansion, extended) =
+            outcome.solved.map(|solved| (solved.expansion, solved.extended)).unzip();
+        let extended = extended.flatten();
+        let (network, selection) =
+            (extended.as_ref().unwrap_or(problem.network()), &problem.selection);
+        let scales =
+            (!outcome.estimates.is_empty()).then(|| Measure::of(&problem, &outcome.moments).scales);
+        let mut estimates = outcome.estimates.into_iter().zip(scales.unwrap_or_default());
+        let record = |(&output, moments): (&usize, Moments)| {
+            let source = match selection.observable(output) {
+                _ if expansion.is_none() => Source::None,
+                Some(position) => {
+                    Source::Formula(network.observables[position].value, OnceLock::new())
+                }
+                None => Source::State(StateId::new(output)),
+            };
+            let (estimate, scale) = estimates.next().unzip();
+            let residual = estimate.and_then(|estimate| estimate.residual);
+            let misfit = residual.zip(scale).map_or(0.0, |(residual, scale)| residual * scale);
+            Record { name: selection.name(network, output), source, moments, estimate, misfit }
         };
+        let records = selection.outputs.iter().zip(outcome.moments).map(record).collect();
+
+        let states = problem.network().states.len();
+        let mut accuracy =
+            if expansion.is_some() { problem.accuracy(problem.rtol()) } else { Vec::new() };
+        accuracy.truncate(states);
+        let mut network = extended.unwrap_or(problem.bound.network);
+        network.states.truncate(states);
         Self {
             model: problem.model.name().to_owned(),
             method: problem.settings.method,
-            times: problem.timeline.outputs.clone(),
-            records: selection.outputs.iter().zip(outcome.moments).map(record).collect(),
-            warnings: network.warnings.iter().cloned().chain(outcome.warnings).collect(),
-            stats: outcome.stats,
-            spectrum: outcome.spectrum,
+            times: problem.timeline.outputs,
+            records,
             tolerance: problem.settings.tolerance,
-            processes: network.processes.clone(),
-            parameters: network.variables.iter().map(|variable| variable.name.clone()).collect(),
-            expansion: outcome.solved.map(|solved| solved.expansion),
+            warnings: network.warnings.iter().cloned().chain(outcome.warnings).collect(),
+            spectrum: outcome.spectrum,
+            stats: outcome.stats,
+            seed: problem.settings.seed,
+            network,
+            has_equations: problem.model.assembly().is_none(),
+            expansion,
+            accuracy,
+            kept: outcome.kept,
+            positions: OnceLock::new(),
+            inputs: OnceLock::new(),
+            topology: OnceLock::new(),
         }
     }
 
@@ -91,12 +148,12 @@ impl Solution {
 
     /// The states in source order, and then the observables.
     pub fn outputs(&self) -> impl ExactSizeIterator<Item = Output<'_>> + Clone {
-        self.records.iter().map(|record| Output { solution: self, record })
+        (0..self.records.len()).map(|position| Output { solution: self, position })
     }
 
     /// The output with a name as in the source, such as `x1` or `angle[17]`.
     pub fn output(&self, name: &str) -> Option<Output<'_>> {
-        self.outputs().find(|output| output.name() == name)
+        Some(Output { solution: self, position: self.position(name)? })
     }
 
     /// The largest [`Output::error_estimate`].
@@ -118,56 +175,46 @@ impl Solution {
     pub fn stats(&self) -> &Stats {
         &self.stats
     }
+
+    fn position(&self, name: &str) -> Option<usize> {
+        let names = || self.records.iter().map(|record| record.name.clone()).zip(0..).collect();
+        self.positions.get_or_init(names).get(name).copied()
+    }
+
+    fn observed(&self, formula: NodeId) -> Option<Observed<'_>> {
+        Some(Observed {
+            network: &self.network,
+            expansion: self.expansion.as_ref()?,
+            times: &self.times,
+            formula,
+            seed: self.seed,
+            monitor: Monitor::idle(),
+        })
+    }
+
+    /// The subsystems of the run; for a method that solves the whole, those that the model declares.
+    fn partition(&self) -> Partition {
+        let used = self.expansion.as_ref().map(|expansion| {
+            let all = &expansion.plan.partition;
+            let names: Vec<&str> = all.subsystems().map(|subsystem| all.name(subsystem)).collect();
+            let owners = StateId::all(self.network.states.len()).map(|state| all.owner(state));
+            Partition::named(owners.map(|owner| owner.index()), |label, _| names[label].to_owned())
+        });
+        used.filter(|partition| partition.subsystems().len() > 1)
+            .or_else(|| Partition::declared(&self.network))
+            .unwrap_or_else(|| Partition::whole(&self.network))
+    }
 }
 
-impl<'a> Output<'a> {
-    /// Its name, as in the source.
-    pub fn name(self) -> &'a str {
-        &self.record.name
-    }
-
-    /// Its mean.
-    pub fn mean(self) -> &'a [f64] {
-        &self.record.moments.mean
-    }
-
-    /// Its standard deviation.
-    pub fn std(self) -> &'a [f64] {
-        &self.record.moments.std
-    }
-
-    /// The estimated error of its mean and standard deviation at the worst time, as a share of its
-    /// peak standard deviation. `None` if the check was turned off.
-    pub fn error_estimate(self) -> Option<f64> {
-        self.record.estimate.map(|estimate| estimate.error)
-    }
-
-    /// How far its expansion is from the model at single values of the parameters: the root mean
-    /// square at the worst time, as a share of its peak standard deviation.
-    ///
-    /// Quantiles and probabilities inherit this error. The moments are usually far better.
-    pub fn residual(self) -> Option<f64> {
-        self.record.estimate?.residual
-    }
-
-    /// Its expansion at the output time with the given position, if the method gives it one.
-    pub fn terms(self, time: usize) -> Option<Vec<Term>> {
-        let (expansion, state) = (
-            self.solution.expansion.as_ref().filter(|expansion| time < expansion.times)?,
-            self.record.state?,
-        );
-        let terms = expansion.plan.basis(expansion.plan.partition.owner(state)).terms();
-        let name = |(variable, degree): (usize, usize)| {
-            (self.solution.parameters[variable].clone(), degree)
-        };
-        let terms = terms.zip(expansion.state(state, time));
-        Some(
-            terms
-                .map(|(term, &coefficient)| Term {
-                    degrees: term.degrees().map(name).collect(),
-                    coefficient,
-                })
-                .collect(),
-        )
+impl fmt::Debug for Solution {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Solution")
+            .field("model", &self.model)
+            .field("times", &self.times)
+            .field("outputs", &self.outputs().collect::<Vec<_>>())
+            .field("warnings", &self.warnings)
+            .field("stats", &self.stats)
+            .finish_non_exhaustive()
     }
 }

@@ -28,7 +28,7 @@ impl fmt::Display for Solution {
         }
 
         self.spectrum.describe().map_or(Ok(()), |line| writeln!(formatter, "{line}"))?;
-        for process in &self.processes {
+        for process in &self.network.processes {
             let (name, modes) = (&process.name, counted(process.modes, "mode"));
             writeln!(
                 formatter,
@@ -82,6 +82,6 @@ fn number(value: f64) -> String {
     }
 }
 
-fn duration(seconds: f64) -> String {
+pub(crate) fn duration(seconds: f64) -> String {
     if seconds < 1.0 { format!("{:.1} ms", 1e3 * seconds) } else { format!("{seconds:.2} s") }
 }

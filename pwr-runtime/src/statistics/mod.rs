@@ -10,7 +10,7 @@ mod sampled;
 pub(crate) use evaluator::{Evaluator, POINTS};
 pub(crate) use expansion::Expansion;
 pub(crate) use measure::Measure;
-pub(crate) use observables::Observed;
+pub(crate) use observables::{Observed, Series};
 pub(crate) use sampled::{Effort, Observer};
 
 /// The mean and standard deviation of one output at each time.

@@ -12,3 +12,6 @@ mod language;
 mod methods;
 mod plans;
 mod random_networks;
+mod report;
+mod results;
+mod saved;

@@ -1,0 +1,158 @@
+//! The command line, through the binary.
+
+use std::fs;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// A folder to run in.
+struct Folder(TempDir);
+
+struct Ended {
+    out: String,
+    err: String,
+}
+
+impl Folder {
+    fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    #[track_caller]
+    fn run(&self, words: &str, status: i32) -> Ended {
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_pwr-models"));
+        let output = command.args(words.split_whitespace()).current_dir(&self.0).output().unwrap();
+        let [out, err] = [output.stdout, output.stderr].map(|own| String::from_utf8(own).unwrap());
+        assert_eq!(output.status.code(), Some(status), "{words}: {err}");
+        Ended { out, err }
+    }
+
+    fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    fn json(&self, name: &str) -> Value {
+        serde_json::from_str(&self.read(name)).unwrap()
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        fs::write(self.0.path().join(name), text).unwrap();
+    }
+}
+
+#[test]
+fn a_solve_prints_a_table_and_writes_every_format() {
+    let folder = Folder::new();
+    let words =
+        "three_oscillators --times 0,2 --limit x1>2 --output r.json --output r.csv --output r.HTML";
+    let ended = folder.run(words, 0);
+    assert!(ended.out.contains("3 subsystems, 51 unknowns") && ended.out.contains("P(x1 > 2 at"));
+    assert_eq!(ended.err, "", "there is no bar where standard error is no terminal");
+    assert_eq!(folder.read("r.csv").lines().count(), 7);
+    assert!(folder.read("r.HTML").starts_with("<!DOCTYPE html>"));
+
+    let json = folder.json("r.json");
+    assert_eq!((&json["format_version"], &json["method"]), (&1.into(), &"pwr".into()));
+    assert_eq!((&json["model"], &json["times"]), (&"three_oscillators".into(), &[0.0, 2.0].into()));
+    assert_eq!(
+        (&json["outputs"]["x2"]["mean"][0], &json["outputs"]["x2"]["std"][0]),
+        (&0.5.into(), &0.0.into())
+    );
+    assert!(json["error_estimate"].is_f64() && json["warnings"].is_array());
+    let stats = &json["stats"];
+    assert!(stats["subsystems"] == 3 && stats["unknowns"] == 51 && stats["generated"] == true);
+    assert!(stats["solve_seconds"].as_f64().unwrap() <= stats["total_seconds"].as_f64().unwrap());
+}
+
+#[test]
+fn a_saved_solution_is_reported_on_later() {
+    let folder = Folder::new();
+    folder.run("three_oscillators --save run.pwr --limit x1>2 --output now.json", 0);
+    folder.run("three_oscillators --load run.pwr --limit x1>2 --output later.json --threads 1", 0);
+    assert!(folder.read("now.json") == folder.read("later.json"));
+    folder.run("three_oscillators --load run.pwr --no-statistics --output plain.json", 0);
+    assert!(
+        folder.read("now.json").contains("sobol") && !folder.read("plain.json").contains("sobol")
+    );
+    assert!(
+        folder.run("three_oscillators --load now.json", 1).err.contains("not a saved solution")
+    );
+}
+
+#[test]
+fn a_tolerance_that_is_not_met_still_writes_results() {
+    let folder = Folder::new();
+    let ended =
+        folder.run("three_oscillators --tolerance 1e-8 --max-unknowns 40 --output r.json", 3);
+    assert!(ended.err.contains("warning: the tolerance 1e-8 is not met"));
+    assert_eq!(folder.json("r.json")["tolerance_met"], false);
+}
+
+#[test]
+fn wrong_usage_names_the_nearest_match_or_a_remedy() {
+    let folder = Folder::new();
+    for (words, hint) in [
+        ("", "name a model first"),
+        ("two_zones", "did you mean `two_zone`"),
+        ("two_zone --ordr 2", "--order"),
+        ("two_zone verfy", "similar value exists: 'verify'"),
+        ("two_zone --method galerkn", "similar value exists: 'galerkin'"),
+        ("two_zone --only temperatur", "did you mean `temperature`"),
+        ("two_zone --limit temprature[5]>1", "did you mean `temperature[5]`"),
+        ("two_zone --limit temperature", "as in 'x>3'"),
+        ("two_zone --set hh=1", "`h`"),
+        ("two_zone --load run.pwr --order 2", "cannot be used with"),
+        ("two_zone --load run.pwr --threads 0", "from 1 to 1024"),
+        ("two_zone plan --save run.pwr", "goes with `solve`"),
+        ("two_zone explain --output r.json", "redirect"),
+        ("two_zone --save r.json --output ./r.json", "both --save and --output"),
+    ] {
+        let ended = folder.run(words, 2);
+        assert!(ended.err.contains(hint) && ended.out.is_empty(), "{words}: {}", ended.err);
+    }
+    assert!(folder.run("two_zone --help", 0).out.contains("Examples:"));
+}
+
+#[test]
+fn a_plan_is_written_and_used_again() {
+    let folder = Folder::new();
+    folder.run("three_oscillators plan --order 2 --output p.json", 0);
+    let printed = folder.run("three_oscillators plan --order 2", 0).out;
+    assert_eq!(printed.trim_end(), folder.read("p.json").trim_end());
+    folder.run("three_oscillators --plan p.json --output r.json", 0);
+    assert_eq!(folder.json("r.json")["stats"]["unknowns"], 6 + 10 + 6);
+    assert!(folder.run("two_zone --plan p.json", 1).err.contains("does not fit"));
+}
+
+#[test]
+fn verify_and_explain_print_their_findings() {
+    let folder = Folder::new();
+    assert!(folder.run("two_zone verify", 0).out.contains("Galerkin"));
+    assert!(folder.run("three_oscillators explain", 0).out.contains("w1 to degree 4"));
+}
+
+#[test]
+fn a_failure_leaves_earlier_files_whole() {
+    let folder = Folder::new();
+    folder.write("r.json", "earlier");
+    fs::create_dir(folder.0.path().join("folder.csv")).unwrap();
+    for (words, status, cause) in [
+        ("--output absent/r.csv", 2, "no folder"),
+        ("--output folder.csv", 2, "not a regular file"),
+        ("--output r.txt", 2, ".json, .csv or .html"),
+        ("--save absent/r.pwr", 2, "no folder"),
+        ("--data ./r.json", 2, "input of --data"),
+        ("--plan r.json", 2, "input of --plan"),
+        ("--load r.json", 2, "input of --load"),
+        ("--data absent.json", 1, "absent.json"),
+    ] {
+        let ended = folder.run(&format!("ring --output r.json {words}"), status);
+        assert!(ended.err.contains(cause) && ended.out.is_empty(), "{words}: {}", ended.err);
+        assert_eq!(folder.read("r.json"), "earlier");
+    }
+    assert_eq!(fs::read_dir(&folder.0).unwrap().count(), 2);
+
+    folder.write("folder.csv/links.csv", "earlier");
+    let ended = folder.run("ring --data folder.csv --output folder.csv/links.csv", 2);
+    assert!(ended.err.contains("input of --data"));
+}

@@ -1,0 +1,65 @@
+//! The files that a run is to write, checked before it starts.
+
+use std::path::{Path, PathBuf};
+
+use super::arguments::{Action, Arguments};
+use crate::error::Error;
+use crate::files::Destination;
+use crate::report::Format;
+
+pub(super) fn check(arguments: &Arguments) -> Result<(), Error> {
+    let Arguments { action, output, save, .. } = arguments;
+    let for_results = [
+        ("--save", save.is_some()),
+        ("--load", arguments.load.is_some()),
+        ("--limit", !arguments.limit.is_empty()),
+        ("--statistics", arguments.statistics),
+    ];
+    if let Some((flag, _)) = for_results.iter().find(|own| own.1 && *action != Action::Solve) {
+        return Err(Error::setting(format!("{flag} goes with `solve`; drop it, or the action")));
+    }
+    if !output.is_empty() && matches!(action, Action::Verify | Action::Explain) {
+        return Err(Error::setting(
+            "`verify` and `explain` print to standard output; drop --output, and redirect that",
+        ));
+    }
+    if *action == Action::Solve {
+        output.iter().try_for_each(|path| Format::of(path).map(drop))?;
+    }
+    let inputs =
+        [("--data", &arguments.data), ("--plan", &arguments.plan), ("--load", &arguments.load)];
+    for path in output.iter().chain(save) {
+        Destination::new(path)?;
+        let is_read =
+            |input: &Option<PathBuf>| input.as_ref().is_some_and(|input| holds(input, path));
+        if let Some((flag, _)) = inputs.iter().find(|(_, input)| is_read(input)) {
+            return Err(Error::setting(format!(
+                "writing `{}` would change the input of {flag}; give another name",
+                path.display()
+            )));
+        }
+    }
+    match save.iter().find(|save| output.iter().any(|path| resolved(path) == resolved(save))) {
+        Some(path) => Err(Error::setting(format!(
+            "`{}` is given to both --save and --output; give another name",
+            path.display()
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Whether `path` is the file `input`, or one of the tables in that folder.
+fn holds(input: &Path, path: &Path) -> bool {
+    let (input, path) = (resolved(input), resolved(path));
+    let is_table = path.exists() && Format::of(&path).is_ok_and(|format| format == Format::Csv);
+    path == input || (is_table && path.parent() == Some(&input))
+}
+
+/// Without links and dots, even if only its folder exists.
+fn resolved(path: &Path) -> PathBuf {
+    let in_folder = || {
+        let absolute = std::path::absolute(path).ok()?;
+        Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?))
+    };
+    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.to_owned())
+}
