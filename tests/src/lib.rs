@@ -9,4 +9,6 @@ mod manual {
     struct Data;
     #[doc = include_str!("../../docs/language.md")]
     struct Language;
+    #[doc = include_str!("../../docs/results.md")]
+    struct Results;
 }

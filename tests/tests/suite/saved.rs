@@ -90,28 +90,27 @@ fn written(solution: &Solution, format: Format) -> String {
 #[test]
 fn a_loaded_solution_gives_every_statistic_bit_for_bit() {
     let folder = tempfile::tempdir().unwrap();
-    let [path, again] = ["first", "again"].map(|name| folder.path().join(name));
+    let through_file = |solution: &Solution| {
+        let path = folder.path().join("run.pwr");
+        solution.save(&path).and_then(|()| Solution::load(&path)).unwrap()
+    };
     let sampled =
         [Method::Qmc, Method::SparseGrid].map(|method| study().method(method).check(true));
     for study in [everything(), study()].into_iter().chain(sampled) {
         let solution = study.solve().unwrap();
-        solution.save(&path).unwrap();
-        let loaded = Solution::load(&path).unwrap();
-        loaded.save(&again).unwrap();
-        for loaded in [loaded, Solution::load(&again).unwrap()] {
-            for format in [Format::Json, Format::Html] {
-                assert!(written(&solution, format) == written(&loaded, format), "{format:?}");
-            }
-            assert_eq!(solution.to_string(), loaded.to_string());
-            let drawn = |solution: &Solution| {
-                let surrogate = solution.surrogate()?;
-                let point = surrogate.sample(1, 0).next()?;
-                let outputs = solution.outputs().flat_map(|own| point.output(own.name()).unwrap());
-                let parameters = surrogate.parameters().map(|name| point.parameter(name).unwrap());
-                Some(outputs.copied().chain(parameters).collect::<Vec<f64>>())
-            };
-            assert_eq!(drawn(&solution), drawn(&loaded));
+        let loaded = through_file(&through_file(&solution));
+        for format in [Format::Json, Format::Html] {
+            assert!(written(&solution, format) == written(&loaded, format), "{format:?}");
         }
+        assert_eq!(solution.to_string(), loaded.to_string());
+        let drawn = |solution: &Solution| {
+            let surrogate = solution.surrogate()?;
+            let point = surrogate.sample(1, 0).next()?;
+            let outputs = solution.outputs().flat_map(|own| point.output(own.name()).unwrap());
+            let parameters = surrogate.parameters().map(|name| point.parameter(name).unwrap());
+            Some(outputs.copied().chain(parameters).collect::<Vec<f64>>())
+        };
+        assert_eq!(drawn(&solution), drawn(&loaded));
     }
 }
 
