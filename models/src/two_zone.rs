@@ -5,7 +5,7 @@ pub mod two_zone {
     /// Three outer walls, and then the shared one.
     const AREA: [f64; 4] = [12.0, 15.0, 12.0, 15.0];
     const THICKNESS: f64 = 0.3;
-    const SHARED_CONDUCTIVITY: f64 = 0.5;
+
     const AIR_CAPACITY: f64 = 72e3;
     const WALL_CAPACITY: f64 = 100e3;
     const SOLAR_GAIN: [f64; 2] = [400.0, 150.0];
@@ -18,6 +18,9 @@ pub mod two_zone {
         /// The conductivity of each zone's outer walls.
         #[uncertain(Normal(4.65, 0.465))]
         pub k: [f64; 2],
+        /// The conductivity of the shared wall.
+        #[fixed(0.5)]
+        pub shared: f64,
     }
 
     pub struct State {
@@ -38,7 +41,7 @@ pub mod two_zone {
             for (side, area) in AREA.iter().enumerate() {
                 let wall = air + 1 + side;
                 let (conductivity, behind) = match side {
-                    3 => (SHARED_CONDUCTIVITY, x.temperature[5 * (1 - zone) + 4]),
+                    3 => (p.shared, x.temperature[5 * (1 - zone) + 4]),
                     _ => (p.k[zone], OUTSIDE),
                 };
                 let to_air = p.h * (x.temperature[wall] - x.temperature[air]);

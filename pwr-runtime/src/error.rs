@@ -111,6 +111,15 @@ pub enum Error {
         reason: String,
     },
 
+    /// Another MPI rank has failed.
+    #[error("on rank {rank}: {message}")]
+    #[non_exhaustive]
+    Rank {
+        /// Which.
+        rank: usize,
+        /// Its error.
+        message: String,
+    },
     /// A file could not be read or written.
     #[error("{}: {source}", path.display())]
     #[non_exhaustive]

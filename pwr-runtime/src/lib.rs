@@ -56,6 +56,8 @@ mod plan;
 mod planning;
 mod problem;
 mod progress;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod refine;
 mod relax;
 mod report;

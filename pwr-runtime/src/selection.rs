@@ -42,6 +42,11 @@ impl Selection {
         Ok(selection)
     }
 
+    /// The reported states, and the reported observables.
+    pub fn split(&self) -> (&[usize], &[usize]) {
+        self.outputs.split_at(self.outputs.partition_point(|&output| output < self.states))
+    }
+
     /// Drops the observables. If nothing else was selected, it selects every state.
     pub fn keep_states(&mut self) {
         self.outputs.retain(|&output| output < self.states);

@@ -248,7 +248,7 @@ impl Study {
         self.run(|problem| explain::explain(&problem))
     }
 
-    fn run<T: Send>(
+    pub(crate) fn run<T: Send>(
         &self,
         work: impl FnOnce(Problem) -> Result<T, Error> + Send,
     ) -> Result<T, Error> {

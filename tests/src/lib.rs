@@ -1,6 +1,7 @@
 //! Support for the end-to-end tests.
 
 pub mod reference;
+pub mod rings;
 
 /// The examples in the manual, compiled and run as doctests.
 #[cfg(doctest)]

@@ -133,7 +133,8 @@ impl IndexSet {
         self.terms.iter().map(MultiIndex::total_degree).max().unwrap_or(0)
     }
 
-    fn from_list(terms: Vec<MultiIndex>) -> Self {
+    /// The set with these terms in this order. They must be downward closed, the constant first.
+    pub fn from_list(terms: Vec<MultiIndex>) -> Self {
         let positions = terms.iter().cloned().zip(0..).collect();
         Self { fingerprint: fingerprint(&terms), terms, positions }
     }

@@ -263,10 +263,6 @@ impl<'a> Simulated<'a> {
 }
 
 impl Piece for Simulated<'_> {
-    fn sources(&self) -> Vec<PieceId> {
-        self.wiring.sources()
-    }
-
     fn export_accuracy(&self) -> &[f64] {
         &self.export_accuracy
     }

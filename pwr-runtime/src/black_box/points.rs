@@ -1,15 +1,15 @@
 //! An assembly at one value of its parameters, by plain waveform relaxation.
 
 use pwr_core::basis::Basis;
-use pwr_core::index::SubsystemId;
+
 use pwr_core::plan::{Partition, Plan};
 
 use super::Boxed;
 use crate::error::Error;
-use crate::methods::{Groups, name_cause, prepare};
-use crate::pieces::{Context, Subsystem, Wiring};
+use crate::methods::{Groups, Share};
+use crate::pieces::Context;
 use crate::problem::Problem;
-use crate::relax::{Strategy, Windows, relax};
+use crate::relax::{Alone, Finished, Strategy, Windows, relax};
 use crate::scales::Pilot;
 
 /// The states at each output time.
@@ -26,19 +26,24 @@ pub(crate) fn solve_at(
         pieces: Vec::new(),
     };
     let context = Context { problem, network, plan: &plan, accuracy };
-    let (parts, groups): (Vec<Boxed>, _) = (prepare(context)?, Groups::of(&plan));
-    let wirings = Wiring::of_all(&plan, &groups.0, |id: SubsystemId| parts[id.index()].inputs());
-    let pieces =
-        parts.iter().zip(wirings).map(|(part, wiring)| part.at(context, wiring, point)).collect();
-    let strategy = Strategy { windows: Windows::Adaptive, jacobi: false, sweep_limit: None };
-    let relaxed = relax(pieces, &problem.timeline, strategy, &problem.monitor.quiet())
-        .map_err(|stopped| name_cause(context, &parts, &groups, stopped))?;
+    let groups = Groups::of(&plan);
+    let share = Share::<Boxed>::new(context, &groups, &mut Alone)?;
+    let (schedule, wirings) = share.connect();
+    let pieces = wirings
+        .into_iter()
+        .map(|(id, wiring)| (id, share.members(id)[0].at(context, wiring, point)))
+        .collect();
+    let strategy = Strategy { windows: Windows::Adaptive, sweep_limit: usize::MAX };
+    let relaxed =
+        relax(pieces, &schedule, &mut Alone, &problem.timeline, strategy, &problem.monitor.quiet());
+    let relaxed = relaxed
+        .map_err(|stopped| share.cause(stopped).expect("every piece is this process's own"))?;
     let times = problem.timeline.outputs.len();
     let at = |time: usize| {
         relaxed
             .pieces
             .iter()
-            .flat_map(|(outputs, _)| outputs.chunks(outputs.len() / times).nth(time))
+            .flat_map(|Finished { outputs, .. }| outputs.chunks(outputs.len() / times).nth(time))
             .flatten()
             .copied()
             .collect()

@@ -33,7 +33,7 @@ const AFTER_LOAD: [&str; 7] =
 
 /// Runs `model` as the program's arguments ask. Return the result from `main`.
 pub fn run(model: Model) -> ExitCode {
-    run_as(program_name(), model, std::env::args_os().skip(1))
+    launch(Some(&model), 1, || run_as(program_name(), model.clone(), std::env::args_os().skip(1)))
 }
 
 /// Like [`run`], for a program with several models. Its first argument names one of them.
@@ -41,16 +41,46 @@ pub fn run_one_of(models: impl IntoIterator<Item = Model>) -> ExitCode {
     let models: Vec<Model> = models.into_iter().collect();
     let mut arguments = std::env::args_os().skip(1);
     let wanted = arguments.next().unwrap_or_default().to_string_lossy().into_owned();
-    if let Some(model) = models.iter().find(|model| model.name() == wanted) {
-        return run_as(format!("{} {wanted}", program_name()), model.clone(), arguments);
+    let model = models.iter().find(|model| model.name() == wanted);
+    launch(model, 2, || match model {
+        Some(model) => run_as(format!("{} {wanted}", program_name()), model.clone(), arguments),
+        None => list_models(&models, &wanted),
+    })
+}
+
+/// Runs `program`, unless this process is an MPI rank that only helps it with `model`. The flags
+/// follow the first `skipped` arguments.
+#[cfg(feature = "mpi")]
+fn launch(model: Option<&Model>, skipped: usize, program: impl FnOnce() -> ExitCode) -> ExitCode {
+    match crate::ranks::Job::join() {
+        Ok(Some(job)) if !job.leads() => {
+            let arguments = parse(String::new(), std::env::args_os().skip(skipped)).ok();
+            job.serve(model.zip(arguments).and_then(|(model, arguments)| {
+                arguments.configure(Study::new(model.clone())).ok()
+            }));
+            ExitCode::SUCCESS
+        }
+        Ok(_job) => program(),
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::from(FAILED)
+        }
     }
+}
+
+#[cfg(not(feature = "mpi"))]
+fn launch(_: Option<&Model>, _: usize, program: impl FnOnce() -> ExitCode) -> ExitCode {
+    program()
+}
+
+fn list_models(models: &[Model], wanted: &str) -> ExitCode {
     let names: Vec<&str> = models.iter().map(Model::name).collect();
     let usage = format!(
         "Usage: {0} MODEL [OPTIONS]\n\nModels:\n  {1}\n\nFor the options: {0} MODEL --help",
         program_name(),
         names.join("\n  ")
     );
-    match wanted.as_str() {
+    match wanted {
         "--help" | "-h" | "help" => {
             print(&usage);
             return ExitCode::SUCCESS;
@@ -60,7 +90,7 @@ pub fn run_one_of(models: impl IntoIterator<Item = Model>) -> ExitCode {
         }
         _ => eprintln!(
             "error: there is no model `{wanted}`; {}\n\n{usage}",
-            nearest(&wanted, names.iter().copied())
+            nearest(wanted, names.iter().copied())
         ),
     }
     ExitCode::from(WRONG_USAGE)

@@ -61,7 +61,7 @@ impl Errors {
         let at = |output: usize, time: usize| {
             let own = &moments[output];
             let error = of(output, time)
-                + own.noise.get(time).map_or(0.0, |noise| noise / measure.scales[output]);
+                .hypot(own.noise.get(time).map_or(0.0, |noise| noise / measure.scales[output]));
             if error.is_nan() || !(own.mean[time] + own.std[time]).is_finite() {
                 f64::INFINITY
             } else {

@@ -156,7 +156,7 @@ impl Residuals {
     }
 
     /// Draws points until the standard error of every observable is at most `resolution`, and
-    /// returns their corrections at each time.
+    /// returns their corrections at each time, with one standard error added.
     ///
     /// An observable depends on how distant states vary together, which converges far more slowly
     /// than their own moments, and so slowly that two bases in a row can agree and both be off.
@@ -167,10 +167,7 @@ impl Residuals {
         resolution: f64,
         limit: f64,
     ) -> Vec<(usize, Vec<f64>)> {
-        let outputs = &problem.selection.outputs;
-        let observables = outputs
-            .partition_point(|&output| problem.selection.observable(output).is_none())
-            ..outputs.len();
+        let observables = problem.selection.split().0.len()..self.moments.len();
         loop {
             let findings = |output: usize| {
                 (output, (0..self.times).map(|time| self.finding(output, time)).collect::<Vec<_>>())
@@ -183,14 +180,10 @@ impl Residuals {
                 || all.clone().all(|finding| finding.noise <= resolution)
                 || all.any(|finding| finding.correction - 3.0 * finding.noise > limit)
             {
-                let beyond_noise = |finding: &Finding| {
-                    (finding.correction - (finding.noise - resolution).max(0.0)).max(0.0)
-                };
+                let bound = |finding: &Finding| finding.correction + finding.noise;
                 return findings
                     .iter()
-                    .map(|(output, findings)| {
-                        (*output, findings.iter().map(beyond_noise).collect())
-                    })
+                    .map(|(output, findings)| (*output, findings.iter().map(bound).collect()))
                     .collect();
             }
             self.extend(problem, solved, self.drawn);
@@ -295,8 +288,7 @@ struct Surrogate<'a> {
 impl<'a> Surrogate<'a> {
     fn new(problem: &'a Problem, solved: &'a Solved) -> Self {
         let (variables, selection) = (&problem.network().variables, &problem.selection);
-        let states =
-            selection.outputs.iter().filter(|&&output| selection.observable(output).is_none());
+        let states = selection.split().0.iter();
         let observables =
             selection.outputs.iter().filter_map(|&output| solved.observed(problem, output));
         Self {

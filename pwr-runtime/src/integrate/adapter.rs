@@ -83,7 +83,7 @@ impl<'a, M: Storage> Equations<'a, M> {
         options.max_timestep_growth = Some(6.0);
         if !M::is_sparse() {
             // Short windows leave no time for a cautious controller to find the step.
-            options.pi_control_integral = 1.0;
+            options.pi_control_integral = 0.75;
         }
         Ok(problem)
     }

@@ -3,20 +3,20 @@
 use std::borrow::Cow;
 use std::time::Instant;
 
-use pwr_core::index::{StateId, SubsystemId};
+use pwr_core::index::StateId;
 use pwr_core::limits::TooLarge;
 use pwr_core::network::Network;
 use pwr_core::plan::{Plan, System};
-use pwr_core::project::Projector;
+
 use rayon::prelude::*;
 
-use super::Groups;
+use super::{Groups, Report, Share, Team};
 use crate::black_box::Boxed;
-use crate::error::{Error, Place};
-use crate::pieces::{Collocated, Context, Projected, Subsystem, Wiring};
+use crate::error::Error;
+use crate::pieces::{Collocated, Context, Projected, Subsystem};
 use crate::problem::{MAX_RESULTS, Problem};
-use crate::relax::{PieceId, Stopped, Strategy, Windows, relax};
-use crate::settings::{Method, Relaxation, Sweep};
+use crate::relax::{Alone, Stopped, Strategy, Windows, relax};
+use crate::settings::{Method, Relaxation};
 use crate::solution::Stats;
 use crate::statistics::{Effort, Expansion, Measure, Moments, Observed};
 
@@ -84,16 +84,30 @@ impl Solved {
 
     /// The moments of the reported outputs. `effort` is for observables that have to be sampled.
     pub fn moments(&self, problem: &Problem, effort: Effort) -> Vec<Moments> {
+        self.moments_of(problem, &problem.selection.outputs, effort)
+    }
+
+    /// Like [`moments`](Self::moments), and counts the states' part towards the time of the solve.
+    pub fn timed_moments(&mut self, problem: &Problem, effort: Effort) -> Vec<Moments> {
+        let (states, observables) = problem.selection.split();
+        let started = Instant::now();
+        let mut moments = self.moments_of(problem, states, effort);
+        self.stats.solve_seconds += started.elapsed().as_secs_f64();
+        moments.extend(self.moments_of(problem, observables, effort));
+        moments
+    }
+
+    fn moments_of(&self, problem: &Problem, outputs: &[usize], effort: Effort) -> Vec<Moments> {
         let of = |&output: &usize| match self.observed(problem, output) {
             None => self.expansion.moments(StateId::new(output)),
             Some(observed) => observed.moments(effort),
         };
-        problem.selection.outputs.par_iter().map(of).collect()
+        outputs.par_iter().map(of).collect()
     }
 
     /// The error of each reported output at each time, if `truth` is the truth.
     ///
-    /// Sampled observables are compared to a tenth of `tolerance`, if the states are within it.
+    /// Sampled observables are compared to a fifteenth of `tolerance`, if the states are within it.
     pub fn errors(
         &self,
         problem: &Problem,
@@ -101,7 +115,7 @@ impl Solved {
         measure: &Measure,
         tolerance: f64,
     ) -> Vec<Vec<f64>> {
-        let (mut table, mut resolution) = (Vec::<Vec<f64>>::new(), tolerance / 10.0);
+        let (mut table, mut resolution) = (Vec::<Vec<f64>>::new(), tolerance / 15.0);
         for (&output, scale) in problem.selection.outputs.iter().zip(&measure.scales) {
             let mut gaps = match self.observed(problem, output).zip(truth.observed(problem, output))
             {
@@ -138,99 +152,138 @@ impl<'a> Run<'a> {
     pub fn solve(self, plan: &Plan) -> Result<Solved, Error> {
         self.problem.monitor.begin_round(0)?;
         let system = System::new(self.problem.network(), plan);
-        let numbers = system.plan.unknowns() as f64 * self.problem.timeline.outputs.len() as f64;
-        TooLarge::check("the expansion at all output times", numbers, "coefficients", MAX_RESULTS)
-            .map_err(Error::too_large)?;
+        let times = self.problem.timeline.outputs.len();
+        TooLarge::check(
+            "the expansion at all output times",
+            system.plan.unknowns() as f64 * times as f64,
+            "coefficients",
+            MAX_RESULTS,
+        )
+        .map_err(Error::too_large)?;
         let accuracy = self.accuracy(&system.network);
+        let (groups, reports, mut stats) =
+            self.relax(&system, &accuracy, &mut *self.call_team(plan, &accuracy)?)?;
+
+        let started = Instant::now();
+        (stats.subsystems, stats.unknowns) = (plan.bases.len(), plan.unknowns());
+        stats.generated = reports.iter().all(|report| report.generated);
+        let mut work = vec![(0, 0.0); system.plan.bases.len()];
+        for (members, report) in groups.0.iter().zip(&reports) {
+            members
+                .iter()
+                .zip(&report.costs)
+                .for_each(|(member, &cost)| work[member.index()] = (report.finished.steps, cost));
+        }
+        let coefficients = groups.split(
+            &system.plan,
+            reports.into_iter().map(|report| report.finished.outputs),
+            times,
+        );
+        stats.solve_seconds += started.elapsed().as_secs_f64();
+
+        let (before, after) = (Groups::of(&system.plan).0.len(), groups.0.len());
+        let is_unasked = after < before
+            && self.relaxation != Relaxation::None
+            && self.problem.settings.tolerance.is_none();
+        let warnings = Vec::from_iter(is_unasked.then(|| format!(
+            "relaxation did not converge even in short windows, so {before} pieces were merged into {after}; \
+             subsystems that are coupled this strongly are better declared as one"
+        )));
+        let extended = if let Cow::Owned(network) = system.network { Some(network) } else { None };
+        Ok(Solved {
+            expansion: Expansion { plan: system.plan.into_owned(), times, coefficients },
+            extended,
+            groups,
+            work,
+            stats,
+            warnings,
+        })
+    }
+
+    /// Does this process's part of a solve. Returns the pieces, their reports and the costs.
+    pub fn relax(
+        self,
+        system: &System<'_>,
+        accuracy: &[f64],
+        team: &mut dyn Team,
+    ) -> Result<(Groups, Vec<Report>, Stats), Error> {
         let context = Context {
             problem: self.problem,
             network: &system.network,
             plan: &system.plan,
-            accuracy: &accuracy,
+            accuracy,
         };
-        let mut solved = if self.problem.model.assembly().is_some() {
-            self.relax::<Boxed>(context)
-        } else if self.collocate {
-            self.relax::<Collocated>(context)
-        } else {
-            self.relax::<Projected>(context)
-        }?;
-        (solved.stats.subsystems, solved.stats.unknowns) = (plan.bases.len(), plan.unknowns());
-        if let Cow::Owned(network) = system.network {
-            solved.extended = Some(network);
+        match (self.problem.model.assembly(), self.collocate) {
+            (Some(_), _) => self.relax_as::<Boxed>(context, team),
+            (None, true) => self.relax_as::<Collocated>(context, team),
+            (None, false) => self.relax_as::<Projected>(context, team),
         }
-        Ok(solved)
     }
 
-    fn relax<S: Subsystem>(self, context: Context<'_>) -> Result<Solved, Error> {
+    fn relax_as<S: Subsystem>(
+        self,
+        context: Context<'_>,
+        team: &mut dyn Team,
+    ) -> Result<(Groups, Vec<Report>, Stats), Error> {
         let Context { plan, problem, .. } = context;
-        let subsystems: Vec<S> = prepare(context)?;
-        let inputs = |id: SubsystemId| subsystems[id.index()].inputs();
         let mut groups = if self.relaxation == Relaxation::None && S::CAN_MERGE {
             Groups::one(plan)
         } else {
             Groups::of(plan)
         };
-        let (before, mut seconds) = (groups.0.len(), 0.0);
-        let relaxed = loop {
-            let piece = |wiring: Wiring| {
-                S::piece(
-                    context,
-                    wiring.members.iter().map(|member| &subsystems[member.index()]).collect(),
-                    wiring,
-                )
-            };
-            let pieces =
-                Wiring::of_all(plan, &groups.0, inputs).into_par_iter().map(piece).collect();
+        let mut seconds = 0.0;
+        loop {
+            let share = Share::<S>::new(context, &groups, team)?;
+            let (schedule, wirings) = share.connect();
+            let pieces = wirings
+                .into_par_iter()
+                .map(|(id, wiring)| (id, S::piece(context, share.members(id), wiring)))
+                .collect();
+            team.agree(Ok(()))?;
             let started = Instant::now();
-            let outcome = relax(pieces, &problem.timeline, self.strategy(), &problem.monitor);
-            seconds += started.elapsed().as_secs_f64();
-            match outcome {
-                Ok(relaxed) => break relaxed,
+            groups = match relax(
+                pieces,
+                &schedule,
+                team,
+                &problem.timeline,
+                self.strategy(),
+                &problem.monitor,
+            ) {
+                Ok(relaxed) => {
+                    let mut stats = Stats::relaxed(&relaxed);
+                    let reports = team.collect(
+                        relaxed.pieces.into_iter().map(|finished| share.report(finished)).collect(),
+                        &mut stats,
+                    );
+                    stats.solve_seconds = seconds + started.elapsed().as_secs_f64();
+                    return Ok((groups.clone(), reports, stats));
+                }
                 Err(Stopped::NoConvergence { unsettled, window, .. })
                     if S::CAN_MERGE && self.may_merge(window.length()) =>
                 {
-                    let readers = unsettled.iter().flat_map(|&piece| groups.members(piece));
-                    let links = |&reader: &SubsystemId| {
-                        inputs(reader)
-                            .iter()
-                            .map(move |&input| (reader, plan.partition.owner(input)))
-                    };
-                    groups = groups.joined(readers.flat_map(links));
+                    share.merged(&unsettled)
                 }
                 Err(stopped) => {
-                    return Err(name_cause(context, &subsystems, &groups, stopped));
+                    team.agree(share.cause(stopped).map_or(Ok(()), Err))?;
+                    unreachable!("every piece is some member's own");
                 }
-            }
-        };
+            };
+            seconds += started.elapsed().as_secs_f64();
+        }
+    }
 
-        let started = Instant::now();
-        let merged = (groups.0.len() < before && problem.settings.tolerance.is_none()).then(|| format!(
-            "relaxation did not converge even in short windows, so {before} pieces were merged into {}; \
-             subsystems that are coupled this strongly are better declared as one",
-            groups.0.len()
-        ));
-        let mut stats = Stats::relaxed(&relaxed);
-        stats.generated = subsystems.iter().all(S::is_generated);
-        let work = groups
-            .labels()
-            .into_iter()
-            .zip(&subsystems)
-            .map(|(piece, subsystem)| (relaxed.pieces[piece].1, subsystem.cost()))
-            .collect();
-        let times = problem.timeline.outputs.len();
-        let coefficients =
-            groups.split(plan, relaxed.pieces.into_iter().map(|(outputs, _)| outputs), times);
-        stats.solve_seconds = seconds + started.elapsed().as_secs_f64();
-        let expansion = Expansion { plan: plan.clone(), times, coefficients };
-        Ok(Solved {
-            expansion,
-            extended: None,
-            groups,
-            work,
-            stats,
-            warnings: merged.into_iter().collect(),
-        })
+    /// Sets the other ranks to work on this solve, if there are any and it is relaxed.
+    #[cfg(feature = "mpi")]
+    fn call_team(self, plan: &Plan, accuracy: &[f64]) -> Result<Box<dyn Team>, Error> {
+        match crate::ranks::Ranks::running().filter(|_| self.relaxation != Relaxation::None) {
+            Some(ranks) => Ok(Box::new(ranks.order(self, plan, accuracy)?)),
+            None => Ok(Box::new(Alone)),
+        }
+    }
+
+    #[cfg(not(feature = "mpi"))]
+    fn call_team(self, _: &Plan, _: &[f64]) -> Result<Box<dyn Team>, Error> {
+        Ok(Box::new(Alone))
     }
 
     /// The local error allowed in each state. The parts of an integral share its allowance.
@@ -247,80 +300,17 @@ impl<'a> Run<'a> {
     }
 
     fn strategy(self) -> Strategy {
-        let settings = &self.problem.settings;
         let windows = if let Relaxation::Fixed(count) = self.relaxation {
             Windows::Equal(count)
         } else {
             Windows::Adaptive
         };
-        Strategy {
-            windows,
-            jacobi: settings.sweep == Sweep::Jacobi,
-            sweep_limit: settings.max_sweeps,
-        }
+        Strategy { windows, sweep_limit: self.problem.settings.max_sweeps.unwrap_or(usize::MAX) }
     }
 
     /// An algebraic coupling that does not contract is only mended unasked to meet a tolerance.
     fn may_merge(self, window: f64) -> bool {
         self.relaxation == Relaxation::Adaptive
             && (window > 0.0 || self.problem.settings.tolerance.is_some())
-    }
-}
-
-pub(crate) fn prepare<S: Subsystem>(context: Context<'_>) -> Result<Vec<S>, Error> {
-    let count = context.plan.bases.len();
-    // A projector builds each shape's tables once, so there are about as many as threads.
-    let share = count.div_ceil(rayon::current_num_threads()).max(8);
-    let prepare_share = |first: usize| {
-        let mut projector = Projector::new(context.problem.quadrature_level());
-        (first..count.min(first + share))
-            .map(SubsystemId::new)
-            .map(move |id| {
-                S::new(context, id, &mut projector).map_err(|error| {
-                    Error::too_large(error.in_subsystem(context.plan.partition.name(id)))
-                })
-            })
-            .collect::<Result<Vec<S>, Error>>()
-    };
-    let shares: Vec<_> = (0..count).into_par_iter().step_by(share).map(prepare_share).collect();
-    Ok(shares.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
-}
-
-/// Names the subsystem and the state at which relaxation stopped.
-pub(crate) fn name_cause(
-    context: Context<'_>,
-    subsystems: &[impl Subsystem],
-    groups: &Groups,
-    stopped: Stopped,
-) -> Error {
-    let width = |id: SubsystemId| subsystems[id.index()].width();
-    let partition = &context.plan.partition;
-    let locate = |piece: PieceId, unknown: usize| {
-        let states = groups.members(piece).iter().flat_map(|&member| partition.members(member));
-        let mut unknowns =
-            states.flat_map(|&state| std::iter::repeat_n(state, width(partition.owner(state))));
-        let state = unknowns.nth(unknown).unwrap_or(partition.members(groups.members(piece)[0])[0]);
-        (partition.name(partition.owner(state)), context.network.state_name(state))
-    };
-    match stopped {
-        Stopped::Failed { piece, failure } => {
-            let (subsystem, state) = locate(piece, failure.unknown);
-            match subsystems[groups.members(piece)[0].index()].complaint() {
-                Some(reason) => Error::BlackBox {
-                    place: Place { subsystem: subsystem.to_owned(), state, time: failure.time },
-                    reason,
-                },
-                None => Error::failed(failure, subsystem, state),
-            }
-        }
-        Stopped::NoConvergence { piece, unknown, window, .. } => {
-            let (subsystem, state) = locate(piece, unknown);
-            let place = Place { subsystem: subsystem.to_owned(), state, time: window.start };
-            if window.length() == 0.0 {
-                Error::AlgebraicCoupling(place)
-            } else {
-                Error::NoConvergence(place)
-            }
-        }
     }
 }

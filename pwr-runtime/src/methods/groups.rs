@@ -1,7 +1,7 @@
 //! Which subsystems share an integrator.
 
 use petgraph::unionfind::UnionFind;
-use pwr_core::index::SubsystemId;
+use pwr_core::index::{StateId, SubsystemId};
 use pwr_core::plan::Plan;
 use rustc_hash::FxHashMap;
 
@@ -46,6 +46,30 @@ impl Groups {
 
     pub fn members(&self, piece: PieceId) -> &[SubsystemId] {
         &self.0[piece.index()]
+    }
+
+    /// The other pieces that each one reads, given the states that each subsystem does.
+    pub fn sources<I: AsRef<[StateId]>>(
+        &self,
+        plan: &Plan,
+        inputs: impl Fn(SubsystemId) -> I,
+    ) -> Vec<Vec<PieceId>> {
+        let labels = self.labels();
+        let of = |(piece, members): (usize, &Vec<SubsystemId>)| {
+            let mut sources = Vec::new();
+            for &member in members {
+                let inputs = inputs(member);
+                let read = inputs
+                    .as_ref()
+                    .iter()
+                    .map(|&input| labels[plan.partition.owner(input).index()]);
+                sources.extend(read.filter(|&source| source != piece).map(PieceId::new));
+            }
+            sources.sort_unstable();
+            sources.dedup();
+            sources
+        };
+        self.0.iter().enumerate().map(of).collect()
     }
 
     /// With the pieces of each pair of subsystems joined.

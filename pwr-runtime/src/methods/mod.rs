@@ -5,6 +5,7 @@ mod grids;
 mod groups;
 mod pointwise;
 mod sampling;
+mod team;
 
 use crate::error::Error;
 use crate::estimate::{self, Estimate};
@@ -15,8 +16,9 @@ use crate::refine::{Budget, Shortfall, refine};
 use crate::settings::Method;
 use crate::solution::Stats;
 use crate::statistics::{Effort, Kept, Moments};
-pub(crate) use chaos::{Run, Solved, name_cause, prepare};
+pub(crate) use chaos::{Run, Solved};
 pub(crate) use groups::Groups;
+pub(crate) use team::{Report, Share, Team};
 
 /// What any method finds.
 #[derive(Default)]
@@ -76,8 +78,8 @@ fn expand(problem: &Problem) -> Result<Outcome, Error> {
         Some(tolerance) => refine(problem, &planned, tolerance)?.outcome,
         None => {
             problem.monitor.begin(Stage::Solving)?;
-            let solved = Run::of(problem).solve(&planned.plan)?;
-            let moments = solved.moments(problem, Effort::Usual);
+            let mut solved = Run::of(problem).solve(&planned.plan)?;
+            let moments = solved.timed_moments(problem, Effort::Usual);
             if !problem.settings.skip_check {
                 problem.monitor.begin(Stage::Checking)?;
             }

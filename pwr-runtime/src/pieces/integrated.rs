@@ -6,7 +6,7 @@ use super::{Context, Wiring};
 use crate::integrate::{
     Control, Cursor, Failure, Ode, Pattern, Span, Step, advance, growth_rate, settle, worst,
 };
-use crate::relax::{Attempt, Piece, PieceId, Waveform};
+use crate::relax::{Attempt, Piece, Waveform};
 use crate::timeline::Timeline;
 
 /// The equations of a piece, given its inputs.
@@ -102,10 +102,6 @@ impl<'a, D: Dynamics, E: Expand> Integrated<'a, D, E> {
 }
 
 impl<D: Dynamics, E: Expand> Piece for Integrated<'_, D, E> {
-    fn sources(&self) -> Vec<PieceId> {
-        self.wiring.sources()
-    }
-
     fn export_accuracy(&self) -> &[f64] {
         &self.export_accuracy
     }
@@ -128,9 +124,8 @@ impl<D: Dynamics, E: Expand> Piece for Integrated<'_, D, E> {
         let mut ode = Driven { dynamics, wiring, waveforms, inputs };
         let size = outputs.len() / timeline.outputs.len();
         self.earlier.clone_from(&attempted.values);
-        attempted.rewind_to(&self.accepted);
-
         let steps = if window.length() == 0.0 {
+            // No time passes, so the last attempt is the best start for Newton's method.
             settle(&mut ode, control, attempted, window.start)?;
             let coefficients = expand.coefficients(&attempted.values);
             output.hold(window.start, wiring.exported(coefficients));
@@ -139,6 +134,7 @@ impl<D: Dynamics, E: Expand> Piece for Integrated<'_, D, E> {
                 .for_each(|row| outputs[row * size..][..size].copy_from_slice(coefficients));
             0
         } else {
+            attempted.rewind_to(&self.accepted);
             output.begin(wiring.exports.len(), window.start);
             let mut record = |step: &mut dyn Step| {
                 if !wiring.exports.is_empty() {

@@ -67,6 +67,19 @@ pub(crate) trait Subsystem: Sized + Send + Sync {
 }
 
 impl Context<'_> {
+    /// The states of other subsystems that one reads, ascending.
+    pub fn inputs(self, id: SubsystemId) -> Vec<StateId> {
+        let rates = self
+            .plan
+            .partition
+            .members(id)
+            .iter()
+            .map(|state| self.network.states[state.index()].rate);
+        let mut inputs = self.network.graph.leaves(rates).0;
+        inputs.retain(|&input| self.plan.partition.owner(input) != id);
+        inputs
+    }
+
     /// The states of a piece, each repeated as often as `widths` says for its subsystem.
     fn repeated(self, wiring: &Wiring, widths: impl Iterator<Item = usize>) -> Vec<(usize, usize)> {
         let members = wiring.members.iter().map(|&member| self.plan.partition.members(member));

@@ -4,7 +4,7 @@
 //! subsystem's own parameters. The second reads those expansions, on the whole grid.
 
 use crate::integrate::{Failure, Span};
-use crate::relax::{Attempt, Piece, PieceId, Waveform};
+use crate::relax::{Attempt, Piece, Waveform};
 
 /// A piece whose first attempt is made by a cheaper one.
 pub(crate) struct Started<P> {
@@ -22,10 +22,6 @@ impl<P> Started<P> {
 }
 
 impl<P: Piece> Piece for Started<P> {
-    fn sources(&self) -> Vec<PieceId> {
-        self.main.sources()
-    }
-
     fn export_accuracy(&self) -> &[f64] {
         self.main.export_accuracy()
     }

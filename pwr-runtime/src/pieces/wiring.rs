@@ -31,9 +31,12 @@ pub(crate) struct Wiring {
 
 impl Wiring {
     /// Connects the pieces `groups`, given the states that each subsystem reads from others.
+    ///
+    /// A wiring is right if the readers of its piece and of its sources are all `wanted`.
     pub fn of_all<'a>(
         plan: &Plan,
         groups: &[Vec<SubsystemId>],
+        wanted: &[bool],
         inputs: impl Fn(SubsystemId) -> &'a [StateId] + Sync,
     ) -> Vec<Self> {
         let mut places = vec![(PieceId::new(0), 0); plan.bases.len()];
@@ -45,6 +48,7 @@ impl Wiring {
             }
         }
         let connect = |(piece, members): (usize, &Vec<SubsystemId>)| {
+            let members = if wanted[piece] { &members[..] } else { &[] };
             Self::reading(plan, PieceId::new(piece), members, &places, &inputs)
         };
         let mut all: Vec<Self> = groups.par_iter().enumerate().map(connect).collect();
@@ -65,11 +69,6 @@ impl Wiring {
         }
         all.iter_mut().zip(exports).for_each(|(wiring, exports)| wiring.exports = exports);
         all
-    }
-
-    /// The pieces that it reads.
-    pub fn sources(&self) -> Vec<PieceId> {
-        self.links.iter().map(|&(source, _)| source).collect()
     }
 
     /// Writes the inputs that come from other pieces.

@@ -26,16 +26,16 @@ pub(crate) use budget::{Budget, Shortfall};
 pub(crate) use grow::enriched;
 use importance::Importance;
 
-/// The shares of the tolerance: for the error of the richest bases, for the sampling of an
-/// observable, and for the error of the pruned bases in such an observable and in any other output.
+/// The shares of the tolerance for the error of the richest bases, and for that of the pruned ones.
 const RICHEST_SHARE: f64 = 0.3;
-const SAMPLING_SHARE: f64 = 0.25;
-const SAMPLED_SHARE: f64 = 0.74;
 const TOTAL_SHARE: f64 = 0.9;
+
+/// The share for the final sampling of an observable, whose noise adds in the square.
+const SAMPLING_SHARE: f64 = 0.2;
 
 /// The shares for the sampled correction of an observable, and for its standard error.
 const OBSERVABLE_SHARE: f64 = 0.45;
-const RESOLUTION_SHARE: f64 = 0.15;
+const RESOLUTION_SHARE: f64 = 0.08;
 
 /// The points of the plain function, and the further ones in SIMD lanes, that confirm a result.
 const PLAIN_POINTS: usize = 8;
@@ -99,11 +99,13 @@ pub(crate) fn refine(
         shortfall.is_none().then(|| search.economise(&richest, &remaining, given)).flatten();
     // What a pruned basis leaves out has been measured, and needs no estimate from a sample.
     let is_measured = pruned.is_some();
-    let (Trial { plan, solved, .. }, remaining) = pruned.unwrap_or((richest, remaining));
+    let (Trial { plan, mut solved, .. }, remaining) = pruned.unwrap_or((richest, remaining));
     let reachable =
         if shortfall.is_some() { largest(&remaining).max(tolerance) } else { tolerance };
-    let moments = solved
-        .moments(problem, Effort::Until(SAMPLING_SHARE * reachable.min(0.1), problem.deadline()));
+    let moments = solved.timed_moments(
+        problem,
+        Effort::Until(SAMPLING_SHARE * reachable.min(0.1), problem.deadline()),
+    );
     problem.monitor.begin(Stage::Checking)?;
     let residuals = search.sample(&solved, &moments);
     let errors = Errors::new(&moments, &residuals.measure, |output, time| {
@@ -309,11 +311,7 @@ impl Search<'_> {
             .flatten()
             .zip(inherited.iter().flatten())
             .for_each(|(error, inherited)| *error += inherited);
-        let is_close = |(errors, moments): (&Vec<f64>, &Moments)| {
-            let share = if moments.noise.is_empty() { TOTAL_SHARE } else { SAMPLED_SHARE };
-            errors.iter().all(|&error| error <= share * self.tolerance)
-        };
-        errors.iter().zip(&trial.moments).all(is_close).then_some((trial, errors))
+        (largest(&errors) <= TOTAL_SHARE * self.tolerance).then_some((trial, errors))
     }
 }
 

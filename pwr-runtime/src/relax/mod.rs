@@ -1,6 +1,7 @@
 //! Waveform relaxation: pieces of a system are integrated on their own, each reading the others'
 //! latest waveforms, until those stop changing.
 
+mod exchange;
 mod schedule;
 mod sweep;
 mod waveform;
@@ -9,6 +10,8 @@ mod window;
 use crate::integrate::{Failure, Span};
 use crate::progress::Monitor;
 use crate::timeline::Timeline;
+pub(crate) use exchange::{Alone, Exchange, Tally};
+pub(crate) use schedule::Schedule;
 use sweep::Sweeper;
 pub(crate) use waveform::Waveform;
 
@@ -31,9 +34,6 @@ const FAILING_WINDOW: f64 = 1e-4;
 
 /// What relaxation needs of a piece.
 pub(crate) trait Piece: Send {
-    /// The pieces whose waveforms it reads.
-    fn sources(&self) -> Vec<PieceId>;
-
     /// The error allowed in each component of its waveform.
     fn export_accuracy(&self) -> &[f64];
 
@@ -87,10 +87,9 @@ pub(crate) enum Windows {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Strategy {
     pub windows: Windows,
-    /// Whether pieces read the waveforms of the sweep before, and not the newest.
-    pub jacobi: bool,
+
     /// A window is accepted after this many sweeps, converged or not.
-    pub sweep_limit: Option<usize>,
+    pub sweep_limit: usize,
 }
 
 /// Counts of what was done, rejected windows included.
@@ -107,10 +106,18 @@ pub(crate) struct Converged {
     pub sweeps: usize,
 }
 
+/// What one piece found.
+pub(crate) struct Finished {
+    pub piece: PieceId,
+    /// Those of all its attempts.
+    pub steps: usize,
+    pub outputs: Vec<f64>,
+}
+
 /// What the pieces found, and how they got there.
 pub(crate) struct Relaxed {
-    /// The outputs of each piece, and the steps of all its attempts.
-    pub pieces: Vec<(Vec<f64>, usize)>,
+    /// This process's, ascending.
+    pub pieces: Vec<Finished>,
     pub windows: Vec<Converged>,
     pub work: Work,
 }
@@ -131,17 +138,19 @@ pub(crate) enum Stopped {
     },
 }
 
-/// Relaxes `pieces` over the whole run.
+/// Relaxes this process's `pieces`, which are ascending, over the whole run.
 pub(crate) fn relax<P: Piece>(
-    pieces: Vec<P>,
+    pieces: Vec<(PieceId, P)>,
+    schedule: &Schedule,
+    exchange: &mut dyn Exchange,
     timeline: &Timeline,
     strategy: Strategy,
     monitor: &Monitor,
 ) -> Result<Relaxed, Stopped> {
     let horizon = timeline.end();
-    let coupled = pieces.iter().any(|piece| !piece.sources().is_empty());
+    let coupled = schedule.sources.iter().any(|sources| !sources.is_empty());
     let adaptive = coupled && strategy.windows == Windows::Adaptive;
-    let mut sweeper = Sweeper::new(pieces, strategy);
+    let mut sweeper = Sweeper::new(pieces, schedule, strategy.sweep_limit, exchange);
     let mut windows = Vec::new();
     let mut length = FIRST_WINDOW * horizon;
     let mut growth_rate = 0.0;
@@ -196,7 +205,7 @@ pub(crate) fn relax<P: Piece>(
             })?;
         }
     }
-    Ok(Relaxed { work: sweeper.work, pieces: sweeper.into_outputs(), windows })
+    Ok(Relaxed { work: sweeper.work, pieces: sweeper.finish(), windows })
 }
 
 impl Stopped {

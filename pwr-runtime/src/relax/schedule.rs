@@ -8,13 +8,27 @@ use super::PieceId;
 /// Pieces that are relaxed together, once all earlier stages have converged.
 ///
 /// Each inner list is a colour: pieces that do not read one another, and so run side by side.
-pub(crate) type Stage = Vec<Vec<PieceId>>;
+type Stage = Vec<Vec<PieceId>>;
+
+/// The pieces of all processes.
+pub(crate) struct Schedule {
+    /// The pieces that each one reads.
+    pub sources: Vec<Vec<PieceId>>,
+    pub(super) stages: Vec<Stage>,
+}
+
+impl Schedule {
+    /// With `jacobi`, pieces read the waveforms of the sweep before, and not the newest.
+    pub fn new(sources: Vec<Vec<PieceId>>, jacobi: bool) -> Self {
+        Self { stages: stages(&sources, jacobi), sources }
+    }
+}
 
 /// The horizontal-vertical decomposition of the pieces, given the pieces that each one reads.
 ///
 /// Pieces that depend on one another share a stage. A one-way coupling puts the reader in a later
 /// stage, where it is solved once. With `jacobi`, each stage is a single colour.
-pub(crate) fn stages(sources: &[Vec<PieceId>], jacobi: bool) -> Vec<Stage> {
+fn stages(sources: &[Vec<PieceId>], jacobi: bool) -> Vec<Stage> {
     let mut graph =
         DiGraph::<(), ()>::with_capacity(sources.len(), sources.iter().map(Vec::len).sum());
     let nodes: Vec<NodeIndex> = sources.iter().map(|_| graph.add_node(())).collect();

@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::schedule::stages;
+use super::schedule::Schedule;
 use super::window::Observed;
-use super::{Piece, PieceId, Stopped, Strategy, Waveform, Work};
+use super::{Exchange, Finished, Piece, PieceId, Stopped, Tally, Waveform, Work};
 use crate::integrate::{Failure, Span};
 
 /// A piece is solved again while the expected effect of its inputs' changes exceeds this share of
@@ -20,6 +20,9 @@ const NOISE: f64 = 30.0;
 /// Changes may grow at first. Past this many accuracies, rounding alone exceeds the accuracy.
 const DIVERGED: f64 = 1e16;
 
+/// Copying or extrapolating is shared among threads in lots of this many pieces.
+const LIGHT_WORK: usize = 128;
+
 /// A piece, and how far it is from agreeing with its inputs.
 struct Worker<P> {
     id: PieceId,
@@ -33,88 +36,103 @@ struct Worker<P> {
     attempts: usize,
     /// Those of all its attempts in all windows.
     steps: usize,
-    /// The outcome of this sweep's attempt, if it made one.
-    outcome: Option<Result<Change, Failure>>,
-}
-
-#[derive(Clone, Copy)]
-struct Change {
-    waveform: f64,
-    steps: usize,
+    /// Why its last attempt failed.
+    failure: Option<Failure>,
 }
 
 impl<P: Piece> Worker<P> {
-    fn is_stale(&self, threshold: f64) -> bool {
-        self.attempts == 0 || self.piece.is_provisional() || self.pending * self.gain > threshold
+    fn new((id, piece): (PieceId, P)) -> Self {
+        Self {
+            id,
+            fresh: piece.opening(),
+            piece,
+            pending: 0.0,
+            gain: f64::INFINITY,
+            attempts: 0,
+            steps: 0,
+            failure: None,
+        }
     }
 
-    fn solve(&mut self, window: Span, waveforms: &[Waveform]) -> Result<Change, Failure> {
+    /// The expected effect of the changes in its inputs.
+    fn urgency(&self) -> f64 {
+        let is_due = self.attempts == 0 || self.piece.is_provisional();
+        if is_due { f64::INFINITY } else { (self.pending * self.gain).max(0.0) }
+    }
+
+    /// Returns the change of its waveform and its steps, unless it fails.
+    fn solve(&mut self, window: Span, waveforms: &[Waveform]) -> Option<(f64, usize)> {
         let repeated = self.attempts > 0 && !self.piece.is_provisional();
-        let attempt = self.piece.attempt(window, waveforms, &mut self.fresh)?;
-        let waveform =
-            self.fresh.distance(&waveforms[self.id.index()], self.piece.export_accuracy());
+        let attempt = self.piece.attempt(window, waveforms, &mut self.fresh);
+        self.failure = attempt.err();
+        let attempt = attempt.ok()?;
+        let change = self.fresh.distance(&waveforms[self.id.index()], self.piece.export_accuracy());
         if repeated {
-            self.gain = (waveform.max(attempt.end_change) / self.pending).max(LEAST_GAIN);
+            self.gain = (change.max(attempt.end_change) / self.pending).max(LEAST_GAIN);
         }
-        (self.attempts, self.pending) = (self.attempts + 1, 0.0);
-        self.steps += attempt.steps;
-        Ok(Change { waveform, steps: attempt.steps })
+        (self.attempts, self.pending, self.steps) =
+            (self.attempts + 1, 0.0, self.steps + attempt.steps);
+        Some((change, attempt.steps))
+    }
+
+    fn tally(&self) -> Tally {
+        let id = self.id.index() as u64;
+        Tally {
+            urgency: self.urgency(),
+            most_urgent: id,
+            failed: self.failure.map_or(Tally::NO_PIECE, |_| id),
+            provisional: self.piece.is_provisional().into(),
+            ..Tally::EMPTY
+        }
     }
 }
 
-/// All pieces with their waveforms.
-pub(super) struct Sweeper<P> {
-    /// By stage and colour.
-    workers: Vec<Vec<Vec<Worker<P>>>>,
-    /// The stage, colour and position of each piece's readers.
-    readers: Vec<Vec<[usize; 3]>>,
+/// This process's pieces, with the waveforms that they write and read.
+pub(super) struct Sweeper<'a, P> {
+    /// Ascending.
+    workers: Vec<Worker<P>>,
+    /// Positions among the workers: by stage and colour, and for the readers of each piece.
+    stages: Vec<Vec<Vec<usize>>>,
+    readers: Vec<Vec<usize>>,
     /// What the pieces read: each one's latest waveform for this window.
     waveforms: Vec<Waveform>,
-    /// Each piece's converged waveform for the last window.
+    /// Each own piece's converged waveform for the last window.
     past: Vec<Waveform>,
+    exchange: &'a mut dyn Exchange,
     sweep_limit: usize,
     pub work: Work,
 }
 
-impl<P: Piece> Sweeper<P> {
-    pub fn new(pieces: Vec<P>, strategy: Strategy) -> Self {
-        let sources: Vec<Vec<PieceId>> = pieces.iter().map(Piece::sources).collect();
-        let stages = stages(&sources, strategy.jacobi);
-        let mut readers = vec![Vec::new(); pieces.len()];
-        for (stage, colours) in stages.iter().enumerate() {
-            for (colour, members) in colours.iter().enumerate() {
-                for (position, reader) in members.iter().enumerate() {
-                    sources[reader.index()]
-                        .iter()
-                        .for_each(|source| readers[source.index()].push([stage, colour, position]));
-                }
-            }
+impl<'a, P: Piece> Sweeper<'a, P> {
+    pub fn new(
+        pieces: Vec<(PieceId, P)>,
+        schedule: &Schedule,
+        sweep_limit: usize,
+        exchange: &'a mut dyn Exchange,
+    ) -> Self {
+        let mut workers: Vec<Worker<P>> = pieces.into_par_iter().map(Worker::new).collect();
+        let count = schedule.sources.len();
+        let (mut readers, mut past, mut positions) =
+            (vec![Vec::new(); count], vec![Waveform::default(); count], vec![None; count]);
+        for (position, worker) in workers.iter_mut().enumerate() {
+            schedule.sources[worker.id.index()]
+                .iter()
+                .for_each(|source| readers[source.index()].push(position));
+            std::mem::swap(&mut past[worker.id.index()], &mut worker.fresh);
+            positions[worker.id.index()] = Some(position);
         }
-        let past: Vec<Waveform> = pieces.iter().map(Piece::opening).collect();
-        let mut pieces: Vec<Option<P>> = pieces.into_iter().map(Some).collect();
-        let mut worker = |id: PieceId| {
-            let (piece, fresh) = (pieces[id.index()].take()?, Waveform::default());
-            Some(Worker {
-                id,
-                piece,
-                fresh,
-                pending: 0.0,
-                gain: f64::INFINITY,
-                attempts: 0,
-                steps: 0,
-                outcome: None,
-            })
+        let own = |colour: &Vec<PieceId>| {
+            colour.iter().filter_map(|piece| positions[piece.index()]).collect()
         };
-        let mut colour =
-            |members: Vec<PieceId>| members.into_iter().filter_map(&mut worker).collect();
-        let workers =
-            stages.into_iter().map(|stage| stage.into_iter().map(&mut colour).collect()).collect();
+        let stages = schedule.stages.iter().map(|stage| stage.iter().map(own).collect()).collect();
         Self {
             workers,
+            stages,
             readers,
-            waveforms: past.clone(),
+            waveforms: vec![Waveform::default(); count],
             past,
-            sweep_limit: strategy.sweep_limit.unwrap_or(usize::MAX),
+            exchange,
+            sweep_limit,
             work: Work::default(),
         }
     }
@@ -126,21 +144,27 @@ impl<P: Piece> Sweeper<P> {
         guess_degree: usize,
         max_sweeps: usize,
     ) -> Result<Observed, Stopped> {
-        let mut observed = Observed { length: window.length(), ..Observed::default() };
-        for worker in self.workers.iter_mut().flatten().flatten() {
-            let (id, accuracy) = (worker.id.index(), worker.piece.export_accuracy());
-            let degree =
-                self.waveforms[id].extrapolate(&self.past[id], window, accuracy, guess_degree);
-            observed.guess_degree = observed.guess_degree.max(degree);
+        let past = &self.past;
+        let guess = |worker: &mut Worker<P>| {
             // The last window's gain is a guide for this one, with room for a longer window.
-            (worker.attempts, worker.pending, worker.gain) = (0, 0.0, 4.0 * worker.gain);
-        }
+            (worker.attempts, worker.pending, worker.gain, worker.failure) =
+                (0, 0.0, 4.0 * worker.gain, None);
+            worker.fresh.extrapolate(
+                &past[worker.id.index()],
+                window,
+                worker.piece.export_accuracy(),
+                guess_degree,
+            )
+        };
+        let guess_degree =
+            self.workers.par_iter_mut().with_min_len(LIGHT_WORK).map(guess).max().unwrap_or(0);
+        self.publish((0..self.workers.len()).map(|position| (position, 0.0)));
+
+        let mut observed =
+            Observed { length: window.length(), guess_degree, ..Observed::default() };
         let before = self.work;
-        for stage in 0..self.workers.len() {
-            let changes = self.converge_stage(stage, window, max_sweeps)?;
-            if changes.len() > observed.changes.len() {
-                observed.changes = changes;
-            }
+        for stage in 0..self.stages.len() {
+            self.converge_stage(stage, window, max_sweeps, &mut observed)?;
         }
         let (solves, steps) = (self.work.solves - before.solves, self.work.steps - before.steps);
         observed.step = window.length() * solves as f64 / steps.max(1) as f64;
@@ -150,95 +174,152 @@ impl<P: Piece> Sweeper<P> {
     /// The largest logarithmic norm among the pieces that were solved more than once.
     pub fn growth_rate(&mut self, window: Span) -> f64 {
         let waveforms = &self.waveforms;
-        let repeated =
-            self.workers.par_iter_mut().flatten().flatten().filter(|worker| worker.attempts > 1);
-        repeated
+        let repeated = self.workers.par_iter_mut().filter(|worker| worker.attempts > 1);
+        let growth_rate = repeated
             .map(|worker| worker.piece.growth_rate(window, waveforms))
-            .max_by(f64::total_cmp)
+            .reduce(|| f64::NEG_INFINITY, f64::max);
+        Some(self.exchange.reduce(Tally { growth_rate, ..Tally::EMPTY }).growth_rate)
+            .filter(|rate| rate.is_finite())
             .unwrap_or(0.0)
     }
 
     /// Moves every piece to the end of the window that has converged.
     pub fn accept(&mut self, model_switches: bool) {
-        for worker in self.workers.iter_mut().flatten().flatten() {
+        self.workers.par_iter_mut().with_min_len(LIGHT_WORK).for_each(|worker| {
             worker.piece.accept(model_switches);
             if model_switches {
                 worker.gain = f64::INFINITY;
             }
-        }
+        });
         std::mem::swap(&mut self.past, &mut self.waveforms);
     }
 
-    pub fn into_outputs(self) -> Vec<(Vec<f64>, usize)> {
-        let mut workers: Vec<Worker<P>> = self.workers.into_iter().flatten().flatten().collect();
-        workers.sort_unstable_by_key(|worker| worker.id);
-        workers.into_iter().map(|worker| (worker.piece.into_outputs(), worker.steps)).collect()
+    pub fn finish(self) -> Vec<Finished> {
+        let finished = |worker: Worker<P>| Finished {
+            piece: worker.id,
+            steps: worker.steps,
+            outputs: worker.piece.into_outputs(),
+        };
+        self.workers.into_iter().map(finished).collect()
     }
 
-    /// Returns the largest change of each sweep.
+    /// Sweeps one stage. `observed` keeps the changes of the stage with the most sweeps.
     fn converge_stage(
         &mut self,
         stage: usize,
         window: Span,
         max_sweeps: usize,
-    ) -> Result<Vec<f64>, Stopped> {
+        observed: &mut Observed,
+    ) -> Result<(), Stopped> {
         let mut changes: Vec<f64> = Vec::new();
         loop {
-            let threshold = threshold(&changes);
-            let stale =
-                || self.workers[stage].iter().flatten().filter(|worker| worker.is_stale(threshold));
-            let Some(worst) = stale().max_by(|a, b| a.pending.total_cmp(&b.pending)) else {
-                return Ok(changes);
-            };
-            if changes.len() >= self.sweep_limit
-                && !stale().any(|worker| worker.piece.is_provisional())
+            let mut own = Tally { guess_degree: observed.guess_degree as u64, ..Tally::EMPTY };
+            for colour in 0..self.stages[stage].len() {
+                own = own.and(self.solve_colour(stage, colour, window, threshold(&changes)));
+            }
+            let tally =
+                self.exchange.reduce(self.members(stage).map(Worker::tally).fold(own, Tally::and));
+            (self.work.solves, self.work.steps) =
+                (self.work.solves + tally.solves as usize, self.work.steps + tally.steps as usize);
+            observed.guess_degree = tally.guess_degree as usize;
+            changes.push(tally.change);
+
+            // Only the process that has a piece knows more than its number.
+            if tally.failed != Tally::NO_PIECE {
+                let (piece, worker) = self.find(tally.failed);
+                return Err(Stopped::Failed {
+                    piece,
+                    failure: worker
+                        .and_then(|worker| worker.failure)
+                        .unwrap_or(Failure::cancelled(window.start)),
+                });
+            }
+            if tally.urgency <= threshold(&changes)
+                || (changes.len() >= self.sweep_limit && tally.provisional == 0)
             {
-                return Ok(changes);
+                if changes.len() > observed.changes.len() {
+                    observed.changes = changes;
+                }
+                return Ok(());
             }
             if changes.len() == max_sweeps
                 || matches!(changes[..], [.., previous, last] if last > previous.max(DIVERGED))
             {
-                let (piece, unknown) = (worst.id, worst.piece.most_changed());
-                let unsettled = stale().map(|worker| worker.id).collect();
-                return Err(Stopped::NoConvergence { piece, unknown, window, unsettled });
+                let (piece, worker) = self.find(tally.most_urgent);
+                let unknown = worker.map_or(0, |worker| worker.piece.most_changed());
+                let stale = self
+                    .members(stage)
+                    .filter(|worker| worker.urgency() > threshold(&changes))
+                    .map(|worker| worker.id)
+                    .collect();
+                return Err(Stopped::NoConvergence {
+                    piece,
+                    unknown,
+                    window,
+                    unsettled: self.exchange.unite(stale),
+                });
             }
-            let mut largest: f64 = 0.0;
-            for colour in 0..self.workers[stage].len() {
-                largest = largest.max(self.solve_colour(stage, colour, window, threshold)?);
-            }
-            changes.push(largest);
         }
     }
 
-    /// Solves the stale pieces of one colour side by side, then publishes their waveforms in order.
-    fn solve_colour(
-        &mut self,
-        stage: usize,
-        colour: usize,
-        window: Span,
-        threshold: f64,
-    ) -> Result<f64, Stopped> {
-        let (workers, waveforms) = (&mut self.workers[stage][colour], &self.waveforms);
-        let solve = |worker: &mut Worker<P>| {
-            worker.outcome = worker.is_stale(threshold).then(|| worker.solve(window, waveforms))
-        };
-        workers.par_iter_mut().for_each(solve);
-
-        let mut largest: f64 = 0.0;
-        for position in 0..workers.len() {
-            let worker = &mut self.workers[stage][colour][position];
-            let Some(outcome) = worker.outcome.take() else { continue };
-            let piece = worker.id;
-            let change = outcome.map_err(|failure| Stopped::Failed { piece, failure })?;
-            std::mem::swap(&mut worker.fresh, &mut self.waveforms[piece.index()]);
-            for &[stage, colour, position] in &self.readers[piece.index()] {
-                self.workers[stage][colour][position].pending += change.waveform;
-            }
-            largest = largest.max(change.waveform);
-            self.work.solves += 1;
-            self.work.steps += change.steps;
+    /// Solves the stale pieces of one colour side by side, and publishes their waveforms.
+    fn solve_colour(&mut self, stage: usize, colour: usize, window: Span, threshold: f64) -> Tally {
+        let (mut rest, mut stale) = (self.workers.iter_mut().enumerate(), Vec::new());
+        let mut next = 0;
+        for &position in &self.stages[stage][colour] {
+            stale.extend(
+                rest.nth(position - next).filter(|(_, worker)| worker.urgency() > threshold),
+            );
+            next = position + 1;
         }
-        Ok(largest)
+        let waveforms = &self.waveforms;
+        let solve = |(position, worker): (usize, &mut Worker<P>)| {
+            worker.solve(window, waveforms).map(|outcome| (position, outcome))
+        };
+        let solved: Vec<_> = stale.into_par_iter().map(solve).collect();
+        let solved = solved.into_iter().flatten();
+        self.publish(solved.clone().map(|(position, (change, _))| (position, change)));
+        solved
+            .map(|(_, (change, steps))| Tally {
+                change,
+                solves: 1,
+                steps: steps as u64,
+                ..Tally::EMPTY
+            })
+            .fold(Tally::EMPTY, Tally::and)
+    }
+
+    /// Shows the fresh waveforms of some workers, each given with its change, to their readers.
+    fn publish(&mut self, workers: impl Iterator<Item = (usize, f64)>) {
+        let swap = |(position, change): (usize, f64)| {
+            let worker = &mut self.workers[position];
+            std::mem::swap(&mut worker.fresh, &mut self.waveforms[worker.id.index()]);
+            (worker.id, change)
+        };
+        let mut news: Vec<(PieceId, f64)> = workers.map(swap).collect();
+        self.exchange.publish(&mut news, &mut self.waveforms);
+        // A fixed order of the sums keeps the result the same on any number of processes.
+        news.sort_by_key(|&(piece, _)| piece);
+        for (piece, change) in news {
+            self.readers[piece.index()]
+                .iter()
+                .for_each(|&reader| self.workers[reader].pending += change);
+        }
+    }
+
+    fn members(&self, stage: usize) -> impl Iterator<Item = &Worker<P>> {
+        self.stages[stage].iter().flatten().map(|&position| &self.workers[position])
+    }
+
+    fn find(&self, number: u64) -> (PieceId, Option<&Worker<P>>) {
+        let piece = PieceId::new(number as usize);
+        (
+            piece,
+            self.workers
+                .binary_search_by_key(&piece, |worker| worker.id)
+                .ok()
+                .map(|position| &self.workers[position]),
+        )
     }
 }
 
@@ -247,7 +328,7 @@ fn threshold(changes: &[f64]) -> f64 {
     match *changes {
         [.., earlier, _, _, last] if last < NOISE && last > 0.9 * earlier => NOISE,
         // With a contraction ρ, the changes still to come add up to 1 / (1 − ρ) times the next.
-        [.., _, previous, last] => NEGLIGIBLE * (1.0 - last / previous).clamp(0.1, 1.0).max(0.1),
+        [.., _, previous, last] => NEGLIGIBLE * (1.0 - last / previous).max(0.1),
         _ => NEGLIGIBLE,
     }
 }

@@ -43,6 +43,20 @@ impl Waveform {
         self.polynomials.clear();
     }
 
+    /// Appends it to a message.
+    #[cfg(feature = "mpi")]
+    pub fn write(&self, message: &mut crate::ranks::Writer) {
+        message.number(self.width).list(&self.knots).list(&self.polynomials);
+    }
+
+    /// Becomes the next one in a message.
+    #[cfg(feature = "mpi")]
+    pub fn read(&mut self, message: &mut crate::ranks::Reader<'_>) {
+        self.width = message.number();
+        message.list().clone_into(&mut self.knots);
+        message.list().clone_into(&mut self.polynomials);
+    }
+
     /// Becomes constant in time.
     pub fn hold(&mut self, time: f64, values: impl ExactSizeIterator<Item = f64>) {
         self.begin(values.len(), time);

@@ -28,6 +28,12 @@ pub struct Stats {
     pub solves: usize,
     /// The steps of all those integrations.
     pub steps: usize,
+    /// The number of MPI ranks that shared the solve; 0 without MPI.
+    pub ranks: usize,
+    /// How many messages with waveforms they sent, all together.
+    pub messages: usize,
+    /// The bytes in those.
+    pub message_bytes: usize,
     /// The windows of the relaxation, in order.
     pub windows: Vec<Window>,
 }

@@ -1,0 +1,99 @@
+//! The binary under `mpirun`, on this machine alone.
+
+use std::path::Path;
+use std::process::{Command, Output};
+
+use pwr_tests::rings;
+use serde_json::Value;
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_pwr-models");
+
+/// Runs on so many `ranks`, or with none without MPI.
+fn launch(ranks: usize, words: &[&str], output: &Path) -> Output {
+    let mut command = Command::new(if ranks == 0 { PROGRAM } else { "mpirun" });
+    if ranks > 0 {
+        command.args("--oversubscribe --bind-to none --timeout 120 --mca btl self,vader --mca oob_tcp_if_include lo".split(' '));
+        command.args(["-n", &ranks.to_string(), PROGRAM]);
+        command.envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")]);
+    }
+    command.args(words).args(["--no-statistics", "--output"]).arg(output).output().unwrap()
+}
+
+fn is_the_same_on_any_number_of_ranks(words: &[&str]) {
+    let folder = tempfile::tempdir().unwrap();
+    let [alone, others @ ..] = [0, 1, 2, 4].map(|ranks| {
+        let path = folder.path().join(format!("{ranks}.json"));
+        let run = launch(ranks, words, &path);
+        assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
+        assert_eq!(String::from_utf8_lossy(&run.stdout).matches("solved in").count(), 1);
+        let result: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+        assert_eq!(result["stats"]["messages"].as_u64().unwrap() > 0, ranks > 1);
+        result
+    });
+    for other in others {
+        assert!(
+            other["outputs"] == alone["outputs"]
+                && other["stats"]["windows"] == alone["stats"]["windows"],
+            "{words:?}"
+        );
+    }
+}
+
+#[test]
+fn both_forms_of_pwr_do_not_depend_on_the_ranks() {
+    is_the_same_on_any_number_of_ranks(&["kuramoto80", "--threads", "2"]);
+    is_the_same_on_any_number_of_ranks(&[
+        "kuramoto80",
+        "--method",
+        "pwr-collocation",
+        "--jacobi",
+        "--threads",
+        "1",
+    ]);
+}
+
+#[test]
+fn nor_do_a_tolerance_an_integral_and_fewer_pieces_than_ranks() {
+    is_the_same_on_any_number_of_ranks(&["six_zone", "--tolerance", "1e-2", "--threads", "1"]);
+    is_the_same_on_any_number_of_ranks(&["stability_strong", "--threads", "1"]);
+}
+
+#[test]
+fn nor_does_a_ring_of_8000() {
+    let data = rings::file(8_000, 2.0);
+    let words = [
+        "ring",
+        "--data",
+        data.path().to_str().unwrap(),
+        "--times",
+        "1,2",
+        "--rtol",
+        "1e-4",
+        "--no-check",
+        "--threads",
+        "1",
+    ];
+    is_the_same_on_any_number_of_ranks(&words);
+}
+
+#[test]
+fn a_blow_up_on_any_rank_ends_the_job_with_its_message_and_no_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let messages = [20, 60].map(|oscillator| {
+        let run = launch(
+            2,
+            &["ring", "--set", &format!("w[{oscillator}]=1e308"), "--threads", "1"],
+            &folder.path().join("result.json"),
+        );
+        let message = String::from_utf8_lossy(&run.stderr).into_owned();
+        assert_eq!(
+            (run.status.code(), message.matches("error: ").count()),
+            (Some(1), 1),
+            "{message}"
+        );
+        assert!(message.contains(&format!("in subsystem `{}`", oscillator / 2)), "{message}");
+        message
+    });
+    assert!(messages.iter().any(|message| message.contains("on rank 1")), "{messages:?}");
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
+}
