@@ -80,7 +80,7 @@ fn sweeps_against_coupling() -> Result<(), Error> {
 
 fn adaptive_against_plain() -> Result<(), Error> {
     println!("Steps of plain against adaptive relaxation on two_zone, both by Jacobi sweeps");
-    for (conductivity, hours) in [(0.5, 8.0), (50.0, 8.0), (50.0, 96.0)] {
+    for (conductivity, hours) in [(0.5, 8.0), (50.0, 8.0), (50.0, 24.0)] {
         let study = plain(Study::new(two_zone::model()))
             .set(format!("shared={conductivity}"))
             .t_end(3600.0 * hours);

@@ -116,6 +116,11 @@ impl Problem {
         self.started.checked_add(Duration::try_from_secs_f64(self.max_seconds()).ok()?)
     }
 
+    pub fn is_late(&self) -> bool {
+        self.settings.tolerance.is_some()
+            && self.started.elapsed().as_secs_f64() > self.max_seconds()
+    }
+
     pub fn wants_estimate(&self) -> bool {
         !self.settings.skip_check || self.settings.tolerance.is_some()
     }

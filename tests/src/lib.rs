@@ -12,4 +12,8 @@ mod manual {
     struct Language;
     #[doc = include_str!("../../docs/results.md")]
     struct Results;
+    #[doc = include_str!("../../docs/tutorial.md")]
+    struct Tutorial;
+    #[doc = include_str!("../../README.md")]
+    struct Readme;
 }

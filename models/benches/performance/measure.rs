@@ -20,10 +20,10 @@ pub fn bare(study: Study) -> Study {
     study.threads(1).check(false)
 }
 
-/// The least of `seconds` over the runs that fit in a second, and at least two.
+/// The least of `seconds` over the runs that fit in a second, and at least one.
 pub fn least(study: &Study, seconds: fn(&Solution) -> f64) -> f64 {
     let started = Instant::now();
-    let runs = (0..).take_while(|&run| run < 2 || started.elapsed().as_secs_f64() < 1.0);
+    let runs = (0..).take_while(|&run| run == 0 || started.elapsed().as_secs_f64() < 1.0);
     runs.map(|_| seconds(&study.solve().unwrap())).fold(f64::INFINITY, f64::min)
 }
 
@@ -43,32 +43,35 @@ pub fn loosest(study: &Study, truth: &Reference, target: f64) -> Option<Timed> {
             format!("{} unknowns", stats.unknowns)
         };
         let code = if stats.samples > 0 || stats.generated { "" } else { " on tables" };
+        let seconds = || {
+            if stats.solve_seconds > 5.0 {
+                stats.solve_seconds
+            } else {
+                solve_seconds(&study).min(stats.solve_seconds)
+            }
+        };
         (error <= target).then(|| Timed {
-            seconds: solve_seconds(&study),
+            seconds: seconds(),
             error,
             setting: format!("{size}{code}, rtol {rtol:e}"),
         })
     })
 }
 
-/// The fewest Sobol points, a power of two, that meet `target` for at least two seeds of three.
-pub fn fewest_points(study: &Study, truth: &Reference, target: f64) -> Timed {
-    let study = study.clone().method(Method::Qmc);
+/// The fewest Sobol points, a power of two, that meet `target` for most of so many `seeds`.
+pub fn fewest_points(study: &Study, truth: &Reference, target: f64, seeds: u64) -> Timed {
     let mut samples = 256;
     loop {
-        let seeded = |seed: u64| study.clone().samples(samples).seed(seed);
+        let seeded = |seed: u64| study.clone().method(Method::Qmc).samples(samples).seed(seed);
         let error =
-            |seed: u64| truth.error(&seeded(seed).threads(2).rtol(target / 10.0).solve().unwrap());
+            |seed: u64| truth.error(&seeded(seed).threads(2).rtol(target / 100.0).solve().unwrap());
         let first = error(0);
-        let good: Vec<u64> = (0..3)
-            .filter(|&seed| {
-                first < 2.0 * target && (if seed == 0 { first } else { error(seed) }) <= target
-            })
-            .collect();
-        if good.len() >= 2
-            && let Some(timed) = loosest(&seeded(good[0]), truth, target)
-        {
-            return timed;
+        let is_good = |&seed: &u64| {
+            if seed == 0 { first <= target } else { first < 2.0 * target && error(seed) <= target }
+        };
+        let good: Vec<u64> = (0..seeds).filter(is_good).collect();
+        if 2 * good.len() as u64 > seeds {
+            return loosest(&seeded(good[0]), truth, target).unwrap();
         }
         samples *= 2;
     }

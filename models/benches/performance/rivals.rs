@@ -83,7 +83,7 @@ pub fn kuramoto80() {
             ("adaptive relaxation", loosest(pwr, &truth, target)),
             ("`sparse-grid`", loosest(&study.clone().method(Method::SparseGrid), &truth, target)),
         ];
-        table(&format!("Error {target:e}"), &fewest_points(&study, &truth, target), &rows);
+        table(&format!("Error {target:e}"), &fewest_points(&study, &truth, target, 3), &rows);
         for ((_, points), (_, timed)) in lines.iter_mut().zip(rows) {
             points.extend(timed.map(|timed| (timed.error, timed.seconds)));
         }
@@ -113,12 +113,12 @@ pub fn ring800() {
             loosest(&study.clone().method(Method::SparseGrid).order(1), &truth, 1e-3),
         ),
     ];
-    table("Error 1e-3", &fewest_points(&study, &truth, 1e-3), &rows);
+    table("Error 1e-3", &fewest_points(&study, &truth, 1e-3, 1), &rows);
 }
 
 /// Networks in which most parameters reach most states.
 pub fn dense() {
-    for (model, target) in [(six_zone::model(), 1e-3), (grid118::model(), 2e-3)] {
+    for (model, target) in [(six_zone::model(), 1e-3), (grid118::model(), 1e-2)] {
         let (truth, file) = (Reference::of(model.name()), tempfile::NamedTempFile::new().unwrap());
         let study = bare(truth.study(model.clone()));
         let started = std::time::Instant::now();
@@ -139,7 +139,7 @@ pub fn dense() {
         ];
         table(
             &format!("{} at {target:e}", model.name()),
-            &fewest_points(&study, &truth, target),
+            &fewest_points(&study, &truth, target, 1),
             &rows,
         );
     }

@@ -9,7 +9,7 @@ use crate::error::Error;
 use crate::methods::{Groups, Share};
 use crate::pieces::Context;
 use crate::problem::Problem;
-use crate::relax::{Alone, Finished, Strategy, Windows, relax};
+use crate::relax::{Alone, Finished, PATIENCE, Strategy, Windows, relax};
 use crate::scales::Pilot;
 
 /// The states at each output time.
@@ -25,7 +25,7 @@ pub(crate) fn solve_at(
         partition,
         pieces: Vec::new(),
     };
-    let context = Context { problem, network, plan: &plan, accuracy };
+    let context = Context { problem, network, plan: &plan, accuracy, deadline: None };
     let groups = Groups::of(&plan);
     let share = Share::<Boxed>::new(context, &groups, &mut Alone)?;
     let (schedule, wirings) = share.connect();
@@ -33,7 +33,8 @@ pub(crate) fn solve_at(
         .into_iter()
         .map(|(id, wiring)| (id, share.members(id)[0].at(context, wiring, point)))
         .collect();
-    let strategy = Strategy { windows: Windows::Adaptive, sweep_limit: usize::MAX };
+    let strategy =
+        Strategy { windows: Windows::Adaptive, patience: PATIENCE, sweep_limit: usize::MAX };
     let relaxed =
         relax(pieces, &schedule, &mut Alone, &problem.timeline, strategy, &problem.monitor.quiet());
     let relaxed = relaxed

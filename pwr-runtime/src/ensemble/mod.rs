@@ -104,6 +104,7 @@ impl<'a, F: Functions> Ensemble<'a, F> {
             relative,
             states: accuracy.len(),
             implicit_surcharge: 0.0,
+            deadline: None,
             stops: self.stops.clone(),
             monitor: self.problem.monitor.quiet(),
         };

@@ -56,7 +56,7 @@ impl<'a> Solver<'a> {
         let mut ensemble = Ensemble::new(self.problem, Written::new(self.problem, leaders.len()));
         ensemble.set_points(leaders);
         ensemble.integrate(&self.accuracy, 0.0, &mut |time, output, _| {
-            self.stops.extend(output.is_none().then_some(time))
+            self.stops.extend((output.is_none() && time > 0.0).then_some(time))
         })?;
         self.accuracy.iter_mut().for_each(|accuracy| *accuracy *= SHARED_STEP_SLACK);
         Ok(!ensemble.was_implicit)
@@ -103,7 +103,7 @@ impl<'a> Solver<'a> {
         ensemble.stops.clone_from(&self.stops);
         ensemble.set_points(points);
         let outputs = ensemble.outputs(&self.accuracy);
-        self.strayed.fetch_or(ensemble.steps != self.stops.len(), Ordering::Relaxed);
+        self.strayed.fetch_or(ensemble.steps > self.stops.len(), Ordering::Relaxed);
         (ensemble.functions, outputs)
     }
 }

@@ -24,6 +24,12 @@ pub(crate) use warning::{WARNING_LEVEL, diagnose};
 /// The number of points at which the plain function is integrated.
 const PLAIN_POINTS: usize = 24;
 
+/// After this many, it is known how accurately the others need to be integrated.
+const FIRST_POINTS: usize = 4;
+
+/// An error above this stands so far out of the sample that it needs no other evidence.
+const EVIDENT: f64 = 0.3;
+
 /// Where richer bases cost too much, this many further points are integrated in SIMD lanes.
 const FURTHER_POINTS: usize = 96;
 
@@ -94,14 +100,18 @@ pub(crate) fn check(
     moments: &[Moments],
 ) -> (Vec<Estimate>, Vec<String>) {
     let rtol = problem.rtol().min(1e-5);
-    let mut residuals = Residuals::sample(problem, solved, moments, rtol, PLAIN_POINTS);
+    let mut residuals = Residuals::sample(problem, solved, moments, rtol, FIRST_POINTS);
+    residuals.loosen_and_sample(problem, solved, PLAIN_POINTS - FIRST_POINTS);
+    let is_evident = residuals.established() > EVIDENT;
     let rows = compared_times(&residuals, problem.timeline.outputs.len());
     let fewer = problem.at_times(&rows);
     let own = solved.at_times(&rows);
-    let richer = richer(&fewer, planned, &own, residuals.established());
+    let richer =
+        (!is_evident).then(|| richer(&fewer, planned, &own, residuals.established())).flatten();
     let changes =
         richer.map(|richer| own.errors(&fewer, &richer, &residuals.measure, f64::INFINITY));
-    if changes.is_none() {
+    let is_sharp = changes.is_some() || is_evident;
+    if !is_sharp {
         residuals.extend(problem, solved, FURTHER_POINTS);
     }
     let known = Errors::new(moments, &residuals.measure, |output, time| {
@@ -113,8 +123,7 @@ pub(crate) fn check(
     let mut warnings = residuals.warnings();
     warnings.extend(diagnose(problem, solved, &residuals, &known, WARNING_LEVEL));
     let bound = |output: usize, time: usize| residuals.finding(output, time).likely_bound();
-    let errors =
-        if changes.is_some() { known } else { Errors::new(moments, &residuals.measure, bound) };
+    let errors = if is_sharp { known } else { Errors::new(moments, &residuals.measure, bound) };
     warnings.extend(crossings(problem, &planned.plan));
     (errors.estimates(&residuals), warnings)
 }
@@ -154,7 +163,7 @@ fn richer(problem: &Problem, planned: &Planned, solved: &Solved, expected: f64) 
 }
 
 /// Roughly how many nanoseconds the plain function takes, with the integrator's share.
-fn plain_cost(problem: &Problem) -> f64 {
+pub(super) fn plain_cost(problem: &Problem) -> f64 {
     let network = problem.network();
     let cost = |id| match network.graph.node(id) {
         Node::Unary(Unary::Neg | Unary::Abs, _) => 0.5,

@@ -3,8 +3,6 @@
 //! With u the expansion less its mean and r the residual, the mean is off by `E[r]` and the variance
 //! by `Cov(2u + r, r)`. Both samples have a noise of about |r| / √N. The part Var(r) has almost none.
 
-use std::time::Instant;
-
 use pwr_core::index::StateId;
 use rayon::prelude::*;
 
@@ -15,8 +13,11 @@ use crate::problem::Problem;
 use crate::sampling::{Points, group_seed};
 use crate::statistics::{Evaluator, GROUPS, Measure, Moments, Observed, Observer, POINTS};
 
-/// The most points that are drawn to resolve the observables.
+/// The most points that are drawn.
 const MAX_POINTS: usize = 1 << 16;
+
+/// A sample that takes about this long is always worth it.
+const CHEAP_NANOSECONDS: f64 = 5e8;
 
 /// The values at one point: time by time, and reported output by output.
 type Trajectory = Vec<f64>;
@@ -108,6 +109,14 @@ impl Residuals {
         residuals
     }
 
+    /// Integrates the plain function at further points, no more accurately than the error so far asks.
+    pub fn loosen_and_sample(&mut self, problem: &Problem, solved: &Solved, count: usize) {
+        let error =
+            (0..self.moments.len()).map(|output| self.peak(output).powi(2)).fold(0.0, f64::max);
+        self.rtol = (error / 100.0).min(3e-5).max(self.rtol);
+        self.add(problem, solved, count, &Solver::plain(problem, self.rtol));
+    }
+
     /// Integrates the model at further points, in SIMD lanes. Black boxes have none, and get fewer.
     pub fn extend(&mut self, problem: &Problem, solved: &Solved, count: usize) {
         let solver = Solver::in_lanes(problem, self.rtol);
@@ -155,6 +164,31 @@ impl Residuals {
             .fold(0.0, f64::max)
     }
 
+    /// Draws points until every standard error is at most `resolution`, as far as that is cheap
+    /// beside the solve. Many small terms that are all missing can add up to what no change shows.
+    pub fn sharpen(&mut self, problem: &Problem, solved: &Solved, resolution: f64) {
+        let stages = |steps: usize| 6.0 * steps as f64;
+        let solve: f64 = solved.work.iter().map(|&(steps, cost)| stages(steps) * cost).sum();
+        let steps = solved.work.iter().map(|&(steps, _)| steps).max().unwrap_or(0);
+        let point = stages(steps + 10) * super::plain_cost(problem)
+            + (solved.stats.unknowns * self.times) as f64 / 3.0;
+        let affordable =
+            (CHEAP_NANOSECONDS.max(2.0 * solve) / point).min(MAX_POINTS as f64) as usize;
+        // What a black box costs is not known.
+        while problem.model.assembly().is_none()
+            && 2 * self.drawn <= affordable
+            && !problem.is_late()
+        {
+            let mut findings = (0..self.sums.len()).map(|position| {
+                self.finding(position % self.moments.len(), position / self.moments.len())
+            });
+            if findings.all(|finding| finding.noise <= resolution) {
+                return;
+            }
+            self.extend(problem, solved, self.drawn);
+        }
+    }
+
     /// Draws points until the standard error of every observable is at most `resolution`, and
     /// returns their corrections at each time, with one standard error added.
     ///
@@ -174,8 +208,7 @@ impl Residuals {
             };
             let findings: Vec<_> = observables.clone().map(findings).collect();
             let mut all = findings.iter().flat_map(|(_, findings)| findings);
-            let is_late = self.drawn >= MAX_POINTS
-                || problem.deadline().is_some_and(|deadline| Instant::now() > deadline);
+            let is_late = self.drawn >= MAX_POINTS || problem.is_late();
             if is_late
                 || all.clone().all(|finding| finding.noise <= resolution)
                 || all.any(|finding| finding.correction - 3.0 * finding.noise > limit)
@@ -214,7 +247,8 @@ impl Residuals {
         let sequence = Points::sobol(variables.len(), group_seed(problem.settings.seed, GROUPS));
         let mut surrogate = Surrogate::new(problem, solved);
         let end = self.drawn + count;
-        while self.drawn < end {
+        // Past the budget of time, the first few points have to do.
+        while self.drawn < end && (self.drawn < POINTS || !problem.is_late()) {
             let indices = self.drawn..end.min(self.drawn + POINTS);
             let points: Vec<Vec<f64>> =
                 indices.map(|index| sequence.variables(index, variables)).collect();

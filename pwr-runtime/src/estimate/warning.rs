@@ -49,7 +49,7 @@ pub(crate) fn diagnose(
     };
     let cause = state.and_then(|state| cause(problem, solved, state, residuals.peak(worst)));
     Some(format!(
-        "{names} may be off by up to {:.1e} of the peak std, from t = {}. {}",
+        "{names} may be off by about {:.1e} of the peak std, from t = {}. {}",
         peak(worst),
         Graph::display_number(problem.timeline.outputs[first]),
         cause.unwrap_or("The order is too low: raise it, or give a tolerance".to_owned())

@@ -51,6 +51,8 @@ pub(crate) struct Control {
     pub implicit_surcharge: f64,
     /// If there are any, explicit steps go from one of these times to the next where they can.
     pub stops: Vec<f64>,
+    /// The integration is cancelled if it is still going on then.
+    pub deadline: Option<std::time::Instant>,
     /// Is told of every step.
     pub monitor: Monitor,
 }
@@ -60,6 +62,10 @@ impl Control {
     pub fn mask(states: impl Iterator<Item = bool> + Clone, width: usize) -> Vec<bool> {
         let width = if states.clone().any(|algebraic| algebraic) { width } else { 0 };
         states.flat_map(|algebraic| std::iter::repeat_n(algebraic, width)).collect()
+    }
+
+    pub fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| std::time::Instant::now() > deadline)
     }
 
     pub fn is_algebraic(&self, unknown: usize) -> bool {

@@ -54,7 +54,9 @@ pub(crate) fn advance(
     // A history that no longer fits the inputs can stall the method, and a fresh start cures that.
     let mut fresh_starts = 0;
     while !run.is_done() {
-        control.monitor.check().map_err(|_| Failure::cancelled(run.rest.start))?;
+        if control.monitor.check().is_err() || control.is_late() {
+            return Err(Failure::cancelled(run.rest.start));
+        }
         if run.cursor.history.is_none() {
             if fresh_starts == 2 {
                 return Err(run.diagnose(ode));
@@ -207,7 +209,10 @@ impl Run<'_> {
         self.steps += 1;
         let collapsed = to - from <= 4.0 * f64::EPSILON * to
             || self.steps as f64 > MAX_STEPS * (0.02 + to / span.length());
-        if collapsed || solver.state().y.slice().iter().any(|value| !value.is_finite()) {
+        if collapsed
+            || self.control.is_late()
+            || solver.state().y.slice().iter().any(|value| !value.is_finite())
+        {
             return Err(Stalled);
         }
         Ok(from)

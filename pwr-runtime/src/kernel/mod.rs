@@ -69,8 +69,8 @@ impl Kernel {
     pub fn run(&self, time: f64, states: &[f64], inputs: &[f64], results: &mut [f64]) {
         let Projected { program, numbers, signals: formulas, factors } = &self.projected;
         SCRATCH.with_borrow_mut(|Scratch { work, signals, tape }| {
-            if work.len() < program.work {
-                work.resize(program.work, Pack::ZERO);
+            if work.len() < program.work + tables::SMALL_SLOTS {
+                work.resize(program.work + tables::SMALL_SLOTS, Pack::ZERO);
             }
             if !formulas.is_empty() {
                 signals.clear();

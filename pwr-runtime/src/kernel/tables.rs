@@ -7,6 +7,9 @@ use pwr_core::project::{
 use super::generated::Frame;
 use crate::simd::{Pack, Simd, Task};
 
+/// A byte indexes this many slots, so small circuits need no bounds checks.
+pub(super) const SMALL_SLOTS: usize = 256;
+
 pub(super) struct Run<'a, 'f> {
     pub program: &'a Program,
     pub frame: Frame<'f>,
@@ -19,6 +22,7 @@ impl Task for Run<'_, '_> {
     fn run<S: Simd>(self, simd: S) {
         let Frame { states, inputs, numbers, signals, factors, work, results } = self.frame;
         let terms = self.program.terms();
+        let (work, small) = work.split_at_mut(self.program.work);
         let reader = Reader { terms, states, inputs, numbers, signals };
         for (affine, result) in
             self.program.shape.results.iter().zip(results.chunks_exact_mut(terms))
@@ -43,14 +47,14 @@ impl Task for Run<'_, '_> {
                 Instruction::Transform { circuit, from, scratch, to } => {
                     let (earlier, to) = split(work, to);
                     let (earlier, scratch) = split(earlier, scratch);
-                    transform(
-                        simd,
-                        &circuit.gates,
-                        &circuit.outputs,
-                        &earlier[from.clone()],
-                        scratch,
-                        to,
-                    );
+                    let (gates, outputs, from) =
+                        (&circuit.gates, &circuit.outputs, &earlier[from.clone()]);
+                    match small.get_mut(..SMALL_SLOTS).filter(|_| circuit.slots <= SMALL_SLOTS) {
+                        Some(small) => run_gates(simd, gates, outputs, from, small, to, |slot| {
+                            usize::from(slot as u8)
+                        }),
+                        None => transform(simd, gates, outputs, from, scratch, to),
+                    }
                 }
                 Instruction::Multiply { tensor, from, to } => {
                     let (earlier, to) = split(work, to);
@@ -219,16 +223,27 @@ pub(super) fn transform<S: Simd>(
     slots: &mut [Pack],
     to: &mut [Pack],
 ) {
+    run_gates(simd, gates, outputs, from, slots, to, |slot| slot as usize);
+}
+
+#[inline(always)]
+fn run_gates<S: Simd>(
+    simd: S,
+    gates: &[Gate],
+    outputs: &[u32],
+    from: &[Pack],
+    slots: &mut [Pack],
+    to: &mut [Pack],
+    index: impl Fn(u32) -> usize,
+) {
     slots[0] = Pack::ZERO;
     slots[1..=from.len()].copy_from_slice(from);
-    for gate in gates {
-        let ([first, second], base) = (gate.sources, slots[gate.base as usize]);
-        let sum = simd.mul_add(Pack::splat(gate.weights[0]), slots[first as usize], base);
-        slots[gate.target as usize] =
-            simd.mul_add(Pack::splat(gate.weights[1]), slots[second as usize], sum);
+    for &Gate { target, base, sources: [first, second], weights } in gates {
+        let sum = simd.mul_add(Pack::splat(weights[0]), slots[index(first)], slots[index(base)]);
+        slots[index(target)] = simd.mul_add(Pack::splat(weights[1]), slots[index(second)], sum);
     }
     for (output, &slot) in to.iter_mut().zip(outputs) {
-        *output = slots[slot as usize];
+        *output = slots[index(slot)];
     }
 }
 

@@ -15,7 +15,7 @@ use crate::black_box::Boxed;
 use crate::error::Error;
 use crate::pieces::{Collocated, Context, Projected, Subsystem};
 use crate::problem::{MAX_RESULTS, Problem};
-use crate::relax::{Alone, Stopped, Strategy, Windows, relax};
+use crate::relax::{Alone, PATIENCE, Stopped, Strategy, Windows, relax};
 use crate::settings::{Method, Relaxation};
 use crate::solution::Stats;
 use crate::statistics::{Effort, Expansion, Measure, Moments, Observed};
@@ -28,9 +28,12 @@ pub(crate) struct Run<'a> {
     pub collocate: bool,
     pub relaxation: Relaxation,
     pub rtol: f64,
+    /// The run is cancelled if it is still going on then.
+    pub deadline: Option<Instant>,
 }
 
 /// The expansion that a run found.
+#[derive(Clone)]
 pub(crate) struct Solved {
     pub expansion: Expansion,
     /// The model with a state for each part of an integral, if it has integrals.
@@ -146,6 +149,7 @@ impl<'a> Run<'a> {
             collocate: settings.method == Method::PwrCollocation,
             relaxation: settings.relaxation,
             rtol: problem.rtol(),
+            deadline: None,
         }
     }
 
@@ -212,6 +216,7 @@ impl<'a> Run<'a> {
             network: &system.network,
             plan: &system.plan,
             accuracy,
+            deadline: self.deadline,
         };
         match (self.problem.model.assembly(), self.collocate) {
             (Some(_), _) => self.relax_as::<Boxed>(context, team),
@@ -305,7 +310,17 @@ impl<'a> Run<'a> {
         } else {
             Windows::Adaptive
         };
-        Strategy { windows, sweep_limit: self.problem.settings.max_sweeps.unwrap_or(usize::MAX) }
+        // Where pieces can be merged, that is faster than a window with over two sweeps for each digit.
+        let patience = if self.problem.model.assembly().is_none() {
+            (2.0 - 2.0 * self.rtol.log10()).clamp(10.0, 30.0) as usize
+        } else {
+            PATIENCE
+        };
+        Strategy {
+            windows,
+            patience,
+            sweep_limit: self.problem.settings.max_sweeps.unwrap_or(usize::MAX),
+        }
     }
 
     /// An algebraic coupling that does not contract is only mended unasked to meet a tolerance.

@@ -30,6 +30,7 @@ pub(crate) struct Context<'a> {
     pub plan: &'a Plan,
     /// The local error allowed in each state.
     pub accuracy: &'a [f64],
+    pub deadline: Option<std::time::Instant>,
 }
 
 /// One subsystem, made ready for one of the forms of PWR.
@@ -107,6 +108,7 @@ impl Context<'_> {
             algebraic: Control::mask(states.clone().map(|state| state.algebraic), 1),
             driven: states.clone().any(|state| self.network.graph.dependence(state.rate).time),
             states: count,
+            deadline: self.deadline,
             horizon: self.problem.timeline.end(),
             // Among several pieces it is the windows that tell how far the run has come.
             monitor: match count == self.network.states.len() {

@@ -26,26 +26,27 @@ const LINEAR_REACH: i32 = 3;
 /// of the basis or this many.
 const FEWEST: usize = 3;
 const GROWTH: f64 = 0.6;
-const MOST_WHEN_SMALL: usize = 8;
+const MOST_WHEN_SMALL: f64 = 8.0;
 
 /// A term that has shown no effect may still lie below one that has.
 const LEAST_IMPORTANCE: f64 = 1e-12;
 
 /// The bases one round after `plan`, whose error is about `error`.
 pub(crate) fn enriched(problem: &Problem, plan: &Plan, solved: &Solved, error: f64) -> Plan {
-    grow(problem, plan, &Importance::of(problem, solved), error / 300.0)
+    grow(problem, plan, &Importance::of(problem, solved), error / 300.0, 1.0)
 }
 
-/// Adds terms whose predicted importance is not `negligible`.
+/// Adds terms whose predicted importance is not `negligible`, up to `boldness` times as many as usual.
 pub(super) fn grow(
     problem: &Problem,
     plan: &Plan,
     importance: &Importance,
     negligible: f64,
+    boldness: f64,
 ) -> Plan {
     let network = problem.network();
     let surroundings = Surroundings::of_all(network, &plan.partition);
-    let grower = Grower { network, surroundings: &surroundings, importance, negligible };
+    let grower = Grower { network, surroundings: &surroundings, importance, negligible, boldness };
     let mut bases: Vec<Basis> = (0..plan.bases.len())
         .into_par_iter()
         .map(|subsystem| grower.basis(SubsystemId::new(subsystem)))
@@ -59,6 +60,7 @@ struct Grower<'a> {
     surroundings: &'a [Surroundings],
     importance: &'a Importance,
     negligible: f64,
+    boldness: f64,
 }
 
 /// A term by its predicted importance, whose bits are ordered as the positive number is.
@@ -74,10 +76,10 @@ impl Grower<'_> {
         let mut terms: FxHashSet<MultiIndex> =
             own.keys().cloned().chain([MultiIndex::constant()]).collect();
         terms.extend(self.linear_terms(subsystem));
-        let (least, most) = (
-            terms.len() + FEWEST,
-            terms.len() + MOST_WHEN_SMALL.max((GROWTH * own.len() as f64) as usize),
-        );
+        // While many linear terms are still arriving, it is too early to judge the others.
+        let room = self.boldness * MOST_WHEN_SMALL.max(GROWTH * own.len() as f64)
+            - 2.0 * (terms.len() - own.len() - 1) as f64;
+        let (least, most) = (terms.len() + FEWEST, terms.len() + FEWEST.max(room as usize));
 
         let factors = self.factors(subsystem);
         let successors = |term: &MultiIndex, worth: f64, terms: &FxHashSet<MultiIndex>| {
@@ -132,7 +134,7 @@ impl Grower<'_> {
             let neighbors =
                 ring.iter().flat_map(|member| &self.surroundings[member.index()].neighbors);
             ring = neighbors.copied().filter(|&neighbor| visited.insert(neighbor)).collect();
-            let kept = ACROSS_A_LINK.powi(links * links);
+            let kept = ACROSS_A_LINK.powi(links);
             let theirs = ring.iter().flat_map(|&member| self.importance.terms(member));
             terms.extend(
                 theirs

@@ -13,7 +13,7 @@ use super::importance::Importance;
 use crate::problem::Problem;
 
 /// A basis may grow by this factor in order to share its code with others.
-const SHARING_GROWTH: f64 = 1.3;
+const SHARING_GROWTH: f64 = 1.35;
 
 /// One subsystem's remaining terms, over its variables by falling importance.
 struct Ranked {

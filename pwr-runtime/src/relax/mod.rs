@@ -20,8 +20,8 @@ pwr_core::index_type! {
     PieceId
 }
 
-/// An adaptive window that needs more sweeps than this is tried again, shorter.
-const ADAPTIVE_SWEEPS: usize = 30;
+/// The [`Strategy::patience`] for pieces that cannot be merged.
+pub(crate) const PATIENCE: usize = 60;
 
 /// A window of given length gives up after this many sweeps.
 const FIXED_SWEEPS: usize = 500;
@@ -87,6 +87,8 @@ pub(crate) enum Windows {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Strategy {
     pub windows: Windows,
+    /// An adaptive window that needs more sweeps than this is tried again, shorter.
+    pub patience: usize,
 
     /// A window is accepted after this many sweeps, converged or not.
     pub sweep_limit: usize,
@@ -172,7 +174,7 @@ pub(crate) fn relax<P: Piece>(
                 Windows::Equal(count) => next_multiple(time, horizon / count as f64, segment.end),
             };
             let window = Span { start: time, end };
-            let max_sweeps = if adaptive { ADAPTIVE_SWEEPS } else { FIXED_SWEEPS };
+            let max_sweeps = if adaptive { strategy.patience } else { FIXED_SWEEPS };
             let mut observed = match sweeper.converge(window, guess_degree, max_sweeps) {
                 Ok(observed) => observed,
                 Err(stopped) if adaptive && stopped.may_pass_in_shorter(window, horizon) => {

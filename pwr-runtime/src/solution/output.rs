@@ -94,9 +94,10 @@ impl<'a> Output<'a> {
         let polynomial = self.polynomial()?;
         let name = |(axis, degree)| (polynomial.variable(axis).name.clone(), degree);
         let terms = polynomial.terms.iter().zip(*polynomial.rows.get(time)?);
-        let term = |(term, &coefficient): (&MultiIndex, _)| Term {
-            degrees: term.degrees().map(name).collect(),
-            coefficient,
+        let term = |(term, &coefficient): (&MultiIndex, _)| {
+            let mut degrees: Vec<_> = term.degrees().collect();
+            degrees.sort_unstable_by_key(|&(axis, _)| polynomial.global(axis));
+            Term { degrees: degrees.into_iter().map(name).collect(), coefficient }
         };
         Some(terms.map(term).collect())
     }

@@ -201,24 +201,33 @@ impl<'a> Sampler<'a> {
 
     pub fn double(&mut self) {
         let indices = self.drawn..FIRST_ROUND.max(2 * self.drawn);
-        self.groups.par_iter_mut().enumerate().for_each(|(group, sums)| {
-            let sequence = Points::sobol(self.variables.len(), group_seed(self.seed, group));
-            let mut observer = self.observer.clone();
-            for first in indices.clone().step_by(POINTS).take_while(|_| self.monitor.poll().is_ok())
-            {
-                let points: Vec<Vec<f64>> = (first..first + POINTS)
-                    .map(|index| sequence.variables(index, self.variables))
-                    .collect();
-                for ((sums, values), part) in
-                    sums.iter_mut().zip(observer.values(&points)).zip(&self.linear_parts)
+        let groups = self
+            .groups
+            .par_iter_mut()
+            .enumerate()
+            .with_min_len(GROUPS / rayon::current_num_threads().min(GROUPS));
+        groups.for_each_init(
+            || self.observer.clone(),
+            |observer, (group, sums)| {
+                let sequence = Points::sobol(self.variables.len(), group_seed(self.seed, group));
+
+                for first in
+                    indices.clone().step_by(POINTS).take_while(|_| self.monitor.poll().is_ok())
                 {
-                    for (value, point) in values.into_iter().zip(&points) {
-                        add(&mut sums.value, value - part.centre);
-                        add(&mut sums.linear, dot(&part.slopes, point));
+                    let points: Vec<Vec<f64>> = (first..first + POINTS)
+                        .map(|index| sequence.variables(index, self.variables))
+                        .collect();
+                    for ((sums, values), part) in
+                        sums.iter_mut().zip(observer.values(&points)).zip(&self.linear_parts)
+                    {
+                        for (value, point) in values.into_iter().zip(&points) {
+                            add(&mut sums.value, value - part.centre);
+                            add(&mut sums.linear, dot(&part.slopes, point));
+                        }
                     }
                 }
-            }
-        });
+            },
+        );
         self.drawn = indices.end;
     }
 

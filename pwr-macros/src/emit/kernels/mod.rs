@@ -48,39 +48,50 @@ pub fn emit(system: Option<(&Network, &Plan)>, quadrature_level: usize) -> Token
 
     let mut operators = Operators::default();
     let (mut functions, mut entries, mut size) = (Vec::new(), Vec::new(), 0);
-    let mut add = |name: String, about: String, program: &Program, local: &Local| {
-        let added = size_of(program) + operators.added_size(program);
-        if size + added > MAX_SIZE || registers(program) > MAX_REGISTERS {
-            return;
-        }
-        size += added;
-        let name = format_ident!("{name}");
-        let body = Function::new(&network, program, local).body(&mut operators);
-        let fingerprint = syn::LitInt::new(&format!("{:#018x}", program.fingerprint), name.span());
-        entries.push(quote!(kernel!(#fingerprint, #name)));
-        functions.push(quote! {
-            #[doc = #about]
-            #[inline(always)]
-            fn #name<S: Simd>(simd: S, frame: Frame<'_>) {
-                #body
+    let mut add =
+        |name: String, about: String, program: &Program, local: &Local, reserved: usize| {
+            operators.is_compact = false;
+            operators.is_compact =
+                size + size_of(program) + operators.added_size(program) + reserved > MAX_SIZE;
+            let added = size_of(program) + operators.added_size(program);
+            if size + added > MAX_SIZE || registers(program) > MAX_REGISTERS {
+                return;
             }
-        });
-    };
+            size += added;
+            let name = format_ident!("{name}");
+            let body = Function::new(&network, program, local).body(&mut operators);
+            let fingerprint =
+                syn::LitInt::new(&format!("{:#018x}", program.fingerprint), name.span());
+            entries.push(quote!(kernel!(#fingerprint, #name)));
+            functions.push(quote! {
+                #[doc = #about]
+                #[inline(always)]
+                fn #name<S: Simd>(simd: S, frame: Frame<'_>) {
+                    #body
+                }
+            });
+        };
+    // The commonest shapes are written out, as far as that leaves room for the others as tables.
+    let mut compact = Operators::default();
+    compact.is_compact = true;
+    let least = |shape: &Shape| size_of(&shape.program) + compact.added_size(&shape.program);
+    let mut reserved: usize = shapes.iter().map(least).sum();
     for (number, shape) in (1..).zip(&shapes) {
+        reserved -= least(shape);
         let about = format!(
             " The rates of subsystem `{}`, and of {} more of its shape, with {} terms a state.",
             plan.partition.name(shape.first),
             shape.count - 1,
             shape.program.terms(),
         );
-        add(format!("rates_{number}"), about, &shape.program, &shape.local);
+        add(format!("rates_{number}"), about, &shape.program, &shape.local, reserved);
     }
     // Only stiff subsystems need these, and seldom, so they get what is left of the budget.
     for (number, shape) in (1..).zip(shapes) {
         let mut local = shape.local.jacobian_product();
         if let Ok((program, _)) = projector.program(&mut local) {
             let about = format!(" The Jacobian of `rates_{number}` times the direction `v`.");
-            add(format!("jacobian_{number}"), about, &program, &local);
+            add(format!("jacobian_{number}"), about, &program, &local, 0);
         }
     }
 

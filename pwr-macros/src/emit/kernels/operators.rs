@@ -18,14 +18,22 @@ const ROWS_A_STATEMENT: usize = 12;
 
 #[derive(Default)]
 pub(super) struct Operators {
+    /// Whether short ones are tables too, to save compile time.
+    pub is_compact: bool,
     circuits: Vec<(Arc<Circuit>, Ident)>,
     tensors: Vec<(Arc<Tensor>, Ident)>,
+    /// The circuits that are tables, and so take work space.
+    tables: Vec<Ident>,
     items: TokenStream,
 }
 
 impl Operators {
     pub fn items(self) -> TokenStream {
         self.items
+    }
+
+    fn writes(&self, rows: usize) -> bool {
+        rows <= MAX_WRITTEN && !self.is_compact
     }
 
     /// How much code the operators of `program` would add, in statements.
@@ -47,7 +55,7 @@ impl Operators {
         new.sort_unstable();
         new.dedup();
         new.into_iter()
-            .map(|(_, rows)| if rows <= MAX_WRITTEN { rows } else { rows / ROWS_A_STATEMENT })
+            .map(|(_, rows)| if self.writes(rows) { rows } else { rows / ROWS_A_STATEMENT })
             .sum()
     }
 
@@ -58,7 +66,7 @@ impl Operators {
         to_nodes: bool,
         from: &Ident,
     ) -> TokenStream {
-        let is_written = 2 * circuit.gates.len() <= MAX_WRITTEN;
+        let is_written = self.writes(2 * circuit.gates.len());
         let name = known(&self.circuits, circuit).unwrap_or_else(|| {
             let (inputs, outputs) = (number(circuit.inputs), number(circuit.outputs.len()));
             let (name, about) = match to_nodes {
@@ -88,9 +96,10 @@ impl Operators {
                 }
             });
             self.circuits.push((circuit.clone(), name.clone()));
+            self.tables.extend((!is_written).then(|| name.clone()));
             name
         });
-        if is_written {
+        if !self.tables.contains(&name) {
             quote!(#name(simd, &#from))
         } else {
             quote!(#name(simd, &#from, frame.work))
@@ -107,7 +116,7 @@ impl Operators {
             let name = format_ident!("product_{}", self.tensors.len() + 1);
             let about = format!(" The projection of a product, from {} triple products.", tensor.entries.len());
             let (left_size, right_size, size) = (number(left_size), number(right_size), number(tensor.ends.len()));
-            let body = if tensor.entries.len() <= MAX_WRITTEN { written_tensor(tensor) } else { tensor_table(tensor) };
+            let body = if self.writes(tensor.entries.len()) { written_tensor(tensor) } else { tensor_table(tensor) };
             self.items.extend(quote! {
                 #[doc = #about]
                 fn #name<S: Simd>(simd: S, left: &[Pack; #left_size], right: &[Pack; #right_size]) -> [Pack; #size] {
