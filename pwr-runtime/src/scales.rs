@@ -22,6 +22,9 @@ const PILOT_ACCURACY: f64 = 1e-4;
 /// About this many points of the central path are kept.
 const SNAPSHOTS: f64 = 32.0;
 
+/// A run of more explicit steps than this counts as long.
+const MANY_STEPS: f64 = 256.0;
+
 /// What the pilot saw of one state or integral.
 #[derive(Clone, Copy, Debug, Default)]
 struct Seen {
@@ -37,6 +40,8 @@ struct Seen {
 pub(crate) struct Pilot {
     /// For each state and then each integral observable; all positive.
     pub scales: Vec<f64>,
+    /// The length of the run, or the time that [`MANY_STEPS`] take if that is less.
+    pub time_scale: f64,
     /// Times with the states of the centre.
     pub path: Vec<(f64, Vec<f64>)>,
 }
@@ -89,7 +94,9 @@ pub(crate) fn pilot(problem: &Problem) -> Pilot {
     };
     let accuracy: Vec<f64> = guesses.iter().map(|guess| 1e-4 * PILOT_ACCURACY * guess).collect();
     let _ = ensemble.integrate(&accuracy, PILOT_ACCURACY, &mut visit);
-    Pilot { scales: scales(network, &seen, &guesses), path }
+    let steps = if ensemble.was_implicit { 0.0 } else { ensemble.steps as f64 };
+    let time_scale = problem.timeline.end() * (MANY_STEPS / steps).min(1.0);
+    Pilot { scales: scales(network, &seen, &guesses), path, time_scale }
 }
 
 /// A state's size at the start, or else how far its rate would take it, or else the smallest known.

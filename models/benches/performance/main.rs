@@ -18,11 +18,12 @@ fn main() {
     {
         return scaling::child(data, t_end.parse().unwrap(), check.parse().unwrap());
     }
-    let sections: [(&str, fn()); 9] = [
+    let sections: [(&str, fn()); 10] = [
         ("kuramoto80", rivals::kuramoto80),
         ("ring800", rivals::ring800),
         ("dense", rivals::dense),
         ("scaling", scaling::sizes),
+        ("lengths", scaling::lengths),
         ("threads", scaling::threads),
         ("tables", kernels::tables),
         ("products", kernels::products),

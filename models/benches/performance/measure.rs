@@ -20,10 +20,10 @@ pub fn bare(study: Study) -> Study {
     study.threads(1).check(false)
 }
 
-/// The least of `seconds` over the runs that fit in a second, and at least one.
+/// The least of `seconds` over the runs that fit in two seconds, and at least one.
 pub fn least(study: &Study, seconds: fn(&Solution) -> f64) -> f64 {
     let started = Instant::now();
-    let runs = (0..).take_while(|&run| run == 0 || started.elapsed().as_secs_f64() < 1.0);
+    let runs = (0..).take_while(|&run| run == 0 || started.elapsed().as_secs_f64() < 2.0);
     runs.map(|_| seconds(&study.solve().unwrap())).fold(f64::INFINITY, f64::min)
 }
 

@@ -68,10 +68,13 @@ pub fn sizes() {
             .for_each(|((_, points), seconds)| points.push((size as f64, seconds)));
     }
     plot::save("scaling", "oscillators", "time, s", &lines);
+}
 
-    let file = rings::file(8_000, 2.0);
-    let [short, long] = [2.0, 20.0].map(|t_end| run(file.path(), t_end, false)[2]);
-    println!("\n8,000 oscillators take {short:.0} MiB to t = 2, and {long:.0} MiB to t = 20.");
+pub fn lengths() {
+    let file = rings::file(800, 2.0);
+    for t_end in [2.0, 20.0, 200.0, 2_000.0] {
+        println!("800 oscillators to t = {t_end}: {:.0} MiB", run(file.path(), t_end, false)[2]);
+    }
 }
 
 pub fn threads() {

@@ -33,8 +33,12 @@ pub(crate) fn solve_at(
         .into_iter()
         .map(|(id, wiring)| (id, share.members(id)[0].at(context, wiring, point)))
         .collect();
-    let strategy =
-        Strategy { windows: Windows::Adaptive, patience: PATIENCE, sweep_limit: usize::MAX };
+    let strategy = Strategy {
+        windows: Windows::Adaptive,
+        time_scale: problem.timeline.end(),
+        patience: PATIENCE,
+        sweep_limit: usize::MAX,
+    };
     let relaxed =
         relax(pieces, &schedule, &mut Alone, &problem.timeline, strategy, &problem.monitor.quiet());
     let relaxed = relaxed
@@ -76,5 +80,5 @@ pub(crate) fn pilot(problem: &Problem, points: &[Vec<f64>]) -> Pilot {
         };
         scales = (0..states).map(scale).collect();
     }
-    Pilot { scales, path: Vec::new() }
+    Pilot { scales, path: Vec::new(), time_scale: problem.timeline.end() }
 }

@@ -22,7 +22,7 @@ pub(crate) use residual::Residuals;
 pub(crate) use warning::{WARNING_LEVEL, diagnose};
 
 /// The number of points at which the plain function is integrated.
-const PLAIN_POINTS: usize = 24;
+const PLAIN_POINTS: usize = 20;
 
 /// After this many, it is known how accurately the others need to be integrated.
 const FIRST_POINTS: usize = 4;
@@ -110,8 +110,7 @@ pub(crate) fn check(
         (!is_evident).then(|| richer(&fewer, planned, &own, residuals.established())).flatten();
     let changes =
         richer.map(|richer| own.errors(&fewer, &richer, &residuals.measure, f64::INFINITY));
-    let is_sharp = changes.is_some() || is_evident;
-    if !is_sharp {
+    if changes.is_none() && !is_evident {
         residuals.extend(problem, solved, FURTHER_POINTS);
     }
     let known = Errors::new(moments, &residuals.measure, |output, time| {
@@ -123,7 +122,8 @@ pub(crate) fn check(
     let mut warnings = residuals.warnings();
     warnings.extend(diagnose(problem, solved, &residuals, &known, WARNING_LEVEL));
     let bound = |output: usize, time: usize| residuals.finding(output, time).likely_bound();
-    let errors = if is_sharp { known } else { Errors::new(moments, &residuals.measure, bound) };
+    let errors =
+        if changes.is_some() { known } else { Errors::new(moments, &residuals.measure, bound) };
     warnings.extend(crossings(problem, &planned.plan));
     (errors.estimates(&residuals), warnings)
 }
@@ -158,7 +158,7 @@ fn richer(problem: &Problem, planned: &Planned, solved: &Solved, expected: f64) 
     if cost > (AFFORDABLE_STEPS * plain_cost(problem)).max(ALWAYS_AFFORDABLE) {
         return None;
     }
-    let rtol = (expected / 20.0).clamp(problem.rtol().min(1e-3) / 10.0, 1e-3);
+    let rtol = (expected / 5.0).clamp(problem.rtol().min(1e-3) / 10.0, 1e-3);
     Run { relaxation: Relaxation::None, rtol, ..Run::of(problem) }.solve(&plan).ok()
 }
 

@@ -28,6 +28,8 @@ pub(crate) struct Run<'a> {
     pub collocate: bool,
     pub relaxation: Relaxation,
     pub rtol: f64,
+    /// See [`Strategy::time_scale`].
+    pub time_scale: f64,
     /// The run is cancelled if it is still going on then.
     pub deadline: Option<Instant>,
 }
@@ -143,12 +145,18 @@ impl Solved {
 impl<'a> Run<'a> {
     /// As the settings ask.
     pub fn of(problem: &'a Problem) -> Self {
+        Self::on_time_scale(problem, problem.pilot().time_scale)
+    }
+
+    /// The same, without running the pilot.
+    pub fn on_time_scale(problem: &'a Problem, time_scale: f64) -> Self {
         let settings = &problem.settings;
         Self {
             problem,
             collocate: settings.method == Method::PwrCollocation,
             relaxation: settings.relaxation,
             rtol: problem.rtol(),
+            time_scale,
             deadline: None,
         }
     }
@@ -318,6 +326,7 @@ impl<'a> Run<'a> {
         };
         Strategy {
             windows,
+            time_scale: self.time_scale,
             patience,
             sweep_limit: self.problem.settings.max_sweeps.unwrap_or(usize::MAX),
         }

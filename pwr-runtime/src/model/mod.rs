@@ -150,8 +150,18 @@ impl Bound {
             t_end: Some(t_end),
             outside: Some(definition.outside),
         };
-        let network = unroll::unroll(syntax, &inputs)?;
+        let mut network = unroll::unroll(syntax, &inputs)?;
+        // Integrals add nodes later, and must come out as they did at build time.
+        if !network.observables.iter().any(|observable| observable.integral) {
+            network.graph.shrink();
+        }
         Ok(Self { network, written: Some((definition, Arc::new(data.unwrap_or_default()))) })
+    }
+
+    /// Frees the data, which only the user's own functions need.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn keep_only_network(&mut self) {
+        self.written = None;
     }
 
     /// The user's own functions, with their own copy of the data.

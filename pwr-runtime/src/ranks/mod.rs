@@ -61,8 +61,9 @@ impl Job {
         match study {
             Some(study) => {
                 let mut has_served = false;
-                let outcome = study.run(|problem| {
+                let outcome = study.run(|mut problem| {
                     has_served = true;
+                    problem.bound.keep_only_network();
                     order::serve(Ok(&problem));
                     Ok(())
                 });

@@ -24,7 +24,7 @@ impl Ranks {
     /// Has the other ranks join in a solve.
     pub fn order(mut self, run: Run<'_>, plan: &Plan, accuracy: &[f64]) -> Result<Self, Error> {
         let mut order = Writer::default();
-        order.numbers(sizes(run.problem)).list(accuracy);
+        order.numbers(sizes(run.problem)).float(run.time_scale).list(accuracy);
         write_plan(&mut order, plan);
         send(&order.0);
         self.agree(Ok(()))?;
@@ -54,13 +54,10 @@ pub(super) fn serve(problem: Result<&Problem, String>) {
         if let (Ok(()), Ok(problem)) =
             (ranks.agree(problem.clone().map(drop).map_err(Error::Model)), problem)
         {
+            let run = Run::on_time_scale(problem, order.float());
             let (accuracy, plan) = (order.list().to_vec(), read_plan(&mut order));
             drop(words);
-            let _ = Run::of(problem).relax(
-                &System::new(problem.network(), &plan),
-                &accuracy,
-                &mut ranks,
-            );
+            let _ = run.relax(&System::new(problem.network(), &plan), &accuracy, &mut ranks);
         }
     }
 }

@@ -26,10 +26,10 @@ pub(crate) const PATIENCE: usize = 60;
 /// A window of given length gives up after this many sweeps.
 const FIXED_SWEEPS: usize = 500;
 
-/// The first window's share of the run.
+/// The first window's share of the time scale.
 const FIRST_WINDOW: f64 = 1.0 / 8.0;
 
-/// Where an integrator fails, windows shrink to this share of the run before the failure stands.
+/// Where an integrator fails, windows shrink to this share of it before the failure stands.
 const FAILING_WINDOW: f64 = 1e-4;
 
 /// What relaxation needs of a piece.
@@ -87,6 +87,8 @@ pub(crate) enum Windows {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Strategy {
     pub windows: Windows,
+    /// The time of which the first and the shortest window are shares: the run, unless it is long.
+    pub time_scale: f64,
     /// An adaptive window that needs more sweeps than this is tried again, shorter.
     pub patience: usize,
 
@@ -154,7 +156,7 @@ pub(crate) fn relax<P: Piece>(
     let adaptive = coupled && strategy.windows == Windows::Adaptive;
     let mut sweeper = Sweeper::new(pieces, schedule, strategy.sweep_limit, exchange);
     let mut windows = Vec::new();
-    let mut length = FIRST_WINDOW * horizon;
+    let mut length = FIRST_WINDOW * strategy.time_scale;
     let mut growth_rate = 0.0;
 
     for segment in timeline.segments() {
@@ -177,7 +179,9 @@ pub(crate) fn relax<P: Piece>(
             let max_sweeps = if adaptive { strategy.patience } else { FIXED_SWEEPS };
             let mut observed = match sweeper.converge(window, guess_degree, max_sweeps) {
                 Ok(observed) => observed,
-                Err(stopped) if adaptive && stopped.may_pass_in_shorter(window, horizon) => {
+                Err(stopped)
+                    if adaptive && stopped.may_pass_in_shorter(window, strategy.time_scale) =>
+                {
                     (length, guess_degree) = (window.length() / 4.0, 0);
                     continue;
                 }
@@ -189,7 +193,7 @@ pub(crate) fn relax<P: Piece>(
                     growth_rate = sweeper.growth_rate(window);
                 }
                 observed.growth_rate = growth_rate;
-                let proposed = observed.next_length(horizon);
+                let proposed = observed.next_length(strategy.time_scale);
                 // A window that a switch cut short is no reason for a short one after it.
                 length = if end == segment.end && proposed >= 2.0 * window.length() {
                     proposed.max(length)
@@ -212,13 +216,13 @@ pub(crate) fn relax<P: Piece>(
 
 impl Stopped {
     /// Poor first guesses can make a piece fail, or the sweeps diverge, in a long window.
-    fn may_pass_in_shorter(&self, window: Span, horizon: f64) -> bool {
+    fn may_pass_in_shorter(&self, window: Span, time_scale: f64) -> bool {
         let shortest = if matches!(self, Self::Failed { .. }) {
             FAILING_WINDOW
         } else {
             window::SHORTEST / 2.0
         };
-        window.length() > shortest * horizon
+        window.length() > shortest * time_scale
     }
 }
 

@@ -3,8 +3,11 @@
 /// The number of sweeps that a window is sized for.
 const TARGET_SWEEPS: i32 = 3;
 
-/// The rule proposes no window below this share of the run, as in the paper.
+/// The rule proposes no window below this share of the time scale, as in the paper.
 pub(super) const SHORTEST: f64 = 1.0 / 50.0;
+
+/// Waveforms hold all steps of a window, so it is kept to about this many.
+const MOST_STEPS: f64 = 32.0;
 
 /// What was seen while one window converged.
 #[derive(Clone, Debug, Default)]
@@ -21,13 +24,17 @@ pub(super) struct Observed {
 }
 
 impl Observed {
+    pub fn next_length(&self, time_scale: f64) -> f64 {
+        self.converging_length(time_scale).min((MOST_STEPS * self.step).max(self.length / 2.0))
+    }
+
     /// The paper's rule: from twice the last window down to half of it in steps of a twentieth,
     /// the first length T for which (η φ(T))ʳ / r! · E₀(T) is within the accuracy.
     ///
     /// E₀ is the error of the extrapolated guess. φ(T) = (e^{μT} − 1) / μ takes the place of
     /// T e^{μT}, with μ a logarithmic norm, so that a stiff but stable piece does not force the
     /// shortest window. The coupling η is fitted to the contraction that was observed.
-    pub fn next_length(&self, horizon: f64) -> f64 {
+    fn converging_length(&self, time_scale: f64) -> f64 {
         let (Some(&guess_error), Some(coupling)) = (self.changes.first(), self.coupling()) else {
             return 2.0 * self.length;
         };
@@ -41,7 +48,7 @@ impl Observed {
             (10..=40).rev().map(|twentieths| self.length * f64::from(twentieths) / 20.0);
         let length = lengths.find(converges).unwrap_or(self.length / 2.0);
         // Below two steps of the integrators, a shorter window costs more steps than it saves sweeps.
-        length.max((SHORTEST * horizon).max(2.0 * self.step).min(2.0 * self.length))
+        length.max((SHORTEST * time_scale).max(2.0 * self.step).min(2.0 * self.length))
     }
 
     /// η, if there was a second sweep to measure it by.
@@ -68,14 +75,8 @@ mod tests {
     use super::*;
 
     fn after(changes: &[f64], growth_rate: f64) -> f64 {
-        Observed {
-            length: 1.0,
-            changes: changes.to_vec(),
-            guess_degree: 1,
-            growth_rate,
-            step: 0.01,
-        }
-        .next_length(10.0)
+        Observed { length: 1.0, changes: changes.to_vec(), guess_degree: 1, growth_rate, step: 0.1 }
+            .next_length(10.0)
     }
 
     #[test]
