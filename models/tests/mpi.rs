@@ -79,10 +79,11 @@ fn nor_does_a_ring_of_8000() {
 #[test]
 fn a_blow_up_on_any_rank_ends_the_job_with_its_message_and_no_file() {
     let folder = tempfile::tempdir().unwrap();
-    let messages = [20, 60].map(|oscillator| {
+    // A negative conductivity makes the walls of one zone overflow within seconds.
+    let messages = [0, 1].map(|zone| {
         let run = launch(
             2,
-            &["ring", "--set", &format!("w[{oscillator}]=1e308"), "--threads", "1"],
+            &["two_zone", "--set", &format!("k[{zone}]=-1e6"), "--threads", "1"],
             &folder.path().join("result.json"),
         );
         let message = String::from_utf8_lossy(&run.stderr).into_owned();
@@ -91,7 +92,7 @@ fn a_blow_up_on_any_rank_ends_the_job_with_its_message_and_no_file() {
             (Some(1), 1),
             "{message}"
         );
-        assert!(message.contains(&format!("in subsystem `{}`", oscillator / 2)), "{message}");
+        assert!(message.contains(&format!("in subsystem `{zone}`")), "{message}");
         message
     });
     assert!(messages.iter().any(|message| message.contains("on rank 1")), "{messages:?}");
