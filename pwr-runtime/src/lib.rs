@@ -38,53 +38,29 @@
 #[cfg(test)]
 extern crate self as pwr_runtime;
 
-pub mod black_box;
+mod assess;
+mod base;
 #[cfg(feature = "cli")]
 pub mod cli;
-mod decompose;
-mod ensemble;
-mod error;
-mod estimate;
-mod explain;
-mod files;
-mod integrate;
-mod kernel;
-mod methods;
 mod model;
-mod pieces;
-mod plan;
-mod planning;
-mod problem;
-mod progress;
-#[cfg(feature = "mpi")]
-mod ranks;
-mod refine;
-mod relax;
-mod report;
-mod sampling;
-mod scales;
-mod selection;
-pub mod series;
-mod settings;
-mod simd;
-mod solution;
-mod statistics;
+mod numerics;
+mod results;
+mod solve;
+mod strategy;
 mod study;
-mod timeline;
-mod verify;
 
-pub use error::{Error, Place};
-pub use model::Model;
+pub use base::error::{Error, Place};
+pub use base::progress::{Progress, Stage};
+pub use base::settings::{Method, Partitioning, Relaxation, Sweep};
 #[doc(hidden)]
 pub use model::private as __private;
-pub use plan::Plan;
-pub use progress::{Progress, Stage};
+pub use model::{Model, black_box, series};
 pub use pwr_macros::pwr_model;
-pub use report::{Format, Report};
-pub use settings::{Method, Partitioning, Relaxation, Sweep};
-pub use solution::{
+pub use results::report::{Format, Report};
+pub use results::solution::{
     Crossing, Distribution, Effect, Grouping, Histogram, Interaction, Output, Probability,
     Realization, Share, Sobol, Solution, Stats, Surrogate, Term, Window,
 };
 pub use study::Study;
-pub use verify::Verification;
+pub use study::plan::Plan;
+pub use study::verify::Verification;

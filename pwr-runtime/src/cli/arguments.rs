@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, ValueEnum};
 
-use crate::error::Error;
-use crate::report::Limit;
-use crate::settings::{Method, Partitioning, Relaxation, Sweep};
+use crate::base::error::Error;
+use crate::base::settings::{Method, Partitioning, Relaxation, Sweep};
+use crate::results::report::Limit;
 use crate::study::Study;
 
 const EXAMPLES: &str = "\

@@ -12,12 +12,12 @@ use std::process::ExitCode;
 use clap::{Arg, CommandFactory, FromArgMatches, Id};
 use rayon::ThreadPoolBuilder;
 
-use crate::error::Error;
+use crate::base::error::Error;
 use crate::model::Model;
-use crate::problem::Problem;
-use crate::report::{Limit, Report};
-use crate::selection::nearest;
-use crate::solution::Solution;
+use crate::model::problem::Problem;
+use crate::model::selection::nearest;
+use crate::results::report::{Limit, Report};
+use crate::results::solution::Solution;
 use crate::study::Study;
 use arguments::{Action, Arguments};
 use bar::with_bar;
@@ -52,7 +52,7 @@ pub fn run_one_of(models: impl IntoIterator<Item = Model>) -> ExitCode {
 /// follow the first `skipped` arguments.
 #[cfg(feature = "mpi")]
 fn launch(model: Option<&Model>, skipped: usize, program: impl FnOnce() -> ExitCode) -> ExitCode {
-    match crate::ranks::Job::join() {
+    match crate::solve::ranks::Job::join() {
         Ok(Some(job)) if !job.leads() => {
             let arguments = parse(String::new(), std::env::args_os().skip(skipped)).ok();
             job.serve(model.zip(arguments).and_then(|(model, arguments)| {

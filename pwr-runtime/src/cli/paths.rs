@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::arguments::{Action, Arguments};
-use crate::error::Error;
-use crate::files::Destination;
-use crate::report::Format;
+use crate::base::error::Error;
+use crate::base::files::Destination;
+use crate::results::report::Format;
 
 pub(super) fn check(arguments: &Arguments) -> Result<(), Error> {
     let Arguments { action, output, save, .. } = arguments;

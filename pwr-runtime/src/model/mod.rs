@@ -1,8 +1,13 @@
 //! A model as the macro hands it over, and its binding to data and settings.
 
+pub mod black_box;
 mod flat;
 mod plain;
 pub mod private;
+pub(crate) mod problem;
+pub(crate) mod selection;
+pub mod series;
+pub(crate) mod timeline;
 
 use std::fmt;
 use std::path::Path;
@@ -13,8 +18,8 @@ use pwr_core::network::Network;
 use pwr_core::syntax::{self, Options};
 use pwr_core::unroll::{self, Data, UnrollError};
 
-use crate::black_box::Assembly;
-use crate::error::Error;
+use crate::base::error::Error;
+use crate::model::black_box::Assembly;
 pub use plain::Plain;
 use private::Definition;
 

@@ -13,8 +13,8 @@ pub use pwr_core::unroll::{Data, Load, Shim};
 pub use super::flat::{Array, Equations, Inputs, Scalars, Structure, plain};
 pub use super::{Bound, Plain};
 use super::{Model, ModelError, Origin};
-pub use crate::kernel::generated as kernel;
-pub use crate::verify::check;
+pub use crate::numerics::kernel::generated as kernel;
+pub use crate::study::verify::check;
 
 /// Makes the user's functions callable, or gives `None` if the data do not fit them.
 pub type MakePlain = fn(&Network, &Data) -> Option<Box<dyn Plain>>;

@@ -1,0 +1,177 @@
+//! The error of an expansion. `docs/accuracy.md` says what is bounded and what is estimated.
+//!
+//! Two kinds of evidence are combined. The model itself, solved at a few points, shares nothing
+//! with the projection but is noisy. A solve on richer bases is sharp, but misses what both lack.
+
+mod crossing;
+mod residual;
+mod warning;
+
+use pwr_core::graph::{Binary, Node, Unary};
+use pwr_core::plan::{Plan, Truncation};
+
+use crate::assess::statistics::{Measure, Moments};
+use crate::base::settings::Relaxation;
+use crate::model::problem::Problem;
+use crate::solve::ensemble::equations;
+use crate::solve::{Run, Solved};
+use crate::strategy::planning::Planned;
+use crate::strategy::refine::enriched;
+pub(crate) use crossing::crossings;
+pub(crate) use residual::Residuals;
+pub(crate) use warning::{WARNING_LEVEL, diagnose};
+
+/// The number of points at which the plain function is integrated.
+const PLAIN_POINTS: usize = 20;
+
+/// After this many, it is known how accurately the others need to be integrated.
+const FIRST_POINTS: usize = 4;
+
+/// An error above this stands so far out of the sample that it needs no other evidence.
+const EVIDENT: f64 = 0.3;
+
+/// Where richer bases cost too much, this many further points are integrated in SIMD lanes.
+const FURTHER_POINTS: usize = 96;
+
+/// A step on richer bases may cost as much as this many plain steps, or else this many nanoseconds.
+const AFFORDABLE_STEPS: f64 = 80.0;
+const ALWAYS_AFFORDABLE: f64 = 30_000.0;
+
+/// Bases are compared at the ends of about this many intervals.
+const COMPARED_TIMES: usize = 4;
+
+/// The richer solution has an error of its own, so its difference counts this many times.
+const SAFETY: f64 = 1.5;
+
+/// The errors of one output, as shares of its scale.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Estimate {
+    /// In its mean or its standard deviation, at the worst time.
+    pub error: f64,
+    /// In its value at a point, in the mean square, at the worst time.
+    pub residual: Option<f64>,
+}
+
+impl Estimate {
+    pub fn new(error: f64) -> Self {
+        Self { error: if error.is_nan() { f64::INFINITY } else { error }, residual: None }
+    }
+}
+
+/// The estimated error of each reported output at each time.
+pub(crate) struct Errors(pub Vec<Vec<f64>>);
+
+impl Errors {
+    /// Adds the noise of sampled observables to the error `of` an output and a time.
+    pub fn new(moments: &[Moments], measure: &Measure, of: impl Fn(usize, usize) -> f64) -> Self {
+        let at = |output: usize, time: usize| {
+            let own = &moments[output];
+            let error = of(output, time)
+                .hypot(own.noise.get(time).map_or(0.0, |noise| noise / measure.scales[output]));
+            if error.is_nan() || !(own.mean[time] + own.std[time]).is_finite() {
+                f64::INFINITY
+            } else {
+                error
+            }
+        };
+        Self(
+            (0..moments.len())
+                .map(|output| {
+                    (0..moments[output].mean.len()).map(|time| at(output, time)).collect()
+                })
+                .collect(),
+        )
+    }
+
+    pub fn estimates(&self, residuals: &Residuals) -> Vec<Estimate> {
+        let estimate = |(output, errors): (usize, &Vec<f64>)| Estimate {
+            error: errors.iter().copied().fold(0.0, f64::max),
+            residual: Some(residuals.peak(output)),
+        };
+        self.0.iter().enumerate().map(estimate).collect()
+    }
+}
+
+/// The estimates of a run without a tolerance, and its warnings.
+pub(crate) fn check(
+    problem: &Problem,
+    planned: &Planned,
+    solved: &Solved,
+    moments: &[Moments],
+) -> (Vec<Estimate>, Vec<String>) {
+    let rtol = problem.rtol().min(1e-5);
+    let mut residuals = Residuals::sample(problem, solved, moments, rtol, FIRST_POINTS);
+    residuals.loosen_and_sample(problem, solved, PLAIN_POINTS - FIRST_POINTS);
+    let is_evident = residuals.established() > EVIDENT;
+    let rows = compared_times(&residuals, problem.timeline.outputs.len());
+    let fewer = problem.at_times(&rows);
+    let own = solved.at_times(&rows);
+    let richer =
+        (!is_evident).then(|| richer(&fewer, planned, &own, residuals.established())).flatten();
+    let changes =
+        richer.map(|richer| own.errors(&fewer, &richer, &residuals.measure, f64::INFINITY));
+    if changes.is_none() && !is_evident {
+        residuals.extend(problem, solved, FURTHER_POINTS);
+    }
+    let known = Errors::new(moments, &residuals.measure, |output, time| {
+        let change = changes
+            .as_ref()
+            .and_then(|changes| Some(changes[output][rows.binary_search(&time).ok()?]));
+        residuals.finding(output, time).established().max(SAFETY * change.unwrap_or(0.0))
+    });
+    let mut warnings = residuals.warnings();
+    warnings.extend(diagnose(problem, solved, &residuals, &known, WARNING_LEVEL));
+    let bound = |output: usize, time: usize| residuals.finding(output, time).likely_bound();
+    let errors =
+        if changes.is_some() { known } else { Errors::new(moments, &residuals.measure, bound) };
+    warnings.extend(crossings(problem, &planned.plan));
+    (errors.estimates(&residuals), warnings)
+}
+
+/// The output times at which bases are compared: a few even ones, and the sample's worst.
+fn compared_times(residuals: &Residuals, times: usize) -> Vec<usize> {
+    let worst = (0..times)
+        .map(|time| (residuals.established_at(time), time))
+        .max_by(|a, b| a.0.total_cmp(&b.0));
+    let even = (0..times).rev().step_by((times - 1).div_ceil(COMPARED_TIMES).max(1));
+    let mut rows: Vec<usize> = even.chain(worst.map(|(_, time)| time)).collect();
+    rows.sort_unstable();
+    rows.dedup();
+    rows
+}
+
+/// A solve on the next bases, unless it costs too much or fails. The error is about `expected`.
+fn richer(problem: &Problem, planned: &Planned, solved: &Solved, expected: f64) -> Option<Solved> {
+    let plan = match planned.truncation {
+        Some(Truncation { order, neighbor_order, reach }) => {
+            let raised = Truncation {
+                order: order + 1,
+                neighbor_order: neighbor_order + 1,
+                reach: reach.max(1) + 1,
+            };
+            Plan::truncated(problem.network(), planned.plan.partition.clone(), raised).ok()?
+        }
+        None => enriched(problem, &planned.plan, solved, expected),
+    };
+    let growth = plan.unknowns() as f64 / planned.plan.unknowns() as f64;
+    let cost = solved.work.iter().map(|&(_, cost)| cost).sum::<f64>() * growth.powf(1.4);
+    if cost > (AFFORDABLE_STEPS * plain_cost(problem)).max(ALWAYS_AFFORDABLE) {
+        return None;
+    }
+    let rtol = (expected / 5.0).clamp(problem.rtol().min(1e-3) / 10.0, 1e-3);
+    Run { relaxation: Relaxation::None, rtol, ..Run::of(problem) }.solve(&plan).ok()
+}
+
+/// Roughly how many nanoseconds the plain function takes, with the integrator's share.
+pub(super) fn plain_cost(problem: &Problem) -> f64 {
+    let network = problem.network();
+    let cost = |id| match network.graph.node(id) {
+        Node::Unary(Unary::Neg | Unary::Abs, _) => 0.5,
+        Node::Unary(..)
+        | Node::Call(_)
+        | Node::Binary(Binary::Pow | Binary::Atan2 | Binary::Hypot, ..) => 12.0,
+        Node::State(_) => 4.0,
+        _ => 0.5,
+    };
+    network.graph.reachable(equations(network)).into_iter().map(cost).sum()
+}

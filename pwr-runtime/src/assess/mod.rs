@@ -1,0 +1,4 @@
+//! Moments, and their error.
+
+pub(crate) mod estimate;
+pub(crate) mod statistics;

@@ -1,0 +1,90 @@
+//! The error measure.
+
+use rustc_hash::FxHashMap;
+
+use super::Moments;
+use crate::model::problem::Problem;
+
+/// An output's scale is at least this share of the widest in its array.
+const FIELD_FLOOR: f64 = 0.01;
+
+/// A spread below this share of an output's size is rounding.
+const ROUNDING: f64 = 1e-10;
+
+/// The scale of each reported output: its peak standard deviation over time, with a floor.
+///
+/// An error is a difference in a mean or a standard deviation, over that scale.
+#[derive(Clone, Debug)]
+pub(crate) struct Measure {
+    pub scales: Vec<f64>,
+}
+
+/// The largest error of a result, and where it is.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Gap {
+    pub error: f64,
+    /// A position among the reported outputs.
+    pub output: usize,
+    /// A position among the output times.
+    pub time: usize,
+}
+
+impl Measure {
+    /// With the scales of `moments`, which are those of the reported outputs.
+    pub fn of(problem: &Problem, moments: &[Moments]) -> Self {
+        Self::new(problem, problem.selection.outputs.iter().copied(), moments)
+    }
+
+    /// With the scales of `moments`, which are those of `outputs`.
+    ///
+    /// An output with no spread at all has no such scale, and is measured against its size.
+    pub fn new(
+        problem: &Problem,
+        outputs: impl Iterator<Item = usize>,
+        moments: &[Moments],
+    ) -> Self {
+        let peaks = moments.iter().map(Moments::peak_std);
+        let fields = outputs.map(|output| problem.selection.field(problem.network(), output));
+        let peaks: Vec<(usize, f64)> = fields.zip(peaks).collect();
+        let mut widest: FxHashMap<usize, f64> = FxHashMap::default();
+        for &(field, peak) in &peaks {
+            widest.entry(field).and_modify(|widest| *widest = widest.max(peak)).or_insert(peak);
+        }
+        let scale = |(&(field, peak), moments): (&(usize, f64), &Moments)| {
+            let scale = peak.max(FIELD_FLOOR * widest[&field]);
+            let size = moments.mean.iter().fold(0.0, |size: f64, mean| size.max(mean.abs()));
+            if scale > ROUNDING * size {
+                scale
+            } else if size > 0.0 {
+                size
+            } else {
+                1.0
+            }
+        };
+        Self { scales: peaks.iter().zip(moments).map(scale).collect() }
+    }
+
+    /// The error of one output at each time.
+    pub fn errors<'a>(
+        &self,
+        output: usize,
+        result: &'a Moments,
+        truth: &'a Moments,
+    ) -> impl Iterator<Item = f64> + use<'a> {
+        let scale = self.scales[output];
+        result.distance(truth).map(move |gap| gap / scale)
+    }
+
+    /// The largest error of all outputs.
+    pub fn gap(&self, result: &[Moments], truth: &[Moments]) -> Gap {
+        let of_output = |output: usize| {
+            self.errors(output, &result[output], &truth[output])
+                .enumerate()
+                .map(move |(time, error)| Gap { error, output, time })
+        };
+        (0..truth.len())
+            .flat_map(of_output)
+            .max_by(|a, b| a.error.total_cmp(&b.error))
+            .unwrap_or_default()
+    }
+}

@@ -1,0 +1,176 @@
+//! What can go wrong.
+
+use std::path::PathBuf;
+
+use pwr_core::data::DataError;
+use pwr_core::limits::TooLarge;
+use pwr_core::unroll::UnrollError;
+
+use crate::model::ModelError;
+use crate::numerics::integrate::{Failure, Fault};
+
+/// Where and when a solve stopped.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Place {
+    /// The subsystem's name.
+    pub subsystem: String,
+    /// The state that is most to blame, named as in the source.
+    pub state: String,
+    /// The time.
+    pub time: f64,
+}
+
+impl std::fmt::Display for Place {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let time = pwr_core::graph::Graph::display_number(self.time);
+        write!(formatter, "`{}` in subsystem `{}` at t = {time}", self.state, self.subsystem)
+    }
+}
+
+/// Why there is no result. Every message names a cause and a remedy.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting is out of range, or contradicts another.
+    #[error("{0}")]
+    Setting(String),
+
+    /// The model does not fit its data, its plan or a parameter that was set.
+    #[error("{0}")]
+    Model(String),
+
+    /// A basis or a table would not fit. Nothing was allocated for it.
+    #[error("{0}")]
+    TooLarge(String),
+
+    /// A rate is infinite or NaN.
+    #[error(
+        "the rate of {0} is not finite; look for a division by zero, or the root or logarithm of a negative number. \
+         A normal parameter takes values of both signs: LogNormal or TruncatedNormal keeps it positive"
+    )]
+    NonFinite(Place),
+
+    /// The integrator's steps shrank to nothing.
+    #[error(
+        "the step size collapsed on {0}; the solution probably grows without bound there, or slides along a switch. \
+         Shorten the run, narrow the distributions, or smooth the switch"
+    )]
+    StepCollapse(Place),
+
+    /// The sweeps over a window did not settle.
+    #[error(
+        "relaxation does not converge on {0}; use shorter windows, or the relaxation `adaptive` or `none`"
+    )]
+    NoConvergence(Place),
+
+    /// The sweeps over algebraic equations of different subsystems did not settle.
+    #[error(
+        "the algebraic coupling of {0} does not contract, and no window is short enough to cure that; \
+         put the coupled algebraic states in one subsystem, or use the relaxation `none`"
+    )]
+    AlgebraicCoupling(Place),
+
+    /// Newton's method found no solution of the algebraic equations.
+    #[error(
+        "no value of {0} satisfies its algebraic equation; give a better first guess in `init`, or narrow the distributions"
+    )]
+    NoRoot(Place),
+
+    /// The algebraic equations do not determine the algebraic states.
+    #[error(
+        "the algebraic equations do not determine {0}, since their Jacobian is singular. Either the index of the system is \
+         above 1, and a constraint must be differentiated until it holds an algebraic state of its own subsystem, \
+         or the first guess in `init` is a singular point"
+    )]
+    Singular(Place),
+
+    /// The simulator of a black box failed.
+    #[error(
+        "the simulator failed on {place}: {reason}. It must accept the outermost nodes too; lower the order, or bound the distributions"
+    )]
+    #[non_exhaustive]
+    BlackBox {
+        /// Where.
+        place: Place,
+        /// What it said.
+        reason: String,
+    },
+
+    /// The function given to [`Study::progress`](crate::Study::progress) asked to stop.
+    #[error("the run was cancelled by its progress function")]
+    Cancelled,
+
+    /// A file is no saved solution, is damaged, or comes from a later release.
+    #[error("cannot load `{}`: {reason}", path.display())]
+    #[non_exhaustive]
+    Unreadable {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it, and what to do.
+        reason: String,
+    },
+
+    /// Another MPI rank has failed.
+    #[error("on rank {rank}: {message}")]
+    #[non_exhaustive]
+    Rank {
+        /// Which.
+        rank: usize,
+        /// Its error.
+        message: String,
+    },
+    /// A file could not be read or written.
+    #[error("{}: {source}", path.display())]
+    #[non_exhaustive]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// What the system reported.
+        source: std::io::Error,
+    },
+}
+
+impl Error {
+    pub(crate) fn setting(message: impl Into<String>) -> Self {
+        Self::Setting(message.into())
+    }
+
+    pub(crate) fn model(error: ModelError) -> Self {
+        match error {
+            ModelError::Data(DataError::Read { path, source }) => Self::File { path, source },
+            ModelError::Unroll(UnrollError::Override { .. } | UnrollError::MissingData) => {
+                Self::Setting(error.to_string())
+            }
+            _ => Self::Model(error.to_string()),
+        }
+    }
+
+    pub(crate) fn panicked(payload: &(dyn std::any::Any + Send)) -> Self {
+        let owned = payload.downcast_ref::<String>().map(String::as_str);
+        let message = owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        Self::Model(format!(
+            "the run panicked ({message}). If the place printed above is in the model, make that code accept \
+             every time and every value of the parameters; otherwise this is a fault of pwr"
+        ))
+    }
+
+    pub(crate) fn too_large(error: TooLarge) -> Self {
+        Self::TooLarge(error.to_string())
+    }
+
+    pub(crate) fn file(path: impl Into<PathBuf>) -> impl FnOnce(std::io::Error) -> Self {
+        |source| Self::File { path: path.into(), source }
+    }
+
+    pub(crate) fn failed(failure: Failure, subsystem: &str, state: String) -> Self {
+        let place = Place { subsystem: subsystem.to_owned(), state, time: failure.time };
+        match failure.fault {
+            Fault::NonFinite => Self::NonFinite(place),
+            Fault::StepCollapse => Self::StepCollapse(place),
+            Fault::NoRoot => Self::NoRoot(place),
+            Fault::Singular => Self::Singular(place),
+            Fault::Cancelled => Self::Cancelled,
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! Time integration of one system, explicit or implicit as it needs. diffsol stays inside.
+
+mod adapter;
+mod concentration;
+mod consistent;
+mod pattern;
+mod stepping;
+mod stiffness;
+
+use diffsol::{BdfState, FaerVec};
+
+use crate::base::progress::Monitor;
+pub(crate) use consistent::settle;
+pub(crate) use pattern::Pattern;
+pub(crate) use stepping::advance;
+pub(crate) use stiffness::growth_rate;
+
+/// A system `y' = f(t, y)`, in which the rate of an algebraic unknown is a residual.
+pub(crate) trait Ode {
+    /// Writes `f(t, y)`.
+    fn rates(&mut self, time: f64, values: &[f64], rates: &mut [f64]);
+
+    /// Where the Jacobian may be non-zero. Only called once it is needed.
+    fn pattern(&mut self) -> std::sync::Arc<Pattern>;
+
+    /// Writes the entries of the Jacobian, in the order of the pattern.
+    fn jacobian(&mut self, time: f64, values: &[f64], accuracy: &[f64], entries: &mut [f64]) {
+        let pattern = self.pattern();
+        pattern.differences(values, accuracy, entries, |values, rates| {
+            self.rates(time, values, rates)
+        });
+    }
+}
+
+/// What an integrator is told about a system.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Control {
+    /// The local error allowed in each unknown, in the mean square.
+    pub accuracy: Vec<f64>,
+    /// The number of states, each of which has about as many unknowns in a row.
+    pub states: usize,
+    /// A further allowance in proportion to each unknown's size, where its spread is not known.
+    pub relative: f64,
+    /// Which unknowns are algebraic. Empty if none is.
+    pub algebraic: Vec<bool>,
+    /// The end of the whole run.
+    pub horizon: f64,
+    /// Whether the system reads the time. Its steps are then kept short enough to notice a pulse.
+    pub driven: bool,
+    /// How many explicit steps an implicit run costs, beyond that of a small system.
+    pub implicit_surcharge: f64,
+    /// If there are any, explicit steps go from one of these times to the next where they can.
+    pub stops: Vec<f64>,
+    /// The integration is cancelled if it is still going on then.
+    pub deadline: Option<std::time::Instant>,
+    /// Is told of every step.
+    pub monitor: Monitor,
+}
+
+impl Control {
+    /// The `algebraic` field for states with `width` unknowns each.
+    pub fn mask(states: impl Iterator<Item = bool> + Clone, width: usize) -> Vec<bool> {
+        let width = if states.clone().any(|algebraic| algebraic) { width } else { 0 };
+        states.flat_map(|algebraic| std::iter::repeat_n(algebraic, width)).collect()
+    }
+
+    pub fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| std::time::Instant::now() > deadline)
+    }
+
+    pub fn is_algebraic(&self, unknown: usize) -> bool {
+        self.algebraic.get(unknown).is_some_and(|&algebraic| algebraic)
+    }
+}
+
+/// A stretch of time inside which the model does not switch.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Span {
+    pub start: f64,
+    pub end: f64,
+}
+
+impl Span {
+    /// Times closer than this, relative to their size, are one time.
+    pub const RESOLUTION: f64 = 1e-13;
+
+    pub fn instant(time: f64) -> Self {
+        Self { start: time, end: time }
+    }
+
+    pub fn length(self) -> f64 {
+        self.end - self.start
+    }
+
+    /// Moves a time off the ends, so that a switch at either end is seen from inside.
+    #[inline]
+    pub fn inside(self, time: f64) -> f64 {
+        let margin = 2.0 * Self::RESOLUTION;
+        time.min(self.end * (1.0 - margin)).max(self.start * (1.0 + margin) + 1e-100)
+    }
+}
+
+/// Where an integration stands. A copy is a point to rewind to.
+#[derive(Default)]
+pub(crate) struct Cursor {
+    pub values: Vec<f64>,
+    /// The step to try next; zero before the first.
+    pub step: f64,
+    /// Set once explicit steps are limited by stability, until the model switches.
+    pub stiff: bool,
+    steps_since_test: u32,
+    /// The past steps of the multistep method.
+    history: Option<Box<BdfState<FaerVec<f64>>>>,
+}
+
+impl Cursor {
+    pub fn new(values: Vec<f64>) -> Self {
+        Self { values, ..Self::default() }
+    }
+
+    /// Becomes a copy of `other`, in the memory that it has.
+    pub fn rewind_to(&mut self, other: &Self) {
+        self.values.clone_from(&other.values);
+        self.history.clone_from(&other.history);
+        (self.step, self.stiff, self.steps_since_test) =
+            (other.step, other.stiff, other.steps_since_test);
+    }
+
+    /// Forgets what was learnt before the model switched.
+    pub fn restart(&mut self) {
+        (self.history, self.stiff) = (None, false);
+    }
+}
+
+/// One accepted step, with its dense output.
+pub(crate) trait Step {
+    fn span(&self) -> Span;
+
+    /// The unknowns at a time within the step.
+    fn at(&mut self, time: f64) -> &[f64];
+}
+
+/// Why an integration stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fault {
+    NonFinite,
+    StepCollapse,
+    /// Newton's method finds no values for the algebraic unknowns.
+    NoRoot,
+    /// The algebraic equations do not determine the algebraic unknowns.
+    Singular,
+    Cancelled,
+}
+
+/// A fault, with when it happened and the unknown most to blame.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Failure {
+    pub fault: Fault,
+    pub unknown: usize,
+    pub time: f64,
+}
+
+impl Failure {
+    pub fn cancelled(time: f64) -> Self {
+        Self { fault: Fault::Cancelled, unknown: 0, time }
+    }
+}
+
+/// The position of the entry that is largest for its accuracy, or of the first that is not finite.
+pub(crate) fn worst(values: &[f64], accuracy: &[f64]) -> usize {
+    let size = |position: usize| (values[position] / accuracy[position]).abs();
+    let largest = || (0..values.len()).max_by(|&a, &b| size(a).total_cmp(&size(b)));
+    values.iter().position(|value| !value.is_finite()).or_else(largest).unwrap_or(0)
+}

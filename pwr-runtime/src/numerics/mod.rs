@@ -1,0 +1,6 @@
+//! Arithmetic and integration that know no model.
+
+pub(crate) mod integrate;
+pub(crate) mod kernel;
+pub(crate) mod sampling;
+pub(crate) mod simd;

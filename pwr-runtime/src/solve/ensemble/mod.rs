@@ -1,0 +1,229 @@
+//! The model itself, integrated at several points of its parameters at once.
+//!
+//! The unknowns hold one row of points for each state, and then one for each integral observable.
+
+mod compiled;
+mod plain;
+mod solver;
+
+use std::sync::{Arc, OnceLock};
+
+use pwr_core::graph::{Graph, Node};
+use pwr_core::index::{NodeId, StateId};
+use pwr_core::network::Network;
+
+use crate::base::error::Error;
+use crate::model::problem::Problem;
+use crate::model::timeline::Timeline;
+use crate::numerics::integrate::{
+    Control, Cursor, Failure, Ode, Pattern, Span, Step, advance, settle,
+};
+use compiled::Compiled;
+pub(crate) use plain::Written;
+pub(crate) use solver::Solver;
+
+/// The number of points that are integrated together in SIMD lanes.
+const LANES: usize = 16;
+
+/// A model's functions at a fixed number of points. Slices hold one row of points after another.
+pub(crate) trait Functions: Send {
+    fn points(&self) -> usize;
+
+    /// Sets the random variables of one point.
+    fn set_point(&mut self, point: usize, variables: &[f64]);
+
+    fn start(&mut self, states: &mut [f64]);
+
+    /// Writes the rates of the states, and then the integrands of the integral observables.
+    fn rates(&mut self, time: f64, states: &[f64], rates: &mut [f64]);
+
+    /// Writes every observable; an integral gives its integrand.
+    fn observe(&mut self, time: f64, states: &[f64], values: &mut [f64]);
+}
+
+/// Is shown a time, its number if it is an output time, and the unknowns there.
+type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[f64]);
+
+/// Integrates batches of points.
+pub(crate) struct Ensemble<'a, F> {
+    pub functions: F,
+    /// See [`Control::stops`].
+    pub stops: Vec<f64>,
+    /// Whether the last run ended on the implicit method.
+    pub was_implicit: bool,
+    /// The number of its steps.
+    pub steps: usize,
+    problem: &'a Problem,
+    pattern: OnceLock<Arc<Pattern>>,
+}
+
+impl<'a, F: Functions> Ensemble<'a, F> {
+    pub fn new(problem: &'a Problem, functions: F) -> Self {
+        Self {
+            functions,
+            stops: Vec::new(),
+            was_implicit: false,
+            steps: 0,
+            problem,
+            pattern: OnceLock::new(),
+        }
+    }
+
+    /// Sets the variables of all points. The last one given also fills those that are left over.
+    pub fn set_points(&mut self, points: &[Vec<f64>]) {
+        (0..self.functions.points())
+            .for_each(|lane| self.functions.set_point(lane, &points[lane.min(points.len() - 1)]));
+    }
+
+    /// The unknowns at time zero, before any algebraic equation is solved.
+    pub fn start(&mut self) -> Vec<f64> {
+        let (network, points) = (self.problem.network(), self.functions.points());
+        let mut values = vec![0.0; equations(network).count() * points];
+        self.functions.start(&mut values[..network.states.len() * points]);
+        values
+    }
+
+    /// Integrates to the `accuracy` of each equation, and shows the unknowns at time zero, at each
+    /// output time with its number, and at the end of each step.
+    pub fn integrate(
+        &mut self,
+        accuracy: &[f64],
+        relative: f64,
+        visit: Visit<'_>,
+    ) -> Result<(), Error> {
+        let (network, timeline) = (self.problem.network(), &self.problem.timeline);
+        let points = self.functions.points();
+        let algebraic = (0..accuracy.len())
+            .map(|row| network.states.get(row).is_some_and(|state| state.algebraic));
+        let control = Control {
+            accuracy: accuracy
+                .iter()
+                .flat_map(|&accuracy| std::iter::repeat_n(accuracy, points))
+                .collect(),
+            algebraic: Control::mask(algebraic, points),
+            horizon: timeline.end(),
+            driven: equations(network).any(|rate| network.graph.dependence(rate).time),
+            relative,
+            states: accuracy.len(),
+            implicit_surcharge: 0.0,
+            deadline: None,
+            stops: self.stops.clone(),
+            monitor: self.problem.monitor.quiet(),
+        };
+        let mut cursor = Cursor::new(self.start());
+        let outcome =
+            run(self, &control, &mut cursor, timeline, visit).map(|steps| self.steps = steps);
+        self.was_implicit = cursor.stiff || !control.algebraic.is_empty();
+        outcome.map_err(|failure| {
+            Error::failed(failure, "whole model", equation_name(network, failure.unknown / points))
+        })
+    }
+
+    /// Integrates, and returns one row of points for each state and observable at each output time.
+    pub fn outputs(&mut self, accuracy: &[f64]) -> Result<Vec<Vec<f64>>, Error> {
+        let mut outputs = Vec::new();
+        self.integrate(accuracy, 0.0, &mut |_, output, values| {
+            outputs.extend(output.map(|_| values.to_vec()))
+        })?;
+        let (network, points) = (self.problem.network(), self.functions.points());
+        let states = network.states.len() * points;
+        for (values, &time) in outputs.iter_mut().zip(&self.problem.timeline.outputs) {
+            let integrals = values.split_off(states);
+            if !network.observables.is_empty() {
+                let mut observed = vec![0.0; network.observables.len() * points];
+                self.functions.observe(time, values, &mut observed);
+                let rows = observed
+                    .chunks_exact_mut(points)
+                    .zip(&network.observables)
+                    .filter(|(_, observable)| observable.integral);
+                rows.zip(integrals.chunks_exact(points))
+                    .for_each(|((row, _), integral)| row.copy_from_slice(integral));
+                values.extend(observed);
+            }
+        }
+        Ok(outputs)
+    }
+}
+
+fn run(
+    ode: &mut dyn Ode,
+    control: &Control,
+    cursor: &mut Cursor,
+    timeline: &Timeline,
+    visit: Visit<'_>,
+) -> Result<usize, Failure> {
+    let mut steps = 0;
+    settle(ode, control, cursor, 0.0)?;
+    visit(0.0, timeline.outputs_in(Span::instant(0.0)).next(), &cursor.values);
+    for segment in timeline.segments() {
+        cursor.restart();
+        steps += advance(ode, control, cursor, segment, &mut |step: &mut dyn Step| {
+            let span = step.span();
+            for output in timeline.outputs_in(span) {
+                visit(timeline.outputs[output], Some(output), step.at(timeline.outputs[output]));
+            }
+            visit(span.end, None, step.at(span.end));
+        })?;
+    }
+    Ok(steps)
+}
+
+impl<F: Functions> Ode for Ensemble<'_, F> {
+    fn rates(&mut self, time: f64, values: &[f64], rates: &mut [f64]) {
+        let states = self.problem.network().states.len() * self.functions.points();
+        self.functions.rates(time, &values[..states], rates);
+    }
+
+    fn pattern(&mut self) -> Arc<Pattern> {
+        let (network, points) = (self.problem.network(), self.functions.points());
+        let rates: Vec<NodeId> = equations(network).collect();
+        self.pattern
+            .get_or_init(|| {
+                Arc::new(Pattern::new(
+                    rates.len() * points,
+                    pointwise_entries(&network.graph, &rates, points),
+                ))
+            })
+            .clone()
+    }
+}
+
+/// The non-zeros of the Jacobian of `rates` in the first as many states, for points that do not interact.
+pub(crate) fn pointwise_entries(
+    graph: &Graph,
+    rates: &[NodeId],
+    points: usize,
+) -> Vec<(usize, usize)> {
+    let mut entries = Vec::new();
+    for (row, &rate) in rates.iter().enumerate() {
+        for id in graph.reachable_through([rate], |id| graph.dependence(id).states) {
+            if let Node::State(column) = graph.node(id)
+                && column.index() < rates.len()
+            {
+                entries.extend(
+                    (0..points)
+                        .map(|point| (row * points + point, column.index() * points + point)),
+                );
+            }
+        }
+    }
+    entries
+}
+
+/// The rates of the states, and then the integrands.
+pub(crate) fn equations(network: &Network) -> impl Iterator<Item = NodeId> + '_ {
+    let integrals = network.observables.iter().filter(|observable| observable.integral);
+    network
+        .states
+        .iter()
+        .map(|state| state.rate)
+        .chain(integrals.map(|observable| observable.value))
+}
+
+fn equation_name(network: &Network, row: usize) -> String {
+    let mut integrals = network.observables.iter().filter(|observable| observable.integral);
+    match row.checked_sub(network.states.len()).and_then(|integral| integrals.nth(integral)) {
+        Some(observable) => observable.name.clone(),
+        None => network.state_name(StateId::new(row)),
+    }
+}

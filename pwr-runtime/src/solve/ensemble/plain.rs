@@ -1,0 +1,118 @@
+//! The user's own functions, point by point.
+
+use pwr_core::graph::{Point, Tape};
+
+use super::Functions;
+use crate::model::Plain;
+use crate::model::problem::Problem;
+
+/// The model as written. Only the map from variables to parameters comes from the compiler.
+pub(crate) struct Written {
+    points: Vec<Instance>,
+    parameters: Tape,
+    /// Whether a parameter is a process, which has to be set anew at every time.
+    processes: bool,
+    /// The positions of the integrals among the observables.
+    integrals: Vec<usize>,
+    /// The values at one point.
+    parameter_values: Vec<f64>,
+    states: Vec<f64>,
+    rates: Vec<f64>,
+    observed: Vec<f64>,
+    work: Vec<f64>,
+}
+
+struct Instance {
+    plain: Box<dyn Plain>,
+    variables: Vec<f64>,
+}
+
+impl Written {
+    pub fn new(problem: &Problem, points: usize) -> Self {
+        let network = problem.network();
+        let instance = |_| Instance {
+            plain: problem.bound.plain(),
+            variables: vec![0.0; network.variables.len()],
+        };
+        Self {
+            points: (0..points).map(instance).collect(),
+            parameters: Tape::new(&network.graph, &network.parameters),
+            processes: network
+                .parameters
+                .iter()
+                .any(|&parameter| network.graph.dependence(parameter).time),
+            integrals: (0..network.observables.len())
+                .filter(|&position| network.observables[position].integral)
+                .collect(),
+            parameter_values: Vec::new(),
+            states: vec![0.0; network.states.len()],
+            rates: vec![0.0; network.states.len()],
+            observed: vec![0.0; network.observables.len()],
+            work: Vec::new(),
+        }
+    }
+
+    fn set_parameters(&mut self, point: usize, time: f64) {
+        let Instance { plain, variables } = &mut self.points[point];
+        self.parameter_values.clear();
+        self.parameter_values.extend(
+            self.parameters.evaluate(Point { time, variables, states: &[] }, &mut self.work),
+        );
+        plain.set_parameters(&self.parameter_values);
+    }
+
+    /// Makes one point current at a time.
+    fn load(&mut self, point: usize, time: f64, states: &[f64]) {
+        if self.processes {
+            self.set_parameters(point, time);
+        }
+        let column = states.chunks_exact(self.points.len()).map(|row| row[point]);
+        self.states.iter_mut().zip(column).for_each(|(state, value)| *state = value);
+    }
+
+    fn store(&self, point: usize, values: impl Iterator<Item = f64>, rows: &mut [f64]) {
+        rows.chunks_exact_mut(self.points.len())
+            .zip(values)
+            .for_each(|(row, value)| row[point] = value);
+    }
+}
+
+impl Functions for Written {
+    fn points(&self) -> usize {
+        self.points.len()
+    }
+
+    fn set_point(&mut self, point: usize, variables: &[f64]) {
+        self.points[point].variables.copy_from_slice(variables);
+        self.set_parameters(point, 0.0);
+    }
+
+    fn start(&mut self, states: &mut [f64]) {
+        for point in 0..self.points.len() {
+            self.load(point, 0.0, &[]);
+            self.points[point].plain.init(&mut self.states);
+            self.store(point, self.states.iter().copied(), states);
+        }
+    }
+
+    fn rates(&mut self, time: f64, states: &[f64], rates: &mut [f64]) {
+        for point in 0..self.points.len() {
+            self.load(point, time, states);
+            let plain = &mut self.points[point].plain;
+            plain.rhs(time, &self.states, &mut self.rates);
+            if !self.integrals.is_empty() {
+                plain.observe(time, &self.states, &mut self.observed);
+            }
+            let integrands = self.integrals.iter().map(|&position| self.observed[position]);
+            self.store(point, self.rates.iter().copied().chain(integrands), rates);
+        }
+    }
+
+    fn observe(&mut self, time: f64, states: &[f64], values: &mut [f64]) {
+        for point in 0..self.points.len() {
+            self.load(point, time, states);
+            self.points[point].plain.observe(time, &self.states, &mut self.observed);
+            self.store(point, self.observed.iter().copied(), values);
+        }
+    }
+}

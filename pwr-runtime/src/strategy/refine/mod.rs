@@ -1,0 +1,252 @@
+//! Bases that meet a tolerance.
+//!
+//! The bases [`grow`] until they [`converge`]: the result stops changing and the model itself, at
+//! seeded points, agrees. That result then serves as the truth for those that [`economise`].
+
+mod budget;
+mod converge;
+mod economise;
+mod grow;
+mod importance;
+mod prune;
+
+use std::time::Instant;
+
+use pwr_core::index::SubsystemId;
+use pwr_core::plan::{Plan, Surroundings};
+
+use crate::assess::estimate::{Errors, Residuals, crossings, diagnose};
+use crate::assess::statistics::{Effort, Measure, Moments};
+use crate::base::error::Error;
+use crate::base::progress::Stage;
+use crate::base::settings::Relaxation;
+use crate::model::problem::Problem;
+use crate::solve::{Run, Solved};
+use crate::strategy::methods::Outcome;
+use crate::strategy::planning::Planned;
+pub(crate) use budget::{Budget, Shortfall};
+pub(crate) use grow::enriched;
+
+/// The share of the tolerance for the final sampling of an observable, whose noise adds in the square.
+const SAMPLING_SHARE: f64 = 0.2;
+
+/// If the last sample contradicts the result, the search goes on this often, each time aiming
+/// lower by this factor.
+const RETRIES: usize = 3;
+const TIGHTENING: f64 = 0.4;
+
+/// The points of the plain function, and the further ones in SIMD lanes, that confirm a result.
+const PLAIN_POINTS: usize = 8;
+const FURTHER_POINTS: usize = 248;
+
+/// A piece is merged if relaxation costs it this many times the steps of the whole in one piece.
+/// Below that, threads can make up for the sweeps.
+const MERGE_RATIO: usize = 4;
+
+/// An error for each reported output at each time.
+type Table = Vec<Vec<f64>>;
+
+/// The chosen plan, and its result.
+pub(crate) struct Refined {
+    pub plan: Plan,
+    pub outcome: Outcome,
+}
+
+/// A plan with its solution.
+#[derive(Clone)]
+struct Trial {
+    plan: Plan,
+    solved: Solved,
+    collocated: bool,
+    /// With observables roughly sampled.
+    moments: Vec<Moments>,
+    seconds: f64,
+    /// Its likely errors; infinite while nothing is known.
+    errors: Table,
+}
+
+struct Search<'a> {
+    problem: &'a Problem,
+    /// The error that it aims at.
+    aim: f64,
+    /// Terms that are predicted to matter less than this are not tried.
+    negligible: f64,
+    budget: Budget,
+    /// How the result is solved, and how the trials on the way are.
+    run: Run<'a>,
+    quick: Run<'a>,
+}
+
+pub(crate) fn refine(
+    problem: &Problem,
+    planned: &Planned,
+    tolerance: f64,
+) -> Result<Refined, Error> {
+    problem.monitor.begin(Stage::Refining)?;
+    let run = Run::of(problem);
+    let mut search = Search {
+        problem,
+        aim: tolerance,
+        negligible: tolerance / 30.0,
+        budget: Budget::of(problem),
+        run,
+        quick: run,
+    };
+    let mut richest = search.trial(run, planned.plan.clone())?;
+    search.choose_pieces(&mut richest);
+    (search.run.deadline, search.quick.deadline) = (problem.deadline(), problem.deadline());
+
+    let given = planned.truncation.is_none().then_some(&planned.plan);
+    let mut retries = 0..RETRIES;
+    loop {
+        let shortfall = search.converge(&mut richest).err();
+        let pruned = shortfall.is_none().then(|| search.economise(&richest, given)).flatten();
+        let is_pruned = pruned.is_some();
+        let may_retry = shortfall.is_none() && retries.next().is_some();
+        let refined = search.conclude(
+            pruned.unwrap_or_else(|| richest.clone()),
+            is_pruned,
+            shortfall,
+            tolerance,
+        )?;
+        if refined.outcome.error() <= tolerance
+            || !may_retry
+            || search.budget.allows(&richest.plan, richest.seconds).is_err()
+        {
+            return Ok(refined);
+        }
+        problem.monitor.begin(Stage::Refining)?;
+        search.aim *= TIGHTENING;
+        search.tighten();
+    }
+}
+
+impl Search<'_> {
+    fn trial(&self, run: Run<'_>, plan: Plan) -> Result<Trial, Error> {
+        let started = Instant::now();
+        let solved = run.solve(&plan)?;
+        let moments = solved.moments(self.problem, Effort::Rough);
+        let errors = vec![vec![f64::INFINITY; solved.expansion.times]; moments.len()];
+        Ok(Trial {
+            plan,
+            solved,
+            collocated: run.collocate,
+            moments,
+            seconds: started.elapsed().as_secs_f64(),
+            errors,
+        })
+    }
+
+    fn compare(&self, trial: &Trial, truth: &Trial) -> Table {
+        trial.solved.errors(
+            self.problem,
+            &truth.solved,
+            &Measure::of(self.problem, &truth.moments),
+            self.aim,
+        )
+    }
+
+    fn sample(&self, solved: &Solved, moments: &[Moments]) -> Residuals {
+        let mut residuals =
+            Residuals::sample(self.problem, solved, moments, self.run.rtol / 10.0, PLAIN_POINTS);
+        residuals.extend(self.problem, solved, FURTHER_POINTS);
+        residuals
+    }
+
+    /// A sample has found a fault: the prediction has missed something, or the integration has.
+    fn tighten(&mut self) {
+        self.negligible *= 1e-4;
+        if self.problem.settings.rtol.is_none() {
+            self.run.rtol = (self.run.rtol / 3.0).max(1e-4 * self.aim);
+            self.quick.rtol = self.run.rtol;
+        }
+    }
+
+    /// Compares a relaxed trial with the same in one piece, and merges what relaxes slowly.
+    fn choose_pieces(&mut self, relaxed: &mut Trial) {
+        if self.run.relaxation == Relaxation::None || relaxed.plan.bases.len() == 1 {
+            return;
+        }
+        let in_one = Run { relaxation: Relaxation::None, ..self.run };
+        let Ok(whole) =
+            self.trial(Run { deadline: self.problem.deadline(), ..in_one }, relaxed.plan.clone())
+        else {
+            return;
+        };
+        let (plan, work) = (&relaxed.plan, &relaxed.solved.work);
+        let total = |work: &[(usize, f64)]| {
+            work.iter().map(|&(steps, cost)| steps as f64 * cost).sum::<f64>()
+        };
+        if total(&whole.solved.work) <= total(work) {
+            (self.quick, relaxed.seconds) = (in_one, whole.seconds);
+        }
+        let is_slow = |subsystem: SubsystemId| {
+            self.run.relaxation == Relaxation::Adaptive
+                && work[subsystem.index()].0 > MERGE_RATIO * whole.solved.stats.steps
+        };
+        let readers = plan
+            .partition
+            .subsystems()
+            .zip(Surroundings::of_all(self.problem.network(), &plan.partition));
+        let links = readers.filter(|&(reader, _)| is_slow(reader)).flat_map(|(reader, around)| {
+            around.neighbors.into_iter().map(move |source| (reader, source))
+        });
+        let groups = relaxed.solved.groups.joined(links);
+        let mut pieces = groups.labels();
+        pieces.truncate(if groups.0.len() < pieces.len() { plan.bases.len() } else { 0 });
+        relaxed.plan.pieces = pieces;
+    }
+
+    /// Samples the observables in earnest, and holds the result to the model once more.
+    fn conclude(
+        &self,
+        trial: Trial,
+        is_pruned: bool,
+        shortfall: Option<Shortfall>,
+        tolerance: f64,
+    ) -> Result<Refined, Error> {
+        let (problem, Trial { plan, mut solved, collocated, errors: known, .. }) =
+            (self.problem, trial);
+        let reachable = if shortfall.is_some() {
+            largest(&known).clamp(tolerance, tolerance.max(0.1))
+        } else {
+            self.aim
+        };
+        let moments = solved
+            .timed_moments(problem, Effort::Until(SAMPLING_SHARE * reachable, problem.deadline()));
+        problem.monitor.begin(Stage::Checking)?;
+        let residuals = self.sample(&solved, &moments);
+        let errors = Errors::new(&moments, &residuals.measure, |output, time| {
+            let (known, finding) = (known[output][time], residuals.finding(output, time));
+            match (known.is_finite(), is_pruned) {
+                // What a pruned basis leaves out has been measured, and needs no guess from its size.
+                (true, true) => known.max(finding.beyond_doubt()),
+                (true, false) => known.max(finding.established()),
+                (false, _) => finding.likely_bound(),
+            }
+        });
+
+        let mut warnings = residuals.warnings();
+        let reached = largest(&errors.0);
+        if reached > tolerance {
+            warnings.push(shortfall.unwrap_or(Shortfall::Sampling).warning(tolerance, reached));
+            warnings.extend(diagnose(problem, &solved, &residuals, &errors, tolerance));
+        }
+        if collocated && !self.run.collocate {
+            warnings.push("this result is by collocation, since the projection failed or took too long; use the method `pwr-collocation` with its plan".to_owned());
+        }
+        warnings.extend(crossings(problem, &plan));
+        Ok(Refined {
+            plan,
+            outcome: Outcome {
+                estimates: errors.estimates(&residuals),
+                warnings,
+                ..Outcome::expanded(solved, moments)
+            },
+        })
+    }
+}
+
+fn largest(table: &[Vec<f64>]) -> f64 {
+    table.iter().flatten().copied().fold(0.0, f64::max)
+}

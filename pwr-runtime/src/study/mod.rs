@@ -1,0 +1,281 @@
+//! The entry point of the library.
+
+mod explain;
+pub(crate) mod plan;
+pub(crate) mod verify;
+
+use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::time::Instant;
+
+use crate::base::error::Error;
+use crate::base::progress::{Listener, Progress};
+use crate::base::settings::{Method, Partitioning, Relaxation, Settings, Sweep};
+use crate::model::Model;
+use crate::model::problem::Problem;
+use crate::results::solution::Solution;
+use crate::strategy::methods;
+use crate::study::plan::Plan;
+use crate::study::verify::Verification;
+
+/// Generated code keeps its registers on the stack, and an unoptimised build keeps all of them.
+const STACK_BYTES: usize = 32 << 20;
+
+/// A model with the settings of one run.
+///
+/// Whatever is not set comes from the arguments of `#[pwr_model]`. Settings are checked when the
+/// study runs.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Study {
+    model: Model,
+    pub(crate) settings: Settings,
+}
+
+impl Study {
+    /// A study of `model` with its defaults.
+    pub fn new(model: Model) -> Self {
+        Self { model, settings: Settings::default() }
+    }
+
+    /// How uncertainty is propagated.
+    pub fn method(mut self, method: Method) -> Self {
+        self.settings.method = method;
+        self
+    }
+
+    /// How the subsystems are integrated.
+    pub fn relaxation(mut self, relaxation: Relaxation) -> Self {
+        self.settings.relaxation = relaxation;
+        self
+    }
+
+    /// Whose waveforms a subsystem reads during a sweep.
+    pub fn sweep(mut self, sweep: Sweep) -> Self {
+        self.settings.sweep = sweep;
+        self
+    }
+
+    /// Where the subsystems come from. Default: those declared, or else one if the model is small,
+    /// or else [`Partitioning::Spectral`].
+    pub fn partition(mut self, partitioning: Partitioning) -> Self {
+        self.settings.partitioning = Some(partitioning);
+        self
+    }
+
+    /// Clusters the states into this many subsystems. Default: as many as the eigenvalues show.
+    pub fn subsystems(mut self, count: usize) -> Self {
+        self.settings.subsystems = Some(count);
+        self
+    }
+
+    /// The highest total degree of a basis.
+    pub fn order(mut self, order: usize) -> Self {
+        self.settings.order = Some(order);
+        self
+    }
+
+    /// The highest degree in a parameter that only a neighbouring subsystem reads.
+    pub fn neighbor_order(mut self, order: usize) -> Self {
+        self.settings.neighbor_order = Some(order);
+        self
+    }
+
+    /// Gives a linear term to the parameters of subsystems up to this many links away. Default: 1.
+    pub fn reach(mut self, links: usize) -> Self {
+        self.settings.reach = Some(links);
+        self
+    }
+
+    /// Raises the quadrature of terms that are not polynomial by this many degrees.
+    pub fn quadrature_level(mut self, level: usize) -> Self {
+        self.settings.quadrature_level = Some(level);
+        self
+    }
+
+    /// Takes the subsystems and bases from a file that [`Plan::save`] wrote.
+    pub fn plan_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.settings.plan = Some(path.into());
+        self
+    }
+
+    /// Chooses the bases, or the number of points, so that every reported mean and standard
+    /// deviation is within this share of the output's peak standard deviation.
+    ///
+    /// [`Solution::tolerance_met`] tells whether the budget allowed it.
+    pub fn tolerance(mut self, error: f64) -> Self {
+        self.settings.tolerance = Some(error);
+        self
+    }
+
+    /// The most unknowns of any system that is solved to meet the tolerance. Default: 2,000,000.
+    pub fn max_unknowns(mut self, unknowns: usize) -> Self {
+        self.settings.max_unknowns = Some(unknowns);
+        self
+    }
+
+    /// The search for the tolerance starts no round that it expects to end later. Default: 120.
+    pub fn max_seconds(mut self, seconds: f64) -> Self {
+        self.settings.max_seconds = Some(seconds);
+        self
+    }
+
+    /// Accepts each window after this many sweeps, converged or not, to show how sweeps converge.
+    pub fn max_sweeps(mut self, sweeps: usize) -> Self {
+        self.settings.max_sweeps = Some(sweeps);
+        self
+    }
+
+    /// The end of the run, which starts at zero.
+    pub fn t_end(mut self, time: f64) -> Self {
+        self.settings.t_end = Some(time);
+        self
+    }
+
+    /// The times at which results are wanted. The run ends at the last.
+    pub fn times(mut self, times: impl IntoIterator<Item = f64>) -> Self {
+        self.settings.times = Some(times.into_iter().collect());
+        self
+    }
+
+    /// The local error of integration and relaxation, relative to each state's spread.
+    ///
+    /// Default: a thirtieth of the tolerance, or else 1e-6.
+    pub fn rtol(mut self, rtol: f64) -> Self {
+        self.settings.rtol = Some(rtol);
+        self
+    }
+
+    /// A local error that is allowed on top of [`rtol`](Self::rtol), in the states' units. Default: 0.
+    pub fn atol(mut self, atol: f64) -> Self {
+        self.settings.atol = Some(atol);
+        self
+    }
+
+    /// Changes a parameter, as in `"w1=Normal(1, 0.3)"` or `"load[3]=0.5"`. May be repeated.
+    pub fn set(mut self, assignment: impl Into<String>) -> Self {
+        self.settings.overrides.push(assignment.into());
+        self
+    }
+
+    /// Reads the model's `Data` from a JSON file, a CSV file or a folder of CSV files.
+    pub fn data(mut self, path: impl Into<PathBuf>) -> Self {
+        self.settings.data = Some(path.into());
+        self
+    }
+
+    /// The number of points of [`Method::Qmc`] and [`Method::Mc`]. Default: 4,096.
+    pub fn samples(mut self, samples: usize) -> Self {
+        self.settings.samples = Some(samples);
+        self
+    }
+
+    /// The seed of all sampling. Default: 0.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.settings.seed = seed;
+        self
+    }
+
+    /// The number of threads, on which no result depends. Default: one for each core.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.settings.threads = Some(threads);
+        self
+    }
+
+    /// Whether to estimate the error. Default: true.
+    pub fn check(mut self, check: bool) -> Self {
+        self.settings.skip_check = !check;
+        self
+    }
+
+    /// Reports only these outputs, or whole fields of them.
+    pub fn only(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.settings.only = names.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Whether to use the right-hand sides that were generated at build time. Default: true.
+    ///
+    /// Without them the same system runs from tables, and sampling runs the plain function.
+    pub fn generated(mut self, generated: bool) -> Self {
+        self.settings.skip_generated = !generated;
+        self
+    }
+
+    /// Calls `listener` as the run advances: at each stage, round and percent, and otherwise about
+    /// twenty times a second while steps are being taken.
+    ///
+    /// If it returns [`ControlFlow::Break`], it is not called again, and the run ends with
+    /// [`Error::Cancelled`]. It is called from the run's threads, one call at a time.
+    pub fn progress(
+        mut self,
+        listener: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static,
+    ) -> Self {
+        self.settings.listener = Some(Listener::new(listener));
+        self
+    }
+
+    /// Propagates the uncertainty.
+    pub fn solve(&self) -> Result<Solution, Error> {
+        self.solve_if(|_| Ok(()))
+    }
+
+    /// Solves, unless `accept` finds fault with the problem first.
+    pub(crate) fn solve_if(
+        &self,
+        accept: impl FnOnce(&Problem) -> Result<(), Error> + Send,
+    ) -> Result<Solution, Error> {
+        let started = Instant::now();
+        let mut solution = self.run(|problem| {
+            accept(&problem)?;
+            let outcome = methods::solve(&problem)?;
+            Ok(Solution::new(problem, outcome))
+        })?;
+        solution.stats.total_seconds = started.elapsed().as_secs_f64();
+        Ok(solution)
+    }
+
+    /// Chooses the subsystems and bases, to be saved and used again.
+    pub fn plan(&self) -> Result<Plan, Error> {
+        self.run(|problem| Plan::new(&problem))
+    }
+
+    /// Checks the projected right-hand sides against quadrature of the model's plain function, and
+    /// the relaxed solution against full Galerkin.
+    pub fn verify(&self) -> Result<Verification, Error> {
+        self.run(verify::verify)
+    }
+
+    /// Describes the subsystems, their bases and their projected equations, for a person to read.
+    pub fn explain(&self) -> Result<String, Error> {
+        self.run(|problem| explain::explain(&problem))
+    }
+
+    pub(crate) fn run<T: Send>(
+        &self,
+        work: impl FnOnce(Problem) -> Result<T, Error> + Send,
+    ) -> Result<T, Error> {
+        self.settings.validate()?;
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.settings.threads.unwrap_or(0))
+            .stack_size(STACK_BYTES)
+            .build();
+        let pool = pool.map_err(|error| {
+            Error::setting(format!("cannot start threads ({error}); ask for fewer"))
+        })?;
+        let run = || {
+            pool.install(|| {
+                let problem = Problem::new(&self.model, &self.settings)?;
+                let monitor = problem.monitor.clone();
+                let result = work(problem);
+                // The estimate and the search carry on after a solve has failed, for whatever cause.
+                monitor.check()?;
+                result
+            })
+        };
+        // The model's own functions run inside, at values that their author may not have foreseen.
+        catch_unwind(AssertUnwindSafe(run))
+            .unwrap_or_else(|payload| Err(Error::panicked(&*payload)))
+    }
+}

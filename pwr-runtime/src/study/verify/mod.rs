@@ -1,0 +1,207 @@
+//! The two checks that `verify` prints and that the test emitted with each model makes.
+
+mod projection;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+
+use pwr_core::basis::{Basis, IndexSet, MultiIndex};
+use pwr_core::graph::Graph;
+use pwr_core::index::VariableId;
+use pwr_core::plan::{Plan, Truncation};
+
+use crate::assess::statistics::{Effort, Measure, Moments};
+use crate::base::error::Error;
+use crate::base::settings::Relaxation;
+use crate::model::Model;
+use crate::model::problem::Problem;
+use crate::results::solution::counted;
+use crate::solve::Run;
+use crate::strategy::planning;
+use crate::study::Study;
+use projection::Agreement;
+
+/// Full Galerkin keeps as many variables as fit in this many terms and unknowns, and at least two.
+const MAX_TERMS: f64 = 130.0;
+const MAX_UNKNOWNS: f64 = 2_000.0;
+
+/// The outcome of [`Study::verify`]. It prints as a short report.
+#[derive(Clone, Debug)]
+pub struct Verification {
+    passed: bool,
+    error: f64,
+    report: String,
+}
+
+impl Verification {
+    /// Whether both checks hold.
+    pub fn passed(&self) -> bool {
+        self.passed
+    }
+
+    /// The largest difference from full Galerkin in a state's mean or standard deviation, as a share
+    /// of its peak standard deviation.
+    pub fn error(&self) -> f64 {
+        self.error
+    }
+}
+
+impl fmt::Display for Verification {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.report)
+    }
+}
+
+/// The body of the test that the macro emits.
+pub fn check(model: Model) {
+    if model.lacks_data() {
+        println!(
+            "`{}` is not checked, since it gets its data at start-up; run `verify --data FILE`",
+            model.name()
+        );
+        return;
+    }
+    match Study::new(model).verify() {
+        Ok(verification) if verification.passed => println!("{verification}"),
+        Ok(verification) => panic!("{verification}"),
+        Err(error) => panic!("{error}"),
+    }
+}
+
+pub(crate) fn verify(mut problem: Problem) -> Result<Verification, Error> {
+    problem.require_equations("verify")?;
+    let plan = planning::choose(&problem)?.plan;
+    let agreement = projection::check(&problem, &plan)?;
+    let first = report_projection(&problem, &agreement);
+    let tolerance = problem.model.options().check_tolerance;
+    let (error, second) = compare_with_full(&mut problem, plan, tolerance)?;
+    let report = format!("{}\n{first}\n{second}", problem.model.name());
+    Ok(Verification { passed: agreement.holds() && error <= tolerance, error, report })
+}
+
+fn report_projection(problem: &Problem, agreement: &Agreement) -> String {
+    let Agreement { checked, skipped, generated, state, difference, allowance } = *agreement;
+    let mut lines = vec![
+        format!(
+            "1. Projected right-hand sides against quadrature of the plain `rhs`: {}",
+            verdict(agreement.holds())
+        ),
+        format!("{} checked, {generated} on generated code", counted(checked, "subsystem")),
+    ];
+    lines.extend((skipped > 0).then(|| {
+        format!("{skipped} left out, since they read too many parameters for a tensor grid")
+    }));
+    lines.extend(state.map(|state| {
+        let name = problem.network().state_name(state);
+        format!("relative difference {difference:.1e} in `{name}`, where rounding and quadrature explain {allowance:.1e}")
+    }));
+    lines.extend((!agreement.holds()).then(|| "if `rhs` calls outside code that is not pure, mend that; otherwise this is a fault of pwr".to_owned()));
+    lines.join("\n   ")
+}
+
+/// Check 2: the approximate system, relaxed, against the full Galerkin system in one piece.
+fn compare_with_full(
+    problem: &mut Problem,
+    plan: Plan,
+    tolerance: f64,
+) -> Result<(f64, String), Error> {
+    problem.selection.keep_states();
+    let order = plan.order();
+    let (free, all) = (free_variables(problem, &plan, order)?, problem.network().variables.len());
+    let solve =
+        |problem: &Problem, plan: &Plan, relaxation: Relaxation| -> Result<Vec<Moments>, Error> {
+            let run =
+                Run { rtol: problem.rtol().min(tolerance / 100.0), relaxation, ..Run::of(problem) };
+            let run = Run { collocate: run.collocate && plan.bases.len() > 1, ..run };
+            Ok(run.solve(plan)?.moments(problem, Effort::Rough))
+        };
+    let mut lines = Vec::new();
+    let relaxation = problem.settings.relaxation;
+    let unheld = solve(problem, &plan, relaxation)?;
+    let (plan, approximate) = if free.len() < all {
+        let name =
+            |variable: &VariableId| problem.network().variables[variable.index()].name.as_str();
+        let names: Vec<&str> = free.iter().map(name).collect();
+        lines.push(format!("full Galerkin in all {all} parameters is too large, so all but {} are held at their means", names.join(", ")));
+        problem.bound.network = problem.network().holding_all_but(&free);
+        let is_free =
+            |term: &MultiIndex| term.axes().all(|axis| free.contains(&VariableId::new(axis)));
+        let bases =
+            plan.bases.iter().map(|basis| Basis::spanning(basis.terms().filter(is_free))).collect();
+        let plan = Plan { bases, ..plan };
+        let approximate = solve(problem, &plan, relaxation)?;
+        (plan, approximate)
+    } else {
+        (plan, unheld.clone())
+    };
+    let full_plan = Plan::full(problem.network(), order).map_err(Error::too_large)?;
+    let full = solve(problem, &full_plan, Relaxation::None)?;
+
+    // Both get back the variance that was held, so that an error counts as it does in a real run.
+    let restored = |part: &[Moments]| -> Vec<Moments> {
+        let restore = |output: usize| {
+            let held = |time: usize| {
+                (unheld[output].std[time].powi(2) - approximate[output].std[time].powi(2)).max(0.0)
+            };
+            let std = part[output]
+                .std
+                .iter()
+                .enumerate()
+                .map(|(time, std)| (std * std + held(time)).sqrt());
+            Moments { std: std.collect(), ..part[output].clone() }
+        };
+        (0..part.len()).map(restore).collect()
+    };
+    let (approximate, full) = (restored(&approximate), restored(&full));
+    let gap = Measure::of(problem, &full).gap(&approximate, &full);
+    let name = problem.selection.name(problem.network(), problem.selection.outputs[gap.output]);
+    let time = Graph::display_number(problem.timeline.outputs[gap.time]);
+    lines.insert(
+        0,
+        format!(
+            "2. The approximate system against full Galerkin of order {order}: {}",
+            verdict(gap.error <= tolerance)
+        ),
+    );
+    lines.push(format!("{} against {}", counted(plan.unknowns(), "unknown"), full_plan.unknowns()));
+    lines.push(format!(
+        "error {:.1e} in `{name}` at t = {time}, where the tolerance is {tolerance:.1e}",
+        gap.error
+    ));
+    lines.extend((gap.error > tolerance).then(|| {
+        "the bases are too small for this coupling: raise `neighbor_order`, compile in the outcome of \
+         `plan --tolerance`, or accept the error with `check_tolerance`".to_owned()
+    }));
+    Ok((gap.error, lines.join("\n   ")))
+}
+
+/// The variables that stay uncertain: all if they fit, or else those nearest to one subsystem.
+fn free_variables(problem: &Problem, plan: &Plan, order: usize) -> Result<Vec<VariableId>, Error> {
+    let network = problem.network();
+    let fits = |count: usize| {
+        let terms = IndexSet::count_capped(&vec![order; count], order);
+        count <= 2 || (terms <= MAX_TERMS && terms * network.states.len() as f64 <= MAX_UNKNOWNS)
+    };
+    if fits(network.variables.len()) {
+        return Ok(VariableId::all(network.variables.len()).collect());
+    }
+    let near = Truncation { order: 1, neighbor_order: 1, reach: 2 };
+    let near = Plan::truncated(network, plan.partition.clone(), near).map_err(Error::too_large)?;
+    let widest = near
+        .bases
+        .iter()
+        .rev()
+        .max_by_key(|basis| basis.size())
+        .map_or(&[][..], |basis| basis.variables());
+    Ok(widest
+        .iter()
+        .enumerate()
+        .take_while(|&(taken, _)| fits(taken + 1))
+        .map(|(_, &variable)| variable)
+        .collect())
+}
+
+fn verdict(holds: bool) -> &'static str {
+    if holds { "passed" } else { "FAILED" }
+}
