@@ -17,13 +17,17 @@ macro_rules! models {
 #[path = "."]
 mod files {
     pub mod grid118;
+    pub mod hotel;
+    pub mod ieee39;
     pub mod kraichnan_orszag;
     pub mod kuramoto80;
     pub mod kuramoto80_strong;
+    pub mod pollu;
     pub mod ring;
     pub mod robertson;
     pub mod robertson_dae;
     pub mod six_zone;
+    pub mod spe10;
     pub mod stability_strong;
     pub mod stability_weak;
     pub mod three_oscillators;
@@ -43,4 +47,8 @@ models!(
     robertson
     robertson_dae
     kraichnan_orszag
+    pollu
+    ieee39
+    hotel
+    spe10
 );

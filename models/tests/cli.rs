@@ -129,6 +129,47 @@ fn verify_and_explain_print_their_findings() {
     let folder = Folder::new();
     assert!(folder.run("two_zone verify", 0).out.contains("Galerkin"));
     assert!(folder.run("three_oscillators explain", 0).out.contains("w1 to degree 4"));
+    assert!(folder.run("pollu verify", 0).out.contains("1. and 2. are left out"));
+    assert!(folder.run("pollu explain", 0).out.contains("These are the linear bases"));
+}
+
+#[test]
+fn costly_bases_say_so_and_keep_to_their_time() {
+    let ended = Folder::new().run("hotel --order 3 --max-seconds 1", 1);
+    assert!(
+        ended.err.contains("predicted to take") && ended.err.contains("--max-seconds"),
+        "{}",
+        ended.err
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn a_long_run_shows_its_progress_and_an_interrupt_keeps_its_result() {
+    use std::io::{BufRead, BufReader};
+    use std::process::{Command, Stdio};
+
+    let folder = Folder::new();
+    let mut run = Command::new(env!("CARGO_BIN_EXE_pwr-models"))
+        .args("ieee39 --method qmc --tolerance 1e-7 --threads 1 --output r.json".split(' '))
+        .current_dir(&folder.0)
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut lines = BufReader::new(run.stderr.take().unwrap()).lines().map(Result::unwrap);
+    assert!(lines.next().unwrap().contains(" s: sampling, round"));
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -INT {}", run.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+    assert!(lines.collect::<String>().contains("the run was interrupted"));
+    assert_eq!(run.wait().unwrap().code(), Some(3));
+    let json = folder.json("r.json");
+    assert!(json["tolerance_met"] == false && json["error_estimate"].as_f64().unwrap() < 0.1);
 }
 
 #[test]

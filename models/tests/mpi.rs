@@ -27,7 +27,8 @@ fn is_the_same_on_any_number_of_ranks(words: &[&str]) {
         assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
         assert_eq!(String::from_utf8_lossy(&run.stdout).matches("solved in").count(), 1);
         let result: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
-        assert_eq!(result["stats"]["messages"].as_u64().unwrap() > 0, ranks > 1);
+        let is_shared = ranks > 1 && result["stats"]["route"] == "galerkin";
+        assert_eq!(result["stats"]["messages"].as_u64().unwrap() > 0, is_shared);
         result
     });
     for other in others {
@@ -54,8 +55,15 @@ fn both_forms_of_pwr_do_not_depend_on_the_ranks() {
 
 #[test]
 fn nor_do_a_tolerance_an_integral_and_fewer_pieces_than_ranks() {
-    is_the_same_on_any_number_of_ranks(&["six_zone", "--tolerance", "1e-2", "--threads", "1"]);
+    let words = "kuramoto80 --only phase --tolerance 1e-3 --relaxation adaptive --threads 1";
+    is_the_same_on_any_number_of_ranks(&words.split(' ').collect::<Vec<_>>());
+    is_the_same_on_any_number_of_ranks(&["six_zone", "--threads", "1"]);
     is_the_same_on_any_number_of_ranks(&["stability_strong", "--threads", "1"]);
+}
+
+#[test]
+fn nor_do_fitted_terms() {
+    is_the_same_on_any_number_of_ranks(&["pollu", "--threads", "1"]);
 }
 
 #[test]

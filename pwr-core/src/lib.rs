@@ -8,6 +8,7 @@ pub mod data;
 mod fingerprint;
 pub mod graph;
 pub mod index;
+pub mod lanes;
 pub mod limits;
 pub mod network;
 pub mod plan;

@@ -29,6 +29,8 @@ pub struct Network {
     pub processes: Vec<Process>,
     /// What the user should know about every run of this model.
     pub warnings: Vec<String>,
+    /// What they should know about a result that rests on its being smooth.
+    pub switch_warnings: Vec<String>,
 }
 
 /// A standardised random variable.
@@ -126,6 +128,30 @@ impl Network {
     /// The name of a state, as in the source.
     pub fn state_name(&self, state: StateId) -> String {
         Field::containing(&self.state_fields, state.index()).scalar_name(state.index())
+    }
+
+    /// The rates of the states, and then the integrands of the integrals.
+    pub fn equations(&self) -> impl Iterator<Item = NodeId> + '_ {
+        let integrals = self.observables.iter().filter(|observable| observable.integral);
+        self.states.iter().map(|state| state.rate).chain(integrals.map(|own| own.value))
+    }
+
+    /// Whether the start and the [`equations`](Self::equations) are free of uncertain switches.
+    pub fn is_smooth(&self) -> bool {
+        let starts = self.states.iter().map(|state| state.start);
+        !self.has_uncertain_switch(self.equations().chain(starts))
+    }
+
+    /// Whether one of `formulas` has a jump or a kink whose place is uncertain.
+    pub fn has_uncertain_switch(&self, formulas: impl IntoIterator<Item = NodeId>) -> bool {
+        let switches = |id: NodeId| match self.graph.node(id) {
+            Node::Unary(operation, _) => operation.switches(),
+            Node::Binary(operation, ..) => operation.switches(),
+            _ => false,
+        };
+        let is_uncertain = |id: NodeId| !self.graph.dependence(id).is_certain();
+        let nodes = self.graph.reachable_through(formulas, is_uncertain);
+        nodes.into_iter().any(|id| switches(id) && is_uncertain(id))
     }
 
     /// The same model with every variable but those of `keep` held at zero, its mean.

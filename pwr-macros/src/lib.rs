@@ -5,7 +5,7 @@
 //! | `parse` | the module's tokens | `pwr_core::syntax::Model` |
 //! | `unroll` | that model and its data file | `Network`, unless it has to wait for start-up |
 //! | `plan` | the network | `Plan`, unless the partition has to be found at start-up |
-//! | `emit` | all three | the user's module with `model()`, the Galerkin kernels and a test added |
+//! | `emit` | all three | the user's module with `model()`, the Galerkin kernels, the code of points and a test added |
 
 mod emit;
 mod files;
@@ -17,11 +17,15 @@ mod tests;
 use proc_macro2::TokenStream;
 use pwr_core::network::Network;
 use pwr_core::plan::{Plan, PlanFile, Truncation};
+use pwr_core::project::Forecast;
 use pwr_core::unroll::{self, Inputs, UnrollError};
 
 use files::Files;
 use parse::Parsed;
 use report::Report;
+
+/// A solve takes at least this many. Bases that cost too much even then are never solved unasked.
+const FEWEST_EVALUATIONS: f64 = 100.0;
 
 /// Turns a module of ordinary Rust into a model whose uncertainty can be propagated.
 ///
@@ -47,7 +51,7 @@ fn expand(arguments: TokenStream, item: TokenStream, report: &mut Report) -> Tok
     let network = unroll_now(&parsed, &files, report);
     let plan = network.as_ref().and_then(|network| plan_now(&parsed, &files, network, report));
     if report.is_empty() {
-        emit::model(&parsed, &files, network.as_ref().zip(plan.as_ref()))
+        emit::model(&parsed, &files, network.as_ref(), plan.as_ref())
     } else {
         emit::placeholder(&parsed)
     }
@@ -68,7 +72,7 @@ fn unroll_now(parsed: &Parsed, files: &Files, report: &mut Report) -> Option<Net
     None
 }
 
-/// The plan, if it is known without solving anything.
+/// The plan, if it is known without solving anything and a run is likely to use it.
 ///
 /// A basis that is too large is refused at start-up, since other methods need none.
 fn plan_now(
@@ -86,5 +90,10 @@ fn plan_now(
     let options = &parsed.model.options;
     let truncation =
         Truncation { order: options.order, neighbor_order: options.neighbor_order, reach: 1 };
-    Plan::truncated(network, Plan::obvious_partition(network, options.order)?, truncation).ok()
+    let partition = Plan::obvious_partition(network, options.order)?;
+    let is_used = |plan: &Plan| {
+        let forecast = || Forecast::of(network, plan, options.quadrature_level);
+        options.names_bases || (network.is_smooth() && forecast().is_cheap(FEWEST_EVALUATIONS))
+    };
+    Plan::truncated(network, partition, truncation).ok().filter(is_used)
 }

@@ -59,7 +59,7 @@ pub use pwr_macros::pwr_model;
 pub use results::report::{Format, Report};
 pub use results::solution::{
     Crossing, Distribution, Effect, Grouping, Histogram, Interaction, Output, Probability,
-    Realization, Share, Sobol, Solution, Stats, Surrogate, Term, Window,
+    Realization, Route, Share, Sobol, Solution, Stats, Surrogate, Term, Window,
 };
 pub use study::Study;
 pub use study::plan::Plan;

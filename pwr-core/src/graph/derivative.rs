@@ -61,21 +61,27 @@ impl Graph {
                 if !moves(self, operand) {
                     continue;
                 }
-                let seed = |at| if at == position { one } else { zero };
-                let slope = match self.node(id) {
-                    Node::Unary(operation, x) => self.slope(operation, x, id),
-                    Node::Binary(operation, x, y) => {
-                        self.binary_tangent(operation, [x, y], [seed(0), seed(1)], id)
-                    }
-                    Node::Select(test, ..) => self.select(test, seed(1), seed(2)),
-                    _ => zero,
-                };
+                let slope = self.partial(id, position);
                 let share = self.mul(adjoint, slope);
                 let sum = adjoints.entry(operand).or_insert(zero);
                 *sum = self.add(*sum, share);
             }
         }
         gradient
+    }
+
+    /// The derivative of a node by its operand at `position`.
+    pub(super) fn partial(&mut self, id: NodeId, position: usize) -> NodeId {
+        let [zero, one] = [0.0, 1.0].map(|value| self.constant(value));
+        let seed = |at| if at == position { one } else { zero };
+        match self.node(id) {
+            Node::Unary(operation, x) => self.slope(operation, x, id),
+            Node::Binary(operation, x, y) => {
+                self.binary_tangent(operation, [x, y], [seed(0), seed(1)], id)
+            }
+            Node::Select(test, ..) => self.select(test, seed(1), seed(2)),
+            _ => zero,
+        }
     }
 
     /// The derivative of `value = operation(x)` by `x`.

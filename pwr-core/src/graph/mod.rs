@@ -5,8 +5,10 @@
 
 mod derivative;
 mod display;
+mod jacobian;
 mod linear;
 mod operation;
+mod pace;
 mod tape;
 
 use std::fmt;
@@ -17,8 +19,10 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::index::{FunctionId, NodeId, StateId, VariableId};
 use crate::probability::Family;
+pub use jacobian::Slopes;
 pub use linear::LinearForm;
 pub use operation::{Binary, Unary};
+pub use pace::Pace;
 pub use tape::{Point, Tape};
 
 /// An `f64` that is compared and hashed by its bits.
@@ -330,6 +334,18 @@ impl Graph {
             }
         }
         order
+    }
+
+    /// For every node, how often `roots` and the nodes that they need read it.
+    pub fn uses(&self, roots: &[NodeId]) -> Vec<u32> {
+        let mut uses = vec![0; self.len()];
+        roots.iter().for_each(|root| uses[root.index()] += 1);
+        for id in NodeId::all(self.len()).rev() {
+            if uses[id.index()] > 0 {
+                self.operands(id).iter().for_each(|operand| uses[operand.index()] += 1);
+            }
+        }
+        uses
     }
 
     /// Adds `node` of the graph `source` to this one, with other operands.

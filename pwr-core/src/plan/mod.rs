@@ -97,6 +97,18 @@ impl Plan {
         self.bases.iter().map(|basis| basis.set().order()).max().unwrap_or(0)
     }
 
+    /// The highest degree in each of so many `variables`.
+    pub fn max_degrees(&self, variables: usize) -> Vec<usize> {
+        let mut degrees = vec![0; variables];
+        for basis in &self.bases {
+            let own = basis.set().max_degrees(basis.variables().len());
+            for (variable, degree) in basis.variables().iter().zip(own) {
+                degrees[variable.index()] = degree.max(degrees[variable.index()]);
+            }
+        }
+        degrees
+    }
+
     /// The number of coefficients of all states.
     pub fn unknowns(&self) -> usize {
         let of = |subsystem| self.partition.members(subsystem).len() * self.basis(subsystem).size();
@@ -105,6 +117,12 @@ impl Plan {
 }
 
 impl Truncation {
+    /// The next rule: one more order, neighbour order and link of reach.
+    pub fn raised(self) -> Self {
+        let Self { order, neighbor_order, reach } = self;
+        Self { order: order + 1, neighbor_order: neighbor_order + 1, reach: reach.max(1) + 1 }
+    }
+
     /// A subsystem's variables, nearest first, and the highest degree in its own and its neighbours'.
     fn axes(
         self,

@@ -124,6 +124,20 @@ impl Family {
         self.0.rules.get(points, compute)
     }
 
+    /// The mean fourth power of the polynomial of a `degree` that exists.
+    pub fn kurtosis(&self, degree: usize) -> f64 {
+        self.product(degree, degree).iter().map(|share| share * share).sum()
+    }
+
+    /// The numbers of ψ_n = (slope · x + offset) ψ_(n−1) + weight · ψ_(n−2), for a `degree` n from one on.
+    pub fn step(&self, degree: usize) -> [f64; 3] {
+        // The expansion of x ψ_(n−1), since ψ_1 = x.
+        let product = self.product(1, degree - 1);
+        let slope = product[degree].recip();
+        let weight = degree.checked_sub(2).map_or(0.0, |lower| -slope * product[lower]);
+        [slope, -slope * product[degree - 1], weight]
+    }
+
     /// The expansion of ψ_a ψ_b: entry c is E[ψ_a ψ_b ψ_c], for c up to a + b or the last degree.
     ///
     /// Entries that orthonormality or parity decide are exactly 0 or 1.

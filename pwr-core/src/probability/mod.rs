@@ -22,4 +22,5 @@ pub use copula::{Copula, NotPositiveDefinite};
 pub use distribution::{Argument, DISTRIBUTIONS, Signature, Standardised, signature};
 pub use error::DistributionError;
 pub use family::Family;
+pub use quantile::{normal as normal_score, normal_rank};
 pub use recurrence::GaussRule;

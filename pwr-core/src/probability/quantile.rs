@@ -15,12 +15,12 @@ const LOG_RANGE: f64 = 700.0;
 
 /// The standard normal distribution.
 #[inline]
-pub(super) fn normal(probability: f64) -> f64 {
+pub fn normal(probability: f64) -> f64 {
     -SQRT_2 * erfc_inv(2.0 * probability)
 }
 
 /// The inverse of [`normal`], kept strictly between 0 and 1 so that no quantile of it is infinite.
-pub(super) fn normal_rank(score: f64) -> f64 {
+pub fn normal_rank(score: f64) -> f64 {
     (0.5 * erfc(-score / SQRT_2)).clamp(f64::EPSILON, 1.0 - f64::EPSILON)
 }
 

@@ -10,11 +10,14 @@ use super::local::Space;
 use super::program::{Factor, Instruction, Program, Register};
 use super::shape::{Batch, Method, Shape, Step};
 use super::steady::Degrees;
-use super::tensor::{MAX_PAIRS, Tensor};
+use super::tensor::Tensor;
 use super::transform::{from_nodes, to_nodes};
 use crate::basis::{IndexSet, MAX_TERMS};
 use crate::fingerprint::fingerprint;
 use crate::limits::TooLarge;
+
+/// The most pairs of terms that are added to find those of a partial product.
+const MAX_PAIRS: usize = 100_000_000;
 
 /// The tables that depend on a basis and not on the equations, so that shapes can share them.
 #[derive(Default)]

@@ -9,6 +9,7 @@
 
 mod circuit;
 mod coefficientwise;
+mod forecast;
 mod grid;
 mod local;
 mod lower;
@@ -27,6 +28,7 @@ use crate::graph::{Point, Tape};
 use crate::limits::TooLarge;
 pub use circuit::{Circuit, Gate};
 pub use coefficientwise::{Polynomial, Symbol};
+pub use forecast::Forecast;
 pub use grid::Grid;
 pub use local::{Local, Space};
 pub use lower::Rule;

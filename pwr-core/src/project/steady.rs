@@ -60,6 +60,12 @@ impl Degrees {
         self.total
     }
 
+    /// About how many terms it has up to the total degree `order`.
+    pub(super) fn count(&self, order: f64) -> f64 {
+        let caps: Vec<usize> = self.along.values().copied().collect();
+        IndexSet::count_capped(&caps, self.total.min(order as usize))
+    }
+
     /// The terms of the factor that reach the basis when it is multiplied by `operands` expansions.
     pub fn terms(&self, space: &Space, operands: usize) -> Result<IndexSet, TooLarge> {
         let keep = |term: &MultiIndex| {

@@ -25,6 +25,8 @@ pub struct Options {
     pub check: bool,
     /// The error that this test accepts.
     pub check_tolerance: f64,
+    /// Whether the user gave `order`, `neighbor_order` or `plan`.
+    pub names_bases: bool,
 }
 
 impl Default for Options {
@@ -40,6 +42,7 @@ impl Default for Options {
             plan: None,
             check: true,
             check_tolerance: 1e-2,
+            names_bases: false,
         }
     }
 }

@@ -57,6 +57,7 @@ impl Interpreter<'_> {
         Ok(Network {
             graph: mem::take(&mut self.graph),
             warnings: mem::take(&mut self.warnings),
+            switch_warnings: mem::take(&mut self.switch_warnings),
             ..network
         })
     }

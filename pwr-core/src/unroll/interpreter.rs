@@ -44,6 +44,7 @@ pub struct Interpreter<'a> {
     /// The last `panic!` that was reached.
     pub panic: Option<SpanId>,
     pub warnings: Vec<String>,
+    pub switch_warnings: Vec<String>,
     mistakes: Vec<Mistake>,
     blamed: FxHashSet<SpanId>,
     warned_lines: FxHashSet<u32>,
@@ -68,6 +69,7 @@ impl<'a> Interpreter<'a> {
             span: SpanId::new(0),
             panic: None,
             warnings: Vec::new(),
+            switch_warnings: Vec::new(),
             mistakes: Vec::new(),
             blamed: FxHashSet::default(),
             warned_lines: FxHashSet::default(),
@@ -163,24 +165,31 @@ impl<'a> Interpreter<'a> {
 
     /// Warns about the expression in hand, once for each line.
     pub fn warn(&mut self, message: impl Display) {
-        if self.warned_lines.insert(self.model.lines[self.span.index()]) {
-            self.warnings.push(format!("{}: {message}", self.model.location(self.span)));
-        }
+        let warning = self.located_once(message);
+        self.warnings.extend(warning);
     }
 
     /// Warns that an uncertain value passes through a kink or a jump.
     pub fn warn_of_switch(&mut self, operation: &str) {
-        self.warn(format_args!(
+        let warning = self.located_once(format_args!(
             "`{operation}` of an uncertain value is not smooth, so the expansion converges slowly; \
-             use a smooth blend such as `tanh`, or compare with `--method qmc`"
+             give a tolerance, or use a smooth blend such as `tanh`"
         ));
+        self.switch_warnings.extend(warning);
+    }
+
+    fn located_once(&mut self, message: impl Display) -> Option<String> {
+        let is_new = self.warned_lines.insert(self.model.lines[self.span.index()]);
+        is_new.then(|| format!("{}: {message}", self.model.location(self.span)))
     }
 
     /// Evaluates what will not be part of the equations, and so deserves no warning.
     pub fn evaluate_quietly(&mut self, id: ExpressionId) -> Outcome<Value> {
-        let (count, lines) = (self.warnings.len(), self.warned_lines.clone());
+        let counts = (self.warnings.len(), self.switch_warnings.len());
+        let lines = self.warned_lines.clone();
         let value = self.evaluate(id);
-        self.warnings.truncate(count);
+        self.warnings.truncate(counts.0);
+        self.switch_warnings.truncate(counts.1);
         self.warned_lines = lines;
         value
     }

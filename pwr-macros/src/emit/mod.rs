@@ -1,6 +1,7 @@
 //! The macro's output: the user's module, `model()`, and one hidden child module for the rest.
 
 mod kernels;
+mod lanes;
 mod load;
 mod plain;
 
@@ -13,10 +14,16 @@ use syn::{Expr, Item, parse_quote};
 use crate::files::{File, Files};
 use crate::parse::{Parsed, from_child_module};
 
-/// The expansion of a model without mistakes. `system` is absent if it waits for start-up.
-pub fn model(parsed: &Parsed, files: &Files, system: Option<(&Network, &Plan)>) -> TokenStream {
+/// The expansion of a model without mistakes. What is absent waits for start-up.
+pub fn model(
+    parsed: &Parsed,
+    files: &Files,
+    network: Option<&Network>,
+    plan: Option<&Plan>,
+) -> TokenStream {
     let options = &parsed.model.options;
-    let kernels = kernels::emit(system, options.quadrature_level);
+    let kernels = kernels::emit(network.zip(plan), options.quadrature_level);
+    let lanes = lanes::emit(network);
     let check = options.check.then(check);
     let definition = definition(parsed, files);
     let loaders =
@@ -41,6 +48,10 @@ pub fn model(parsed: &Parsed, files: &Files, system: Option<(&Network, &Plan)>) 
 
             mod kernels {
                 #kernels
+            }
+
+            mod lanes {
+                #lanes
             }
         }
 
@@ -116,6 +127,7 @@ fn definition(parsed: &Parsed, files: &Files) -> TokenStream {
             outside: &[#(#shims),*],
             plain: __runtime::plain::<__Equations>,
             kernels: kernels::ALL,
+            lanes: lanes::ALL,
         }
     }
 }

@@ -112,6 +112,7 @@ impl Parser<'_> {
             "data" => (options.data, arguments.data) = self.file_name(value).unzip(),
             _ => (options.plan, arguments.plan) = self.file_name(value).unzip(),
         }
+        options.names_bases |= matches!(name, "order" | "neighbor_order" | "plan");
         self.model.options = options;
         Ok(())
     }

@@ -101,6 +101,21 @@ pub enum Error {
     #[error("the run was cancelled by its progress function")]
     Cancelled,
 
+    /// The budget of time ended before there was any result.
+    #[error(
+        "there was no result within the budget of {seconds} s; raise it with --max-seconds, or name no bases, \
+         or give a --tolerance, so that a cheaper route is taken"
+    )]
+    #[non_exhaustive]
+    OutOfTime {
+        /// That budget.
+        seconds: f64,
+    },
+
+    /// The run was interrupted before there was any result.
+    #[error("the run was interrupted before it had any result")]
+    Interrupted,
+
     /// A file is no saved solution, is damaged, or comes from a later release.
     #[error("cannot load `{}`: {reason}", path.display())]
     #[non_exhaustive]

@@ -1,5 +1,6 @@
 //! What every other layer needs: errors, settings, progress and files.
 
+pub(crate) mod budget;
 pub(crate) mod error;
 pub(crate) mod files;
 pub(crate) mod progress;

@@ -1,4 +1,4 @@
-//! Reports of how far a run has come, and its cancellation.
+//! Reports of how far a run has come, and what ends it early.
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -24,7 +24,7 @@ pub enum Stage {
     Planning,
     /// Solving for the expansion.
     Solving,
-    /// Solving on ever better bases, to meet the tolerance.
+    /// Solving on ever better bases, to meet a tolerance.
     Refining,
     /// Solving the model at sampled points, or at the nodes of a grid.
     Sampling,
@@ -54,6 +54,8 @@ pub struct Progress {
     pub round: usize,
     /// The share of this round's time span, or of its points, that is done: from 0 to 1.
     pub fraction: f64,
+    /// Roughly how long this stage will take on one thread, where that is known in advance.
+    pub predicted_seconds: Option<f64>,
 }
 
 type Callback = dyn FnMut(Progress) -> ControlFlow<()> + Send;
@@ -74,7 +76,7 @@ impl fmt::Debug for Listener {
     }
 }
 
-/// The run was cancelled. Every later call of its [`Monitor`] says so again, at once.
+/// The run has to end. Every later call of its [`Monitor`] says so again, at once.
 #[derive(Debug)]
 pub(crate) struct Cancelled;
 
@@ -84,7 +86,15 @@ impl From<Cancelled> for Error {
     }
 }
 
-/// One run's line to the listener. Without a listener each call is one untaken branch.
+/// Why a run has to end. Only the listener forbids a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    Listener,
+    Interrupt,
+    Deadline,
+}
+
+/// One run's line to the listener and to the clock.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Monitor {
     shared: Option<Arc<Shared>>,
@@ -94,10 +104,14 @@ pub(crate) struct Monitor {
 
 #[derive(Debug)]
 struct Shared {
-    listener: Listener,
+    listener: Option<Listener>,
     progress: Mutex<Progress>,
     started: Instant,
     cancelled: AtomicBool,
+    interrupt: Arc<AtomicBool>,
+    /// The microsecond at which the budget of time ends, and whether that has been seen to pass.
+    deadline: AtomicU64,
+    is_late: AtomicBool,
     /// The parts that were reported, and the microsecond of the next heartbeat. These are read
     /// without the lock, so threads do not queue up between reports.
     parts: AtomicUsize,
@@ -107,17 +121,20 @@ struct Shared {
 }
 
 impl Monitor {
-    pub fn new(listener: Option<Listener>) -> Self {
-        let share = |listener| Shared {
+    pub fn new(listener: Option<Listener>, interrupt: Option<Arc<AtomicBool>>) -> Self {
+        let shared = Shared {
             listener,
             progress: Mutex::default(),
             started: Instant::now(),
             cancelled: AtomicBool::new(false),
+            interrupt: interrupt.unwrap_or_default(),
+            deadline: AtomicU64::new(u64::MAX),
+            is_late: AtomicBool::new(false),
             parts: AtomicUsize::new(0),
             due: AtomicU64::new(0),
             points: Default::default(),
         };
-        Self { shared: listener.map(share).map(Arc::new), is_quiet: false }
+        Self { shared: Some(Arc::new(shared)), is_quiet: false }
     }
 
     /// For work outside any run.
@@ -131,8 +148,27 @@ impl Monitor {
         Self { shared: self.shared.clone(), is_quiet: true }
     }
 
+    /// The seconds after its beginning at which the run has to end.
+    pub fn deadline(&self) -> f64 {
+        1e-6 * self.shared.as_ref().map_or(u64::MAX, |shared| shared.deadline.load(Relaxed)) as f64
+    }
+
+    /// Has the run end so many `seconds` after it began, whatever was set before.
+    pub fn set_deadline(&self, seconds: f64) {
+        if let Some(shared) = &self.shared {
+            shared.deadline.store((1e6 * seconds) as u64, Relaxed);
+            shared.is_late.store(shared.started.elapsed().as_secs_f64() >= seconds, Relaxed);
+            shared.due.store(0, Relaxed);
+        }
+    }
+
     pub fn begin(&self, stage: Stage) -> Result<(), Cancelled> {
-        self.report(|progress| *progress = Progress { stage, ..Progress::default() })
+        self.begin_predicted(stage, None)
+    }
+
+    pub fn begin_predicted(&self, stage: Stage, seconds: Option<f64>) -> Result<(), Cancelled> {
+        let begun = Progress { stage, predicted_seconds: seconds, ..Progress::default() };
+        self.report(|progress| *progress = begun)
     }
 
     /// Begins a solve of the expansion, or of the model at so many `points`.
@@ -164,17 +200,24 @@ impl Monitor {
         self.check()
     }
 
-    /// Gives the listener a chance to cancel.
+    /// Looks at the clock, and gives the listener a chance to cancel.
     pub fn poll(&self) -> Result<(), Cancelled> {
         self.reach(0.0)
     }
 
-    /// Fails if the listener has cancelled.
+    /// Fails if the run is known to have to end.
     pub fn check(&self) -> Result<(), Cancelled> {
-        match &self.shared {
-            Some(shared) if shared.cancelled.load(Relaxed) => Err(Cancelled),
-            _ => Ok(()),
-        }
+        self.stop().map_or(Ok(()), |_| Err(Cancelled))
+    }
+
+    pub fn stop(&self) -> Option<Stop> {
+        let shared = self.shared.as_ref()?;
+        let flags = [
+            (&shared.cancelled, Stop::Listener),
+            (&*shared.interrupt, Stop::Interrupt),
+            (&shared.is_late, Stop::Deadline),
+        ];
+        flags.into_iter().find(|(flag, _)| flag.load(Relaxed)).map(|(_, stop)| stop)
     }
 
     fn report(&self, update: impl FnOnce(&mut Progress)) -> Result<(), Cancelled> {
@@ -182,10 +225,14 @@ impl Monitor {
         let mut progress = shared.progress.lock().unwrap_or_else(PoisonError::into_inner);
         self.check()?;
         update(&mut progress);
+        let (now, deadline) = (shared.started.elapsed(), shared.deadline.load(Relaxed));
         shared.parts.store((PARTS * progress.fraction) as usize, Relaxed);
-        shared.due.store((shared.started.elapsed() + HEARTBEAT).as_micros() as u64, Relaxed);
-        let mut callback = shared.listener.0.lock().unwrap_or_else(PoisonError::into_inner);
-        shared.cancelled.store(callback(*progress).is_break(), Relaxed);
+        shared.due.store(deadline.min((now + HEARTBEAT).as_micros() as u64), Relaxed);
+        shared.is_late.store(now.as_micros() as u64 >= deadline, Relaxed);
+        if let Some(listener) = &shared.listener {
+            let mut callback = listener.0.lock().unwrap_or_else(PoisonError::into_inner);
+            shared.cancelled.store(callback(*progress).is_break(), Relaxed);
+        }
         self.check()
     }
 }

@@ -1,6 +1,8 @@
 //! The choices that a study makes.
 
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use crate::base::error::Error;
 use crate::base::progress::Listener;
@@ -9,7 +11,8 @@ use crate::base::progress::Listener;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// The approximate Galerkin system, with a small basis for each subsystem.
+    /// The approximate Galerkin system, with a small basis for each subsystem. To meet a tolerance,
+    /// or where no bases are named, it also fits terms to points of the model if that is cheaper.
     #[default]
     Pwr,
     /// The same subsystems and bases, each solved at the nodes of its own quadrature grid.
@@ -91,7 +94,7 @@ pub enum Sweep {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Settings {
     pub method: Method,
-    pub relaxation: Relaxation,
+    pub relaxation: Option<Relaxation>,
     pub sweep: Sweep,
     pub partitioning: Option<Partitioning>,
     pub subsystems: Option<usize>,
@@ -117,6 +120,8 @@ pub(crate) struct Settings {
     pub only: Vec<String>,
     pub skip_generated: bool,
     pub listener: Option<Listener>,
+    /// Once this is set, the run ends with the best result that it has.
+    pub interrupt: Option<Arc<AtomicBool>>,
 }
 
 impl Settings {
@@ -165,12 +170,9 @@ impl Settings {
             self.max_seconds.is_none_or(|seconds| seconds > 0.0),
             "the budget of time must be above zero",
         )?;
-        require(
-            self.tolerance.is_some() || (self.max_seconds, self.max_unknowns) == (None, None),
-            "a budget of time or of unknowns limits the search for a tolerance; give one, or drop the budget",
-        )?;
         require(self.max_sweeps != Some(0), "the number of sweeps must be 1 or more")?;
-        let windows = if let Relaxation::Fixed(windows) = self.relaxation { windows } else { 1 };
+        let windows =
+            if let Some(Relaxation::Fixed(windows)) = self.relaxation { windows } else { 1 };
         require(
             (1..=1_000_000).contains(&windows),
             "the number of windows must be from 1 to 1000000",

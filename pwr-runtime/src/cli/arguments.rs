@@ -14,7 +14,7 @@ const EXAMPLES: &str = "\
 Examples:
   --output report.html                   solve, and write a page to look at
   --output r.json --output r.csv         the same for programs and spreadsheets
-  --tolerance 1e-3                       choose the bases to meet an error
+  --tolerance 1e-3                       meet an error, by the cheapest route
   --limit 'x1>3'                         the probability of crossing a limit
   --set 'w1=Normal(1, 0.3)' --t-end 5    other inputs, with no rebuild
   --method qmc --samples 8192            sample, for comparison
@@ -23,7 +23,8 @@ Examples:
   plan --tolerance 1e-3 --output p.json  save the bases, for --plan or `plan = \"p.json\"`
   verify                                 compare with full Galerkin
 
-Exit status: 0 done, 1 failed, 2 wrong usage, 3 results written but --tolerance not met.";
+Exit status: 0 done, 1 failed, 2 wrong usage, 3 results written but --tolerance not met,
+130 interrupted; the best result so far, if there was one, is written.";
 
 /// Propagates the uncertainty of a model's parameters to its states and observables.
 #[derive(Debug, Parser)]
@@ -36,7 +37,7 @@ pub(super) struct Arguments {
     /// How to propagate the uncertainty
     #[arg(long, default_value = "pwr", value_parser = method_parser(), help_heading = "Method")]
     method: Method,
-    /// How to integrate the subsystems [default: adaptive]
+    /// How to integrate the subsystems [default: adaptive, or with --tolerance whichever is cheaper]
     #[arg(long, value_enum, help_heading = "Method")]
     relaxation: Option<Windowing>,
     /// The number of equal windows of `--relaxation fixed` [default: 1]
@@ -67,13 +68,13 @@ pub(super) struct Arguments {
     /// Cluster the states into N subsystems [default: as many as the eigenvalues show]
     #[arg(long, value_name = "N", help_heading = "Bases")]
     subsystems: Option<usize>,
-    /// Choose the bases, or the number of points, to meet this error, as a share of the peak std
+    /// Choose the bases and the number of points to meet this error, as a share of the peak std
     #[arg(long, value_name = "E", help_heading = "Accuracy")]
     tolerance: Option<f64>,
-    /// The most unknowns that --tolerance may use [default: 2000000]
+    /// The most unknowns that --tolerance may use [default: 2000000, or 50 a state]
     #[arg(long, value_name = "N", help_heading = "Accuracy")]
     max_unknowns: Option<usize>,
-    /// The most time that --tolerance may use [default: 120]
+    /// End by then, with the best result so far [default: 120 where pwr chooses the effort]
     #[arg(long, value_name = "S", help_heading = "Accuracy")]
     max_seconds: Option<f64>,
     /// Skip the error estimate
@@ -102,7 +103,7 @@ pub(super) struct Arguments {
     /// The output times
     #[arg(long, value_name = "A,B,C", value_delimiter = ',', value_parser = trimmed_number, help_heading = "Time")]
     times: Option<Vec<f64>>,
-    /// The local error, relative to each state's spread [default: tolerance / 30, or else 1e-6]
+    /// The local error, relative to each state's spread [default: as the tolerance needs, or else 1e-6]
     #[arg(long, value_name = "E", help_heading = "Time")]
     rtol: Option<f64>,
     /// A further local error, in the states' units [default: 0]
@@ -177,9 +178,12 @@ impl Arguments {
         let settings = &mut study.settings;
         settings.method = self.method;
         settings.relaxation = match (self.relaxation, self.windows) {
-            (None | Some(Windowing::Adaptive), None) => Relaxation::Adaptive,
-            (Some(Windowing::None), None) => Relaxation::None,
-            (None | Some(Windowing::Fixed), windows) => Relaxation::Fixed(windows.unwrap_or(1)),
+            (None, None) => None,
+            (Some(Windowing::Adaptive), None) => Some(Relaxation::Adaptive),
+            (Some(Windowing::None), None) => Some(Relaxation::None),
+            (None | Some(Windowing::Fixed), windows) => {
+                Some(Relaxation::Fixed(windows.unwrap_or(1)))
+            }
             (Some(_), Some(_)) => {
                 return Err(Error::setting("--windows goes with --relaxation fixed"));
             }

@@ -1,8 +1,8 @@
 //! The command line that every model gets.
 
 mod arguments;
-mod bar;
 mod paths;
+mod watch;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -20,7 +20,7 @@ use crate::results::report::{Limit, Report};
 use crate::results::solution::Solution;
 use crate::study::Study;
 use arguments::{Action, Arguments};
-use bar::with_bar;
+use watch::{INTERRUPTED, catch_interrupts, with_progress};
 
 const DONE: u8 = 0;
 const FAILED: u8 = 1;
@@ -106,7 +106,11 @@ fn run_as(name: String, model: Model, words: impl Iterator<Item = OsString>) -> 
     };
     ExitCode::from(act(&arguments, model).unwrap_or_else(|error| {
         eprintln!("error: {error}");
-        if matches!(error, Error::Setting(_)) { WRONG_USAGE } else { FAILED }
+        match error {
+            Error::Setting(_) => WRONG_USAGE,
+            Error::Interrupted => INTERRUPTED,
+            _ => FAILED,
+        }
     }))
 }
 
@@ -121,16 +125,23 @@ fn parse(name: String, words: impl Iterator<Item = OsString>) -> Result<Argument
 
 /// Returns the exit status.
 fn act(arguments: &Arguments, model: Model) -> Result<u8, Error> {
-    let study = arguments.configure(Study::new(model))?;
+    let mut study = arguments.configure(Study::new(model))?;
     study.settings.validate()?;
     paths::check(arguments)?;
-    let status = |tolerance_met| if tolerance_met { DONE } else { TOLERANCE_NOT_MET };
+    let has_partial_results =
+        matches!(arguments.action, Action::Solve | Action::Plan) && arguments.load.is_none();
+    let was_interrupted = has_partial_results.then(|| catch_interrupts(&mut study));
+    let status = |tolerance_met: bool| match tolerance_met {
+        false => TOLERANCE_NOT_MET,
+        true if was_interrupted.as_ref().is_some_and(|test| test()) => INTERRUPTED,
+        true => DONE,
+    };
     match arguments.action {
         Action::Solve => {
             let accept = |problem: &Problem| check_limits(problem, &arguments.limit);
             let solution = match &arguments.load {
                 Some(path) => Solution::load(path)?,
-                None => with_bar(study, |study| study.solve_if(accept))?,
+                None => with_progress(study, |study| study.solve_if(accept))?,
             };
             let report = || report(&solution, arguments);
             let pool = ThreadPoolBuilder::new().num_threads(arguments.threads.unwrap_or(0)).build();
@@ -138,19 +149,19 @@ fn act(arguments: &Arguments, model: Model) -> Result<u8, Error> {
             Ok(status(solution.tolerance_met()))
         }
         Action::Plan => {
-            let plan = with_bar(study, |study| study.plan())?;
+            let plan = with_progress(study, |study| study.plan())?;
             warn(plan.warnings());
             arguments.output.iter().try_for_each(|path| plan.save(path))?;
             print(&if arguments.output.is_empty() { plan.to_json() } else { plan.to_string() });
             Ok(status(plan.tolerance_met()))
         }
         Action::Verify => {
-            let verification = with_bar(study, |study| study.verify())?;
+            let verification = with_progress(study, |study| study.verify())?;
             print(&verification.to_string());
             Ok(if verification.passed() { DONE } else { FAILED })
         }
         Action::Explain => {
-            print(with_bar(study, |study| study.explain())?.trim_end());
+            print(with_progress(study, |study| study.explain())?.trim_end());
             Ok(DONE)
         }
     }

@@ -88,6 +88,11 @@ impl Model {
         self.definition().map_or(&[], |definition| definition.kernels)
     }
 
+    /// The code that it generated for points.
+    pub(crate) fn lanes(&self) -> &'static [private::lanes::Generated] {
+        self.definition().map_or(&[], |definition| definition.lanes)
+    }
+
     /// The same model with other generated code.
     #[cfg(test)]
     pub(crate) fn with_kernels(&self, kernels: Vec<private::kernel::Generated>) -> Self {

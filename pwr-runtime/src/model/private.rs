@@ -14,6 +14,7 @@ pub use super::flat::{Array, Equations, Inputs, Scalars, Structure, plain};
 pub use super::{Bound, Plain};
 use super::{Model, ModelError, Origin};
 pub use crate::numerics::kernel::generated as kernel;
+pub use crate::numerics::lanes::generated as lanes;
 pub use crate::study::verify::check;
 
 /// Makes the user's functions callable, or gives `None` if the data do not fit them.
@@ -38,6 +39,8 @@ pub struct Definition {
     pub plain: MakePlain,
     /// The projected right-hand sides and Jacobians.
     pub kernels: &'static [kernel::Generated],
+    /// The rates, the Jacobian and the LU of the model itself.
+    pub lanes: &'static [lanes::Generated],
 }
 
 impl Definition {

@@ -1,7 +1,6 @@
 //! A model bound to its data and its settings: what every method starts from.
 
-use std::sync::OnceLock;
-use std::time::{Duration, Instant};
+use std::sync::{Arc, OnceLock};
 
 use pwr_core::index::StateId;
 use pwr_core::network::Network;
@@ -14,6 +13,7 @@ use crate::model::selection::Selection;
 use crate::model::timeline::Timeline;
 use crate::model::{Bound, Model};
 use crate::numerics::kernel::generated::Generated;
+use crate::solve::ensemble::Lanes;
 use crate::solve::scales::{Pilot, pilot};
 
 /// The default integration tolerance, relative to each state's spread.
@@ -22,8 +22,8 @@ const RTOL: f64 = 1e-6;
 /// The default number of equal intervals between output times.
 const INTERVALS: usize = 16;
 
-/// The default budget of time for a tolerance.
-const MAX_SECONDS: f64 = 120.0;
+/// Unless it is measured what is needed, the local error is this share of a tolerance.
+const RTOL_SHARE: f64 = 1.0 / 30.0;
 
 /// The most numbers that the results of a run may hold.
 pub(crate) const MAX_RESULTS: usize = 1_000_000_000;
@@ -32,18 +32,19 @@ pub(crate) const MAX_RESULTS: usize = 1_000_000_000;
 pub(crate) struct Problem {
     pub model: Model,
     pub settings: Settings,
-    pub bound: Bound,
+    pub bound: Arc<Bound>,
     pub timeline: Timeline,
     pub selection: Selection,
-    pub started: Instant,
+    /// The tolerance, or the error that the run has chosen to aim at without one.
+    pub aim: Option<f64>,
     pub monitor: Monitor,
-    pilot: OnceLock<Pilot>,
+    pilot: Arc<OnceLock<Pilot>>,
+    lanes: Arc<OnceLock<Lanes>>,
 }
 
 impl Problem {
     pub fn new(model: &Model, settings: &Settings) -> Result<Self, Error> {
-        let started = Instant::now();
-        let monitor = Monitor::new(settings.listener.clone());
+        let monitor = Monitor::new(settings.listener.clone(), settings.interrupt.clone());
         monitor.begin(Stage::Planning)?;
         let last_output = settings.times.iter().flatten().copied().fold(0.0, f64::max);
         let t_end = settings.t_end.unwrap_or(model.options().t_end.max(last_output));
@@ -57,12 +58,13 @@ impl Problem {
         Ok(Self {
             model: model.clone(),
             settings: settings.clone(),
-            bound,
+            bound: Arc::new(bound),
             timeline,
             selection,
-            started,
+            aim: settings.tolerance,
             monitor,
-            pilot: OnceLock::new(),
+            pilot: Arc::default(),
+            lanes: Arc::default(),
         })
     }
 
@@ -71,6 +73,20 @@ impl Problem {
         let mut fewer = self.clone();
         fewer.timeline.outputs = rows.iter().map(|&row| self.timeline.outputs[row]).collect();
         fewer
+    }
+
+    /// The same problem with only the reported outputs at these ascending `positions`.
+    pub fn reporting(&self, positions: &[usize]) -> Self {
+        let mut fewer = self.clone();
+        fewer.selection.outputs = positions.iter().map(|&at| self.selection.outputs[at]).collect();
+        fewer
+    }
+
+    /// The model in SIMD lanes, unless it is made of black boxes.
+    pub fn lanes(&self) -> Option<&Lanes> {
+        let generated = if self.settings.skip_generated { &[] } else { self.model.lanes() };
+        let compile = || self.lanes.get_or_init(|| Lanes::new(self.network(), generated));
+        self.model.assembly().is_none().then(compile)
     }
 
     pub fn network(&self) -> &Network {
@@ -107,29 +123,12 @@ impl Problem {
         }
     }
 
-    pub fn max_seconds(&self) -> f64 {
-        self.settings.max_seconds.unwrap_or(MAX_SECONDS)
-    }
-
-    /// When the budget of time for a tolerance ends, unless that is too far off to be named.
-    pub fn deadline(&self) -> Option<Instant> {
-        self.started.checked_add(Duration::try_from_secs_f64(self.max_seconds()).ok()?)
-    }
-
-    pub fn is_late(&self) -> bool {
-        self.settings.tolerance.is_some()
-            && self.started.elapsed().as_secs_f64() > self.max_seconds()
-    }
-
     pub fn wants_estimate(&self) -> bool {
-        !self.settings.skip_check || self.settings.tolerance.is_some()
+        !self.settings.skip_check || self.aim.is_some()
     }
 
     pub fn rtol(&self) -> f64 {
-        self.settings
-            .rtol
-            .or(self.settings.tolerance.map(|tolerance| tolerance / 30.0))
-            .unwrap_or(RTOL)
+        self.settings.rtol.or(self.aim.map(|aim| RTOL_SHARE * aim)).unwrap_or(RTOL)
     }
 
     /// The size of each state's spread, and then of each integral's.
@@ -151,7 +150,10 @@ impl Problem {
 fn for_black_boxes(settings: &Settings) -> Result<Settings, Error> {
     let regroups = settings.subsystems.is_some()
         || settings.partitioning.is_some_and(|choice| choice != Partitioning::Declared);
-    if settings.method == Method::Galerkin || settings.relaxation == Relaxation::None || regroups {
+    if settings.method == Method::Galerkin
+        || settings.relaxation == Some(Relaxation::None)
+        || regroups
+    {
         return Err(Error::setting(
             "black boxes have no equations to project, join or cluster; keep their own subsystems, and relax or sample them",
         ));
@@ -177,10 +179,7 @@ fn output_times(model: &Model, settings: &Settings, network: &Network, t_end: f6
         (None, times @ [_, ..]) => {
             times.iter().copied().filter(|&time| time <= t_end).chain([t_end]).collect()
         }
-        (None, [])
-            if is_static
-                && crate::solve::ensemble::equations(network).count() == network.states.len() =>
-        {
+        (None, []) if is_static && network.equations().count() == network.states.len() => {
             vec![0.0]
         }
         (None, []) => {

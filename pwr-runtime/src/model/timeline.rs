@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use pwr_core::graph::{Binary, Graph, Node, Point, Tape, Unary};
+use pwr_core::graph::{Binary, Graph, Node, Pace, Point, Tape, Unary};
 use pwr_core::index::NodeId;
 use pwr_core::network::Network;
 use rustc_hash::FxHashMap;
@@ -30,17 +30,13 @@ impl Timeline {
     pub fn new(network: &Network, outputs: Vec<f64>) -> Result<Self, Error> {
         let mut timeline = Self::smooth(outputs);
         let (graph, end) = (&network.graph, timeline.end());
-        let integrands = network
-            .observables
-            .iter()
-            .filter(|observable| observable.integral)
-            .map(|observable| observable.value);
-        let roots = network.states.iter().map(|state| state.rate).chain(integrands);
+        let paces = graph.paces(network.equations());
         let mut found: FxHashMap<NodeId, Vec<f64>> = FxHashMap::default();
-        for id in graph.reachable_through(roots, |id| graph.dependence(id).time) {
-            let dependence = graph.dependence(id);
+        for &id in paces.keys() {
+            // What only reads stepwise values switches when they do, as a table by period does.
+            let moves = graph.operands(id).iter().any(|x| paces.get(x) == Some(&Pace::Continuous));
             let Some(scanner) =
-                Scanner::new(graph, id).filter(|_| dependence.time && dependence.is_certain())
+                Scanner::new(graph, id).filter(|_| moves && graph.dependence(id).is_certain())
             else {
                 continue;
             };

@@ -2,5 +2,6 @@
 
 pub(crate) mod integrate;
 pub(crate) mod kernel;
+pub(crate) mod lanes;
 pub(crate) mod sampling;
 pub(crate) mod simd;

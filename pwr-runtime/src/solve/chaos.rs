@@ -30,8 +30,10 @@ pub(crate) struct Run<'a> {
     pub rtol: f64,
     /// See [`Strategy::time_scale`].
     pub time_scale: f64,
-    /// The run is cancelled if it is still going on then.
-    pub deadline: Option<Instant>,
+    /// The run is cancelled if a piece takes more steps than this in one window.
+    pub max_steps: Option<usize>,
+    /// Whether pieces are merged as needed without a word, as they are to meet a tolerance.
+    pub must_settle: bool,
 }
 
 /// The expansion that a run found.
@@ -51,6 +53,11 @@ impl Solved {
     /// The network whose states the expansion holds.
     pub fn network<'a>(&'a self, problem: &'a Problem) -> &'a Network {
         self.extended.as_ref().unwrap_or(problem.network())
+    }
+
+    /// The predicted nanoseconds of one evaluation of the rates for each step that it took.
+    pub fn stepping_cost(&self) -> f64 {
+        self.work.iter().map(|&(steps, cost)| steps as f64 * cost).sum()
     }
 
     /// The same with only some of its output times.
@@ -124,7 +131,7 @@ impl Solved {
         for (&output, scale) in problem.selection.outputs.iter().zip(&measure.scales) {
             let mut gaps = match self.observed(problem, output).zip(truth.observed(problem, output))
             {
-                Some((own, truth)) => own.distance(truth, resolution * scale, problem.deadline()),
+                Some((own, truth)) => own.distance(truth, resolution * scale),
                 None => {
                     let [own, truth] =
                         [self, truth].map(|solved| solved.expansion.moments(StateId::new(output)));
@@ -145,19 +152,15 @@ impl Solved {
 impl<'a> Run<'a> {
     /// As the settings ask.
     pub fn of(problem: &'a Problem) -> Self {
-        Self::on_time_scale(problem, problem.pilot().time_scale)
-    }
-
-    /// The same, without running the pilot.
-    pub fn on_time_scale(problem: &'a Problem, time_scale: f64) -> Self {
         let settings = &problem.settings;
         Self {
             problem,
             collocate: settings.method == Method::PwrCollocation,
-            relaxation: settings.relaxation,
+            relaxation: settings.relaxation.unwrap_or_default(),
             rtol: problem.rtol(),
-            time_scale,
-            deadline: None,
+            time_scale: problem.pilot().time_scale,
+            max_steps: None,
+            must_settle: problem.aim.is_some(),
         }
     }
 
@@ -194,9 +197,7 @@ impl<'a> Run<'a> {
         stats.solve_seconds += started.elapsed().as_secs_f64();
 
         let (before, after) = (Groups::of(&system.plan).0.len(), groups.0.len());
-        let is_unasked = after < before
-            && self.relaxation != Relaxation::None
-            && self.problem.settings.tolerance.is_none();
+        let is_unasked = after < before && self.relaxation != Relaxation::None && !self.must_settle;
         let warnings = Vec::from_iter(is_unasked.then(|| format!(
             "relaxation did not converge even in short windows, so {before} pieces were merged into {after}; \
              subsystems that are coupled this strongly are better declared as one"
@@ -224,7 +225,7 @@ impl<'a> Run<'a> {
             network: &system.network,
             plan: &system.plan,
             accuracy,
-            deadline: self.deadline,
+            max_steps: self.max_steps,
         };
         match (self.problem.model.assembly(), self.collocate) {
             (Some(_), _) => self.relax_as::<Boxed>(context, team),
@@ -335,7 +336,6 @@ impl<'a> Run<'a> {
 
     /// An algebraic coupling that does not contract is only mended unasked to meet a tolerance.
     fn may_merge(self, window: f64) -> bool {
-        self.relaxation == Relaxation::Adaptive
-            && (window > 0.0 || self.problem.settings.tolerance.is_some())
+        self.relaxation == Relaxation::Adaptive && (window > 0.0 || self.must_settle)
     }
 }

@@ -4,6 +4,7 @@
 //! and a concentration of 1e-6 more than any fixed absolute tolerance. The spread is not known in
 //! advance, so a pilot run estimates it from a few points.
 
+use bytemuck::cast_slice;
 use pwr_core::network::Network;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
@@ -11,13 +12,25 @@ use rand_pcg::Pcg64;
 use crate::model::black_box;
 use crate::model::problem::Problem;
 use crate::numerics::integrate::Ode;
-use crate::solve::ensemble::{Ensemble, Written};
+use crate::numerics::lanes::{Effort, Stepping};
+use crate::numerics::simd::{LANES, Row};
+use crate::solve::ensemble::{Ensemble, Lanes, Worker};
 
-/// The pilot's points: the centre, and the rest about one deviation from it in every variable.
-const POINTS: usize = 4;
+/// The pilot's points are the centre, and others about one deviation from it in every variable. They
+/// fill the lanes, or are this many where the user's own code has to run.
+const PLAIN_POINTS: usize = 4;
+
+/// Past this many states a batch outgrows the caches, and the few plain points are far cheaper.
+const MAX_STATES_IN_LANES: usize = 640;
+
+/// Then a step in lanes is taken to cost this many multiply-adds of rows for each node of the graph.
+const ROWS_PER_NODE: f64 = 16.0;
 
 /// The pilot's relative accuracy. Its points share their steps, so their differences are far better.
 const PILOT_ACCURACY: f64 = 1e-4;
+
+/// A first rate below this share of the largest in its array counts as none.
+const AT_REST: f64 = 1e-5;
 
 /// About this many points of the central path are kept.
 const SNAPSHOTS: f64 = 32.0;
@@ -44,6 +57,10 @@ pub(crate) struct Pilot {
     pub time_scale: f64,
     /// Times with the states of the centre.
     pub path: Vec<(f64, Vec<f64>)>,
+    /// What a batch of points takes, if the model has equations and the pilot reached the end.
+    pub effort: Option<Effort>,
+    /// Whether it ran in lanes, as a few points of this model best do.
+    pub has_lanes: bool,
 }
 
 /// Runs the pilot.
@@ -60,26 +77,97 @@ pub(crate) fn pilot(problem: &Problem) -> Pilot {
     let point = |point: usize| {
         network.variables.iter().map(|variable| variable.family.quantile(level(point))).collect()
     };
-    let points: Vec<Vec<f64>> = (0..POINTS).map(point).collect();
+    let points: Vec<Vec<f64>> = (0..LANES).map(point).collect();
     if problem.model.assembly().is_some() {
-        return black_box::pilot(problem, &points);
+        return black_box::pilot(problem, &points[..PLAIN_POINTS]);
     }
-    let mut ensemble = Ensemble::new(problem, Written::new(problem, POINTS));
-    ensemble.set_points(&points);
+    let lanes = (network.states.len() <= MAX_STATES_IN_LANES).then(|| problem.lanes()).flatten();
+    // Exchanging pivots may get through where the lanes do not.
+    lanes
+        .and_then(|lanes| in_lanes(problem, lanes, &points))
+        .unwrap_or_else(|| as_written(problem, &points[..PLAIN_POINTS]))
+}
+
+fn in_lanes(problem: &Problem, lanes: &Lanes, points: &[Vec<f64>]) -> Option<Pilot> {
+    let (mut worker, variables) = (Worker::new(problem, lanes), Row::transposed(points));
+    let mut start = worker.start(&variables);
+    start.resize(lanes.system.size(), Row::ZERO);
+    let rates = worker.rates(0.0, &variables, &start);
+    let mut log = Log::new(problem, cast_slice(&start), cast_slice(rates), LANES);
+    let stepping = Stepping { relative: PILOT_ACCURACY, ..Stepping::new(log.accuracy()) };
+    let mut visit = |time, output, values: &[Row]| log.note(time, output, cast_slice(values));
+    let effort = worker.integrate(&variables, &stepping, &mut visit).ok()?;
+    Some(Pilot { has_lanes: true, ..log.conclude(problem, Some(effort)) })
+}
+
+fn as_written(problem: &Problem, points: &[Vec<f64>]) -> Pilot {
+    let mut ensemble = Ensemble::new(problem, points);
     let start = ensemble.start();
     let mut rates = vec![0.0; start.len()];
     ensemble.rates(0.0, &start, &mut rates);
-    let guesses = guess_magnitudes(&start, &rates, problem.timeline.end());
+    let mut log = Log::new(problem, &start, &rates, points.len());
+    let outcome =
+        ensemble.integrate(&log.accuracy(), PILOT_ACCURACY, &mut |time, output, values| {
+            log.note(time, output, values);
+        });
+    let (steps, is_stiff, network) = (ensemble.steps, ensemble.was_implicit, problem.network());
+    let effort = Effort {
+        work: steps as f64 * (ROWS_PER_NODE * network.graph.len() as f64),
+        implicit_steps: if is_stiff { steps } else { 0 },
+        first_step: None,
+        steps,
+        is_stiff,
+    };
+    log.conclude(problem, outcome.ok().map(|()| effort))
+}
 
-    let mut seen = vec![Seen::default(); guesses.len()];
-    let mut path: Vec<(f64, Vec<f64>)> = Vec::new();
-    let mut visit = |time: f64, output: Option<usize>, values: &[f64]| {
+/// What the pilot has seen so far.
+struct Log {
+    /// The start of the centre, and a guess of each unknown's size.
+    start: Vec<f64>,
+    guesses: Vec<f64>,
+    horizon: f64,
+    seen: Vec<Seen>,
+    path: Vec<(f64, Vec<f64>)>,
+}
+
+impl Log {
+    /// `start` and `rates` hold a row of so many `points` for each unknown, the centre first.
+    fn new(problem: &Problem, start: &[f64], rates: &[f64], points: usize) -> Self {
+        let horizon = problem.timeline.end();
+        Self {
+            start: start.iter().step_by(points).copied().collect(),
+            guesses: guess_magnitudes(
+                problem.network(),
+                start.chunks_exact(points).zip(rates.chunks_exact(points)),
+                horizon,
+            ),
+            seen: vec![Seen::default(); start.len() / points],
+            path: Vec::new(),
+            horizon,
+        }
+    }
+
+    /// What is allowed beside [`PILOT_ACCURACY`] of each value.
+    fn accuracy(&self) -> Vec<f64> {
+        self.guesses.iter().map(|guess| 1e-4 * PILOT_ACCURACY * guess).collect()
+    }
+
+    fn conclude(self, problem: &Problem, effort: Option<Effort>) -> Pilot {
+        let steps =
+            effort.filter(|effort| effort.implicit_steps == 0).map_or(0, |effort| effort.steps);
+        let time_scale = self.horizon * (MANY_STEPS / steps as f64).min(1.0);
+        let scales = scales(problem.network(), &self.seen, &self.guesses);
+        Pilot { scales, time_scale, path: self.path, effort, has_lanes: false }
+    }
+
+    fn note(&mut self, time: f64, output: Option<usize>, values: &[f64]) {
+        let points = values.len() / self.seen.len();
         for ((seen, row), start) in
-            seen.iter_mut().zip(values.chunks_exact(POINTS)).zip(start.iter().step_by(POINTS))
+            self.seen.iter_mut().zip(values.chunks_exact(points)).zip(&self.start)
         {
-            let spread = (row.iter().map(|value| (value - row[0]).powi(2)).sum::<f64>()
-                / (POINTS - 1) as f64)
-                .sqrt();
+            let squares: f64 = row.iter().map(|value| (value - row[0]).powi(2)).sum();
+            let spread = (squares / (points - 1) as f64).sqrt();
             seen.magnitude = seen.magnitude.max(row[0].abs() + spread);
             seen.travel = seen.travel.max((row[0] - start).abs());
             seen.spread = seen.spread.max(spread);
@@ -87,27 +175,37 @@ pub(crate) fn pilot(problem: &Problem) -> Pilot {
                 seen.spread_at_outputs = seen.spread_at_outputs.max(spread);
             }
         }
-        let due = |&(last, _): &(f64, Vec<f64>)| (time - last) * SNAPSHOTS > problem.timeline.end();
-        if path.last().is_none_or(due) {
-            path.push((time, values.iter().step_by(POINTS).copied().collect()));
+        if self.path.last().is_none_or(|&(last, _)| (time - last) * SNAPSHOTS > self.horizon) {
+            self.path.push((time, values.iter().step_by(points).copied().collect()));
         }
-    };
-    let accuracy: Vec<f64> = guesses.iter().map(|guess| 1e-4 * PILOT_ACCURACY * guess).collect();
-    let _ = ensemble.integrate(&accuracy, PILOT_ACCURACY, &mut visit);
-    let steps = if ensemble.was_implicit { 0.0 } else { ensemble.steps as f64 };
-    let time_scale = problem.timeline.end() * (MANY_STEPS / steps).min(1.0);
-    Pilot { scales: scales(network, &seen, &guesses), path, time_scale }
+    }
 }
 
 /// A state's size at the start, or else how far its rate would take it, or else the smallest known.
-fn guess_magnitudes(start: &[f64], rates: &[f64], horizon: f64) -> Vec<f64> {
+fn guess_magnitudes<'a>(
+    network: &Network,
+    rows: impl Iterator<Item = (&'a [f64], &'a [f64])>,
+    horizon: f64,
+) -> Vec<f64> {
     let peak = |row: &[f64]| {
         Some(row.iter().fold(0.0, |peak: f64, value| peak.max(value.abs())))
             .filter(|peak| peak.is_normal())
     };
-    let rows = start.chunks_exact(POINTS).zip(rates.chunks_exact(POINTS));
+    let (starts, mut travels): (Vec<_>, Vec<_>) = rows
+        .map(|(start, rates)| {
+            (peak(start), peak(rates).and_then(|own| peak(&[own * 1e-3 * horizon])))
+        })
+        .unzip();
+    // At an equilibrium most rates are rounding, and those states will follow the others of their array.
+    for field in &network.state_fields {
+        let travels = &mut travels[field.range.clone()];
+        let widest = travels.iter().flatten().copied().fold(0.0, f64::max);
+        for travel in travels.iter_mut().flatten().filter(|own| **own < AT_REST * widest) {
+            *travel = 1e-3 * widest;
+        }
+    }
     let own: Vec<Option<f64>> =
-        rows.map(|(start, rates)| peak(start).or(peak(&[peak(rates)? * 1e-3 * horizon]))).collect();
+        starts.into_iter().zip(travels).map(|(start, travel)| start.or(travel)).collect();
     let smallest = own.iter().flatten().copied().reduce(f64::min).unwrap_or(1e-6);
     // A start that is tiny by accident, such as cos(π/2), says nothing about size.
     let floor = 1e-10 * own.iter().flatten().copied().fold(0.0, f64::max);

@@ -63,6 +63,7 @@ impl<'a, S: Subsystem> Share<'a, S> {
             let mut projector = Projector::new(context.problem.quadrature_level());
             let name = |id: SubsystemId| context.plan.partition.name(id);
             let prepare = |&id| {
+                context.problem.monitor.poll()?;
                 S::new(context, id, &mut projector)
                     .map_err(|error| Error::too_large(error.in_subsystem(name(id))))
             };

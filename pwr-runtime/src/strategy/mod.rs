@@ -1,6 +1,8 @@
 //! What to solve next.
 
 pub(crate) mod decompose;
+mod estimator;
 pub(crate) mod methods;
 pub(crate) mod planning;
 pub(crate) mod refine;
+mod sample;

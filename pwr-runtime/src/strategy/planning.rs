@@ -2,12 +2,20 @@
 
 use pwr_core::graph::Graph;
 use pwr_core::plan::{Partition, Plan, PlanError, PlanFile, Truncation};
+use pwr_core::project::Forecast;
 
 use crate::base::error::Error;
 use crate::base::settings::{Method, Partitioning};
 use crate::model::problem::Problem;
+use crate::numerics::lanes::Effort;
 use crate::strategy::decompose::{Algorithm, decompose};
-use crate::strategy::refine::refine;
+use crate::strategy::refine::{Purpose, refine};
+
+/// The evaluations of a Galerkin system for each step of the pilot, and further ones if that step was
+/// implicit: the multistep method takes more steps, and has to factor.
+const EXPLICIT_STEP: f64 = 6.0;
+const IMPLICIT_STEP: f64 = 14.0;
+const PILOT_RTOL: f64 = 1e-4;
 
 /// A plan, and where it came from.
 #[derive(Clone)]
@@ -47,12 +55,36 @@ impl Spectrum {
     }
 }
 
-/// The plan that a solve would end with.
+/// Whether the user has named bases, or asked to watch the sweeps on the default ones.
+pub(crate) fn are_named(problem: &Problem) -> bool {
+    let settings = &problem.settings;
+    problem.model.options().names_bases
+        || settings.plan.is_some()
+        || settings
+            .order
+            .or(settings.neighbor_order)
+            .or(settings.reach)
+            .or(settings.max_sweeps)
+            .is_some()
+}
+
+/// The predicted nanoseconds of solving a plan, and whether that is cheap.
+pub(crate) fn forecast(problem: &Problem, plan: &Plan) -> (f64, bool) {
+    let Effort { steps, implicit_steps, .. } = problem.pilot().effort.unwrap_or_default();
+    // The pilot's steps suit an accuracy of about this share of the spread, at the fifth order.
+    let refinement = (PILOT_RTOL / problem.rtol()).clamp(1.0, 1e6).powf(0.2);
+    let evaluations =
+        refinement * (EXPLICIT_STEP * steps as f64 + IMPLICIT_STEP * implicit_steps as f64);
+    let forecast = Forecast::of(problem.network(), plan, problem.quadrature_level());
+    (forecast.total(evaluations), forecast.is_cheap(evaluations))
+}
+
+/// The bases that meet the tolerance on their own, or else those that the settings ask for.
 pub(crate) fn choose(problem: &Problem) -> Result<Planned, Error> {
     let planned = first(problem)?;
     match problem.settings.tolerance {
         Some(tolerance) => Ok(Planned {
-            plan: refine(problem, &planned, tolerance)?.plan,
+            plan: refine(problem, &planned, tolerance, Purpose::Plan)?.plan,
             truncation: None,
             ..planned
         }),
@@ -85,11 +117,27 @@ pub(crate) fn first(problem: &Problem) -> Result<Planned, Error> {
         None => partition(problem)?,
     };
     // The linear terms are the sensitivities, from which the search learns what else is needed.
-    let linear = Truncation { order: 1, neighbor_order: 1, reach: 2 };
-    let truncation =
-        if settings.tolerance.is_some() && !by_rule { linear } else { problem.truncation() };
+    let linear = Truncation { reach: 2, ..LINEAR };
+    let truncation = if problem.aim.is_some() && !by_rule { linear } else { problem.truncation() };
     let plan = Plan::truncated(network, partition, truncation).map_err(Error::too_large)?;
     Ok(Planned { plan, truncation: Some(truncation), spectrum, warnings })
+}
+
+/// The linear terms of each subsystem and its neighbours.
+pub(crate) const LINEAR: Truncation = Truncation { order: 1, neighbor_order: 1, reach: 1 };
+
+/// The smallest plan that has any variance.
+pub(crate) fn linear(problem: &Problem) -> Result<Planned, Error> {
+    let (partition, spectrum) = partition(problem)?;
+    let plan = Plan::truncated(problem.network(), partition, LINEAR).map_err(Error::too_large)?;
+    Ok(Planned { plan, truncation: Some(LINEAR), spectrum, warnings: Vec::new() })
+}
+
+/// The plan of a file or of the build, if there is one and no setting overrides it.
+pub(crate) fn stored_only(problem: &Problem) -> Result<Option<Planned>, Error> {
+    let has_one = problem.settings.plan.is_some() || problem.model.plan().is_some();
+    let planned = has_one.then(|| first(problem)).transpose()?;
+    Ok(planned.filter(|planned| planned.truncation.is_none()))
 }
 
 /// The plan of the file that the settings name, or else the one that was compiled in.
@@ -116,7 +164,7 @@ fn stored(problem: &Problem, warnings: &mut Vec<String>) -> Result<Option<Plan>,
 }
 
 /// The subsystems that the settings ask for.
-fn partition(problem: &Problem) -> Result<(Partition, Spectrum), Error> {
+pub(crate) fn partition(problem: &Problem) -> Result<(Partition, Spectrum), Error> {
     let (network, count) = (problem.network(), problem.settings.subsystems);
     let given = |partition| (partition, Spectrum::default());
     let found = |algorithm| {

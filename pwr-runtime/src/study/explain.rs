@@ -16,6 +16,7 @@ use crate::base::error::Error;
 use crate::model::problem::Problem;
 use crate::numerics::kernel::Kernel;
 use crate::results::solution::counted;
+use crate::strategy::methods;
 use crate::strategy::planning::{self, Planned};
 
 /// Longer lists are cut off.
@@ -27,14 +28,22 @@ const MAX_SHAPES: usize = 8;
 const MAX_WRITTEN_COST: usize = 8_000;
 const MAX_WRITTEN_EQUATIONS: usize = 48;
 
+const COSTLY: &str = "\nThe default bases do not suit this model, so a run chooses its own route. \
+    These are the linear bases; name an `order` to see others.\n";
+
 pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
     problem.require_equations("explain")?;
-    let Planned { plan, spectrum, .. } = planning::choose(problem)?;
+    let is_costly = methods::is_free(problem)
+        && problem.aim.is_none()
+        && methods::cheap_bases(problem)?.is_none();
+    let Planned { plan, spectrum, .. } =
+        if is_costly { planning::linear(problem)? } else { planning::choose(problem)? };
     let system = System::new(problem.network(), &plan);
     let (network, plan) = (&*system.network, &*system.plan);
     let mut projector = Projector::new(problem.quadrature_level());
     let mut shapes: FxHashMap<u64, usize> = FxHashMap::default();
     let (mut overview, mut equations) = (String::new(), String::new());
+    overview.extend(is_costly.then_some(COSTLY));
     overview.extend(spectrum.describe().map(|line| format!("\n{line}\n")));
     for (subsystem, surroundings) in
         plan.partition.subsystems().zip(Surroundings::of_all(network, &plan.partition))

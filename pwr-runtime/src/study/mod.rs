@@ -9,8 +9,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::time::Instant;
 
+use crate::base::budget;
 use crate::base::error::Error;
-use crate::base::progress::{Listener, Progress};
+use crate::base::progress::{Listener, Progress, Stop};
 use crate::base::settings::{Method, Partitioning, Relaxation, Settings, Sweep};
 use crate::model::Model;
 use crate::model::problem::Problem;
@@ -45,9 +46,10 @@ impl Study {
         self
     }
 
-    /// How the subsystems are integrated.
+    /// How the subsystems are integrated. Default: [`Relaxation::Adaptive`], or with a tolerance
+    /// whichever is cheaper.
     pub fn relaxation(mut self, relaxation: Relaxation) -> Self {
-        self.settings.relaxation = relaxation;
+        self.settings.relaxation = Some(relaxation);
         self
     }
 
@@ -100,7 +102,7 @@ impl Study {
         self
     }
 
-    /// Chooses the bases, or the number of points, so that every reported mean and standard
+    /// Chooses the bases and the number of points so that every reported mean and standard
     /// deviation is within this share of the output's peak standard deviation.
     ///
     /// [`Solution::tolerance_met`] tells whether the budget allowed it.
@@ -109,13 +111,17 @@ impl Study {
         self
     }
 
-    /// The most unknowns of any system that is solved to meet the tolerance. Default: 2,000,000.
+    /// The most unknowns of any system that is solved to meet the tolerance.
+    ///
+    /// Default: 2,000,000, or 50 for each state if that is more.
     pub fn max_unknowns(mut self, unknowns: usize) -> Self {
         self.settings.max_unknowns = Some(unknowns);
         self
     }
 
-    /// The search for the tolerance starts no round that it expects to end later. Default: 120.
+    /// Ends the run after this long, with the best result so far, or else [`Error::OutOfTime`].
+    ///
+    /// Default: 120 where pwr chooses the bases or the number of points, and otherwise no limit.
     pub fn max_seconds(mut self, seconds: f64) -> Self {
         self.settings.max_seconds = Some(seconds);
         self
@@ -141,7 +147,7 @@ impl Study {
 
     /// The local error of integration and relaxation, relative to each state's spread.
     ///
-    /// Default: a thirtieth of the tolerance, or else 1e-6.
+    /// Default: what the tolerance needs, or else 1e-6.
     pub fn rtol(mut self, rtol: f64) -> Self {
         self.settings.rtol = Some(rtol);
         self
@@ -227,9 +233,9 @@ impl Study {
         accept: impl FnOnce(&Problem) -> Result<(), Error> + Send,
     ) -> Result<Solution, Error> {
         let started = Instant::now();
-        let mut solution = self.run(|problem| {
+        let mut solution = self.run(|mut problem| {
             accept(&problem)?;
-            let outcome = methods::solve(&problem)?;
+            let outcome = methods::solve(&mut problem)?;
             Ok(Solution::new(problem, outcome))
         })?;
         solution.stats.total_seconds = started.elapsed().as_secs_f64();
@@ -269,9 +275,15 @@ impl Study {
                 let problem = Problem::new(&self.model, &self.settings)?;
                 let monitor = problem.monitor.clone();
                 let result = work(problem);
-                // The estimate and the search carry on after a solve has failed, for whatever cause.
-                monitor.check()?;
-                result
+                // A strategy carries on after a solve has failed, for whatever cause.
+                match (monitor.stop(), result) {
+                    (Some(Stop::Listener), _) => Err(Error::Cancelled),
+                    (Some(Stop::Interrupt), Err(_)) => Err(Error::Interrupted),
+                    (Some(Stop::Deadline), Err(_)) => {
+                        Err(Error::OutOfTime { seconds: budget::seconds(&self.settings) })
+                    }
+                    (_, result) => result,
+                }
             })
         };
         // The model's own functions run inside, at values that their author may not have foreseen.

@@ -10,7 +10,7 @@ use crate::base::files::Destination;
 use crate::model::problem::Problem;
 use crate::results::solution::counted;
 use crate::strategy::planning::{self, Spectrum};
-use crate::strategy::refine::refine;
+use crate::strategy::refine::{Purpose, refine};
 
 /// Subsystems with their bases, from [`Study::plan`](crate::Study::plan). It prints as a summary.
 ///
@@ -27,8 +27,9 @@ impl Plan {
     pub(crate) fn new(problem: &Problem) -> Result<Self, Error> {
         let mut planned = planning::first(problem)?;
         let tolerance = problem.settings.tolerance;
-        let refined =
-            tolerance.map(|tolerance| refine(problem, &planned, tolerance)).transpose()?;
+        let refined = tolerance
+            .map(|tolerance| refine(problem, &planned, tolerance, Purpose::Plan))
+            .transpose()?;
         let plan = refined.as_ref().map_or(&planned.plan, |refined| &refined.plan);
         let mut file = PlanFile::new(problem.model.name(), problem.network(), plan);
         file.tolerance = tolerance;

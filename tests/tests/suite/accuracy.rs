@@ -85,13 +85,23 @@ fn too_low_an_order_and_a_node_across_zero_are_told_apart() {
     assert!(warns(&study.order(8).times([2.0]).solve().unwrap(), "takes `k` across zero"));
 }
 
-/// Returns the number of unknowns.
-fn meets(model: Model, tolerance: f64, only: &[&str]) -> usize {
-    let (solution, error) = solve(model, |study| {
-        study.tolerance(tolerance).only(only.iter().copied()).max_seconds(1e4)
-    });
+fn meets(model: Model, tolerance: f64) {
+    let (solution, error) = solve(model, |study| study.tolerance(tolerance).max_seconds(1e4));
     println!("{solution}\ntrue error {error:.1e} for {tolerance:e}\n");
     assert!(solution.tolerance_met() && error <= tolerance, "{error:e}, {:?}", solution.warnings());
+}
+
+/// The unknowns of a plan whose bases meet the tolerance on their own.
+fn planned(model: Model, tolerance: f64, only: &[&str]) -> usize {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let (solution, error) = solve(model, |study| {
+        let study = study.only(only.iter().copied());
+        let plan = study.clone().tolerance(tolerance).max_seconds(1e4).plan().unwrap();
+        assert!(plan.tolerance_met(), "{:?}", plan.warnings());
+        plan.save(file.path()).unwrap();
+        study.plan_file(file.path()).check(false)
+    });
+    assert!(error <= tolerance, "{error:e}");
     solution.stats().unknowns
 }
 
@@ -106,25 +116,28 @@ fn the_smaller_cases_meet_each_tolerance() {
         robertson_dae::model(),
     ] {
         for tolerance in [1e-2, 1e-3] {
-            meets(model.clone(), tolerance, &[]);
+            meets(model.clone(), tolerance);
         }
     }
-    assert!(meets(kuramoto80::model(), 1e-4, &["phase"]) <= 4_000);
+    assert!(planned(kuramoto80::model(), 1e-4, &["phase"]) <= 4_000);
 }
 
 #[test]
 fn the_strongly_coupled_ring_gets_its_distant_terms() {
-    assert!(meets(kuramoto80_strong::model(), 3e-3, &[]) <= 15_000);
+    meets(kuramoto80_strong::model(), 3e-3);
+    assert!(planned(kuramoto80_strong::model(), 3e-3, &["phase"]) <= 15_000);
 }
 
 #[test]
 fn every_load_reaches_every_bus() {
-    assert!(meets(grid118::model(), 1e-3, &[]) <= 60_000);
+    meets(grid118::model(), 1e-3);
+    assert!(planned(grid118::model(), 1e-3, &[]) <= 60_000);
 }
 
 #[test]
 fn a_tolerance_past_breakdown_or_the_budget_is_reported_as_missed() {
-    let (solution, error) = solve(kraichnan_orszag::model(), |study| study.tolerance(1e-2));
+    let (solution, error) =
+        solve(kraichnan_orszag::model(), |study| study.method(Method::Galerkin).tolerance(1e-2));
     assert!(
         !solution.tolerance_met()
             && warns(&solution, "is not met")
@@ -135,8 +148,9 @@ fn a_tolerance_past_breakdown_or_the_budget_is_reported_as_missed() {
     let solution = early.study(kraichnan_orszag::model()).tolerance(1e-3).solve().unwrap();
     assert!(solution.tolerance_met() && early.error(&solution) <= 1e-3);
 
-    let (solution, _) =
-        solve(kuramoto80_strong::model(), |study| study.tolerance(1e-3).max_unknowns(3_000));
+    let (solution, _) = solve(kuramoto80_strong::model(), |study| {
+        study.method(Method::PwrCollocation).tolerance(1e-3).max_unknowns(3_000)
+    });
     assert!(
         !solution.tolerance_met()
             && solution.stats().unknowns <= 3_000

@@ -114,8 +114,9 @@ fn sampling_converges_and_knows_its_error() {
     for (method, generated, limit) in
         [(Method::Qmc, true, 2e-3), (Method::Qmc, false, 2e-3), (Method::Mc, false, 5e-2)]
     {
-        let (solution, error) =
-            solve(three_oscillators::model(), |study| study.method(method).generated(generated));
+        let (solution, error) = solve(three_oscillators::model(), |study| {
+            study.method(method).generated(generated).samples(16_384)
+        });
         assert!(error < limit, "{method:?}: {error:e}");
         assert!(solution.error_estimate().unwrap() > error / 2.0);
     }

@@ -137,7 +137,12 @@ fn a_written_density_is_normalised() {
     let moment = |c: f64| 3.0 * (2.0 - (-c).exp() * (c * c + 2.0 * c + 2.0)) / c.powi(3);
     let expected = [moment(1.0), moment(2.0) - moment(1.0).powi(2)];
     assert_moments(&solve(Study::new(decay::model())), "x", expected, 1e-8);
-    assert_moments(&solve(Study::new(decay::model()).method(Method::Qmc)), "x", expected, 2e-3);
+    assert_moments(
+        &solve(Study::new(decay::model()).method(Method::Qmc).samples(16_384)),
+        "x",
+        expected,
+        2e-3,
+    );
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod black_boxes;
 mod damaged;
 mod data;
 mod decomposition;
+mod estimator;
 mod failures;
 mod galerkin;
 mod inputs;

@@ -68,7 +68,11 @@ fn both_back_ends_agree_to_rounding_on_every_example() {
     let mut generated = Vec::new();
     for model in all() {
         let study = Study::new(model.clone()).check(false);
-        let study = if model.name() == "kraichnan_orszag" { study.t_end(5.0) } else { study };
+        let study = match model.name() {
+            "kraichnan_orszag" | "hotel" => study.t_end(5.0),
+            "spe10" => study.t_end(0.05),
+            _ => study,
+        };
         let [code, tables] =
             [true, false].map(|generated| study.clone().generated(generated).solve().unwrap());
         let error = Reference::from_solution(&code).error(&tables);

@@ -55,14 +55,12 @@ fn the_sample_opens_whole_at_start_up_and_at_build_time() {
 #[test]
 fn a_saved_plan_repeats_the_result_of_its_tolerance() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    let (searched, _) = solve(kuramoto80::model(), |study| {
-        let study = study.only(["phase"]).tolerance(1e-3);
-        study.plan().unwrap().save(file.path()).unwrap();
-        study
-    });
+    let study = Reference::of("kuramoto80").study(kuramoto80::model());
+    let plan = study.only(["phase"]).tolerance(1e-3).plan().unwrap();
+    plan.save(file.path()).unwrap();
     let (repeated, error) =
         solve(kuramoto80::model(), |study| study.only(["phase"]).plan_file(file.path()));
-    assert_eq!(repeated.stats().unknowns, searched.stats().unknowns);
+    assert_eq!(repeated.stats().unknowns, plan.unknowns());
     assert!(error <= 1e-3 && repeated.error_estimate().unwrap() > error / 2.0, "{error:e}");
 }
 

@@ -20,14 +20,7 @@ const HARMLESS: f64 = 0.1;
 
 pub(crate) fn crossings(problem: &Problem, plan: &Plan) -> Vec<String> {
     let network = problem.network();
-    let mut degrees = vec![0; network.variables.len()];
-    for basis in &plan.bases {
-        for (variable, degree) in
-            basis.variables().iter().zip(basis.set().max_degrees(basis.variables().len()))
-        {
-            degrees[variable.index()] = degree.max(degrees[variable.index()]);
-        }
-    }
+    let degrees = plan.max_degrees(network.variables.len());
     let crossings = network.parameters.iter().enumerate().filter_map(|(position, &formula)| {
         let (variable, node, value) =
             crossing(network, formula, &degrees, problem.quadrature_level())?;

@@ -5,20 +5,21 @@
 
 mod crossing;
 mod residual;
+mod surrogate;
 mod warning;
 
 use pwr_core::graph::{Binary, Node, Unary};
-use pwr_core::plan::{Plan, Truncation};
+use pwr_core::plan::Plan;
 
 use crate::assess::statistics::{Measure, Moments};
 use crate::base::settings::Relaxation;
 use crate::model::problem::Problem;
-use crate::solve::ensemble::equations;
 use crate::solve::{Run, Solved};
 use crate::strategy::planning::Planned;
 use crate::strategy::refine::enriched;
 pub(crate) use crossing::crossings;
 pub(crate) use residual::Residuals;
+pub(crate) use surrogate::Surrogate;
 pub(crate) use warning::{WARNING_LEVEL, diagnose};
 
 /// The number of points at which the plain function is integrated.
@@ -100,17 +101,18 @@ pub(crate) fn check(
     moments: &[Moments],
 ) -> (Vec<Estimate>, Vec<String>) {
     let rtol = problem.rtol().min(1e-5);
-    let mut residuals = Residuals::sample(problem, solved, moments, rtol, FIRST_POINTS);
+    let mut residuals = Residuals::new(problem, moments, rtol);
+    residuals.sample(problem, solved, FIRST_POINTS);
     residuals.loosen_and_sample(problem, solved, PLAIN_POINTS - FIRST_POINTS);
-    let is_evident = residuals.established() > EVIDENT;
+    let established = residuals.established();
     let rows = compared_times(&residuals, problem.timeline.outputs.len());
-    let fewer = problem.at_times(&rows);
-    let own = solved.at_times(&rows);
-    let richer =
-        (!is_evident).then(|| richer(&fewer, planned, &own, residuals.established())).flatten();
-    let changes =
-        richer.map(|richer| own.errors(&fewer, &richer, &residuals.measure, f64::INFINITY));
-    if changes.is_none() && !is_evident {
+    let compare = || {
+        let (fewer, own) = (problem.at_times(&rows), solved.at_times(&rows));
+        let richer = richer(&fewer, planned, &own, established)?;
+        Some(own.errors(&fewer, &richer, &residuals.measure, f64::INFINITY))
+    };
+    let changes = (established <= EVIDENT).then(compare).flatten();
+    if changes.is_none() && established <= EVIDENT {
         residuals.extend(problem, solved, FURTHER_POINTS);
     }
     let known = Errors::new(moments, &residuals.measure, |output, time| {
@@ -143,13 +145,9 @@ fn compared_times(residuals: &Residuals, times: usize) -> Vec<usize> {
 /// A solve on the next bases, unless it costs too much or fails. The error is about `expected`.
 fn richer(problem: &Problem, planned: &Planned, solved: &Solved, expected: f64) -> Option<Solved> {
     let plan = match planned.truncation {
-        Some(Truncation { order, neighbor_order, reach }) => {
-            let raised = Truncation {
-                order: order + 1,
-                neighbor_order: neighbor_order + 1,
-                reach: reach.max(1) + 1,
-            };
-            Plan::truncated(problem.network(), planned.plan.partition.clone(), raised).ok()?
+        Some(truncation) => {
+            let partition = planned.plan.partition.clone();
+            Plan::truncated(problem.network(), partition, truncation.raised()).ok()?
         }
         None => enriched(problem, &planned.plan, solved, expected),
     };
@@ -173,5 +171,5 @@ pub(super) fn plain_cost(problem: &Problem) -> f64 {
         Node::State(_) => 4.0,
         _ => 0.5,
     };
-    network.graph.reachable(equations(network)).into_iter().map(cost).sum()
+    network.graph.reachable(network.equations()).into_iter().map(cost).sum()
 }

@@ -3,24 +3,28 @@
 //! With u the expansion less its mean and r the residual, the mean is off by `E[r]` and the variance
 //! by `Cov(2u + r, r)`. Both samples have a noise of about |r| / √N. The part Var(r) has almost none.
 
-use pwr_core::index::StateId;
+use bytemuck::cast;
 use rayon::prelude::*;
 
-use crate::assess::statistics::{Evaluator, GROUPS, Measure, Moments, Observed, Observer, POINTS};
-use crate::base::error::Error;
+use super::surrogate::Surrogate;
+use crate::assess::statistics::{GROUPS, Measure, Moments, STANDARD_ERRORS};
 use crate::model::problem::Problem;
 use crate::numerics::sampling::{Points, group_seed};
+use crate::numerics::simd::{LANES, Row, on_rows};
 use crate::solve::Solved;
-use crate::solve::ensemble::Solver;
+use crate::solve::ensemble::{Batch, Solver};
 
 /// The most points that are drawn.
 const MAX_POINTS: usize = 1 << 16;
 
+/// Batches are solved side by side as far as they fit in this many rows.
+const MAX_ROWS: usize = 1 << 20;
+
+/// This many standard errors bound a correction, even from a few points with heavy tails.
+const SURE: f64 = 8.0;
+
 /// A sample that takes about this long is always worth it.
 const CHEAP_NANOSECONDS: f64 = 5e8;
-
-/// The values at one point: time by time, and reported output by output.
-type Trajectory = Vec<f64>;
 
 /// Sums over the points for one output at one time.
 #[derive(Clone, Copy, Default)]
@@ -31,13 +35,15 @@ struct Sums {
     product: [f64; 2],
 }
 
-impl Sums {
-    fn add(&mut self, centred: f64, residual: f64) {
-        let values = [centred, residual, (2.0 * centred + residual) * residual];
-        for (sums, value) in
-            [&mut self.expansion, &mut self.residual, &mut self.product].into_iter().zip(values)
-        {
-            *sums = [sums[0] + value, sums[1] + value * value];
+on_rows! {
+    /// Adds the values of the expansion and of the model, in the lanes where the third row is not zero.
+    fn add_lanes<R>(sums: &'a mut Sums, mean: f64, rows: [&'a Row; 3]) {
+        let [expanded, truth, weights]: [R; 3] = [cast(*rows[0]), cast(*rows[1]), cast(*rows[2])];
+        let zero = R::splat(0.0);
+        let (centred, residual) = (weights.select(expanded - mean, zero), weights.select(truth - expanded, zero));
+        let product = (centred + centred + residual) * residual;
+        for (sums, value) in [(&mut sums.expansion, centred), (&mut sums.residual, residual), (&mut sums.product, product)] {
+            *sums = [sums[0] + value.sum(), sums[1] + (value * value).sum()];
         }
     }
 }
@@ -66,6 +72,11 @@ impl Finding {
         self.orthogonal.max(self.resolved)
     }
 
+    /// An error that the truth does not exceed, unless the points have missed something altogether.
+    pub fn sure_bound(self) -> f64 {
+        self.correction + SURE * self.noise
+    }
+
     /// An error that the truth is unlikely to exceed by much.
     pub fn likely_bound(self) -> f64 {
         self.orthogonal.max(self.correction + self.noise)
@@ -78,7 +89,10 @@ pub(crate) struct Residuals {
     moments: Vec<Moments>,
     rtol: f64,
     times: usize,
+    /// For each output at one time after another.
     sums: Vec<Sums>,
+    /// A correction of this many standard errors is no noise.
+    clearance: f64,
     drawn: usize,
     /// How many of those could not be solved, and why the first could not.
     failed: usize,
@@ -86,27 +100,25 @@ pub(crate) struct Residuals {
 }
 
 impl Residuals {
-    /// Integrates the user's plain function at `count` points.
-    pub fn sample(
-        problem: &Problem,
-        solved: &Solved,
-        moments: &[Moments],
-        rtol: f64,
-        count: usize,
-    ) -> Self {
-        let mut residuals = Self {
+    /// With no points yet. They will be integrated to `rtol`.
+    pub fn new(problem: &Problem, moments: &[Moments], rtol: f64) -> Self {
+        let positions = moments.len() * problem.timeline.outputs.len();
+        Self {
+            clearance: f64::INFINITY,
             measure: Measure::of(problem, moments),
             moments: moments.to_vec(),
-
             rtol,
             times: problem.timeline.outputs.len(),
-            sums: vec![Sums::default(); moments.len() * problem.timeline.outputs.len()],
+            sums: vec![Sums::default(); positions],
             drawn: 0,
             failed: 0,
             failure: None,
-        };
-        residuals.add(problem, solved, count, &Solver::plain(problem, rtol));
-        residuals
+        }
+    }
+
+    /// Integrates the user's plain function at `count` points.
+    pub fn sample(&mut self, problem: &Problem, solved: &Solved, count: usize) {
+        self.add(problem, solved, count, &Solver::plain(problem, self.rtol));
     }
 
     /// Integrates the plain function at further points, no more accurately than the error so far asks.
@@ -114,13 +126,13 @@ impl Residuals {
         let error =
             (0..self.moments.len()).map(|output| self.peak(output).powi(2)).fold(0.0, f64::max);
         self.rtol = (error / 100.0).min(3e-5).max(self.rtol);
-        self.add(problem, solved, count, &Solver::plain(problem, self.rtol));
+        self.sample(problem, solved, count);
     }
 
     /// Integrates the model at further points, in SIMD lanes. Black boxes have none, and get fewer.
     pub fn extend(&mut self, problem: &Problem, solved: &Solved, count: usize) {
         let solver = Solver::in_lanes(problem, self.rtol);
-        self.add(problem, solved, if solver.lanes() > 1 { count } else { count / 8 }, &solver);
+        self.add(problem, solved, if solver.has_lanes() { count } else { count / 8 }, &solver);
     }
 
     pub fn finding(&self, output: usize, time: usize) -> Finding {
@@ -128,7 +140,7 @@ impl Residuals {
         if count < 3.0 {
             return Finding { noise: f64::INFINITY, ..Finding::default() };
         }
-        let Sums { expansion, residual, product } = self.sums[time * self.moments.len() + output];
+        let Sums { expansion, residual, product } = self.sums[output * self.times + time];
         let (scale, std) = (self.measure.scales[output], self.moments[output].std[time]);
         let [(offset, _), (bias, variance), (product, product_variance)] =
             [expansion, residual, product].map(|sums| moments(sums, count));
@@ -137,8 +149,6 @@ impl Residuals {
         let (mean_noise, variance_noise) =
             ((variance / count).sqrt(), (product_variance / count).sqrt());
 
-        // Among n corrections that are all noise, the largest is about √(2 ln n) standard errors.
-        let clearance = (2.0 + (2.0 * (self.sums.len() as f64).ln()).sqrt()) * (1.0 + 8.0 / count);
         let corrections =
             [(bias, bias, mean_noise), (std_change(covariance), covariance, variance_noise)];
         let largest = |clearance: f64| {
@@ -148,7 +158,7 @@ impl Residuals {
         Finding {
             orthogonal: std_change(variance) / scale,
             correction: largest(0.0),
-            resolved: largest(clearance),
+            resolved: largest(self.clearance),
             noise: mean_noise.max(std_change(variance_noise)) / scale,
         }
     }
@@ -156,6 +166,15 @@ impl Residuals {
     /// The largest [`Finding::established`].
     pub fn established(&self) -> f64 {
         (0..self.times).map(|time| self.established_at(time)).fold(0.0, f64::max)
+    }
+
+    /// An error of an output that is as sure as the stated error of a sample; NaN if it is not finite.
+    pub fn bound(&self, output: usize) -> f64 {
+        let findings = (0..self.times).map(|time| self.finding(output, time));
+        let bound =
+            findings.map(|own| own.correction + STANDARD_ERRORS * own.noise).fold(0.0, f64::max);
+        let sums = &self.sums[output * self.times..][..self.times];
+        if sums.iter().all(|own| own.residual[1].is_finite()) { bound } else { f64::NAN }
     }
 
     pub fn established_at(&self, time: usize) -> f64 {
@@ -168,7 +187,7 @@ impl Residuals {
     /// beside the solve. Many small terms that are all missing can add up to what no change shows.
     pub fn sharpen(&mut self, problem: &Problem, solved: &Solved, resolution: f64) {
         let stages = |steps: usize| 6.0 * steps as f64;
-        let solve: f64 = solved.work.iter().map(|&(steps, cost)| stages(steps) * cost).sum();
+        let solve = stages(1) * solved.stepping_cost();
         let steps = solved.work.iter().map(|&(steps, _)| steps).max().unwrap_or(0);
         let point = stages(steps + 10) * super::plain_cost(problem)
             + (solved.stats.unknowns * self.times) as f64 / 3.0;
@@ -177,11 +196,10 @@ impl Residuals {
         // What a black box costs is not known.
         while problem.model.assembly().is_none()
             && 2 * self.drawn <= affordable
-            && !problem.is_late()
+            && problem.monitor.check().is_ok()
         {
-            let mut findings = (0..self.sums.len()).map(|position| {
-                self.finding(position % self.moments.len(), position / self.moments.len())
-            });
+            let mut findings = (0..self.sums.len())
+                .map(|position| self.finding(position / self.times, position % self.times));
             if findings.all(|finding| finding.noise <= resolution) {
                 return;
             }
@@ -208,7 +226,7 @@ impl Residuals {
             };
             let findings: Vec<_> = observables.clone().map(findings).collect();
             let mut all = findings.iter().flat_map(|(_, findings)| findings);
-            let is_late = self.drawn >= MAX_POINTS || problem.is_late();
+            let is_late = self.drawn >= MAX_POINTS || problem.monitor.check().is_err();
             if is_late
                 || all.clone().all(|finding| finding.noise <= resolution)
                 || all.any(|finding| finding.correction - 3.0 * finding.noise > limit)
@@ -226,9 +244,14 @@ impl Residuals {
     /// The root mean square of an output's residual at the worst time, as a share of its scale.
     pub fn peak(&self, output: usize) -> f64 {
         let squares =
-            self.sums[output..].iter().step_by(self.moments.len()).map(|sums| sums.residual[1]);
+            self.sums[output * self.times..][..self.times].iter().map(|sums| sums.residual[1]);
         (squares.fold(0.0, f64::max) / (self.drawn - self.failed) as f64).sqrt()
             / self.measure.scales[output]
+    }
+
+    /// Whether the model itself has failed at any point.
+    pub fn has_failed(&self) -> bool {
+        self.failed > 0
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -243,51 +266,50 @@ impl Residuals {
 
     fn add(&mut self, problem: &Problem, solved: &Solved, count: usize, solver: &Solver<'_>) {
         let variables = &problem.network().variables;
-        // The groups before this one sample the observables.
-        let sequence = Points::sobol(variables.len(), group_seed(problem.settings.seed, GROUPS));
-        let mut surrogate = Surrogate::new(problem, solved);
+        // The groups before this one sample the observables. Unpacking the table of a long Sobol
+        // sequence would take longer than these few points.
+        let seed = group_seed(problem.settings.seed, GROUPS);
+        let sequence = match variables.len() {
+            dimensions @ ..=Points::QUICK_DIMENSIONS => Points::sobol(dimensions, seed),
+            dimensions => Points::random(dimensions, seed),
+        };
+        let surrogate = Surrogate::new(problem, solved);
+        let mut scratch = surrogate.scratch();
         let end = self.drawn + count;
-        // Past the budget of time, the first few points have to do.
-        while self.drawn < end && (self.drawn < POINTS || !problem.is_late()) {
-            let indices = self.drawn..end.min(self.drawn + POINTS);
+        let at_once = LANES * (MAX_ROWS / self.sums.len()).clamp(1, rayon::current_num_threads());
+        while self.drawn < end {
+            let indices = self.drawn..end.min(self.drawn + at_once);
             let points: Vec<Vec<f64>> =
                 indices.map(|index| sequence.variables(index, variables)).collect();
-            let truths = self.integrate(problem, solver, &points);
-            for error in truths.iter().filter_map(|truth| truth.as_ref().err()) {
-                self.failed += 1;
-                self.failure.get_or_insert_with(|| error.to_string());
+            let solve = |points: &[Vec<f64>]| solver.solve(&Row::transposed(points), points.len());
+            let batches: Vec<Batch> = points.par_chunks(LANES).map(solve).collect();
+            if problem.monitor.check().is_err() {
+                break;
             }
-            surrogate.visit(&points, |position, expanded| {
-                let mean =
-                    self.moments[position % self.moments.len()].mean[position / self.moments.len()];
-                let pairs = truths.iter().zip(expanded).filter_map(|(truth, &expanded)| {
-                    Some((truth.as_ref().ok()?[position], expanded))
-                });
-                pairs.for_each(|(truth, expanded)| {
-                    self.sums[position].add(expanded - mean, truth - expanded)
-                });
-            });
+            for (batch, points) in batches.iter().zip(points.chunks(LANES)) {
+                let mut is_solved = Row::from_fn(|lane| f64::from(lane < points.len()));
+                for (lane, error) in &batch.failures {
+                    (is_solved.0[*lane], self.failed) = (0.0, self.failed + 1);
+                    self.failure.get_or_insert_with(|| error.to_string());
+                }
+                surrogate.visit(
+                    &Row::transposed(points),
+                    &mut scratch,
+                    &mut |output, time, expanded| {
+                        let (position, mean) =
+                            (output * self.times + time, self.moments[output].mean[time]);
+                        add_lanes(
+                            &mut self.sums[position],
+                            mean,
+                            [expanded, &batch.values[position], &is_solved],
+                        );
+                    },
+                );
+            }
             self.drawn += points.len();
         }
+        self.clearance = clearance(self.sums.len(), self.drawn - self.failed);
         self.rescale(problem);
-    }
-
-    /// The model at each point. Where a batch fails, the plain function finds out which points do.
-    fn integrate(
-        &self,
-        problem: &Problem,
-        solver: &Solver<'_>,
-        points: &[Vec<f64>],
-    ) -> Vec<Result<Trajectory, Error>> {
-        let alone = |point: &[Vec<f64>]| {
-            Ok(Solver::plain(problem, self.rtol).trajectories(point)?.remove(0))
-        };
-        let batch = |points: &[Vec<f64>]| match solver.clone().trajectories(points) {
-            Ok(trajectories) => trajectories.into_iter().map(Ok).collect(),
-            Err(error) if points.len() == 1 => vec![Err(error)],
-            Err(_) => points.chunks(1).map(alone).collect::<Vec<_>>(),
-        };
-        points.par_chunks(solver.lanes()).flat_map_iter(batch).collect()
     }
 
     /// An expansion that has lost its spread would otherwise be measured against the wrong scale.
@@ -295,8 +317,7 @@ impl Residuals {
         let count = (self.drawn - self.failed).max(1) as f64;
         let mut widened = self.moments.clone();
         for (position, Sums { expansion, residual, product }) in self.sums.iter().enumerate() {
-            let (own, time) =
-                (&mut widened[position % self.moments.len()], position / self.moments.len());
+            let (own, time) = (&mut widened[position / self.times], position % self.times);
             let spread =
                 moments([expansion[0] + residual[0], expansion[1] + product[0]], count).1.sqrt();
             if spread > 10.0 * self.rtol * own.mean[time].abs() {
@@ -307,48 +328,16 @@ impl Residuals {
     }
 }
 
+/// The standard errors that none of so many `corrections` from so many `points` reaches by chance.
+fn clearance(corrections: usize, points: usize) -> f64 {
+    // Among n normal numbers, the largest is about √(2 ln n).
+    let (largest, freedom) = ((2.0 * (corrections as f64).ln()).sqrt(), points as f64 - 1.0);
+    // Student's tails are longer. This is Wallace's (1959) approximation, one deviation further out.
+    let student = (freedom * ((1.0 + largest).powi(2) / (freedom - 0.5)).exp_m1()).sqrt();
+    student.max((2.0 + largest) * (1.0 + 8.0 / points as f64))
+}
+
 /// The mean and the variance, from the sums of values and of their squares.
 fn moments([sum, squares]: [f64; 2], count: f64) -> (f64, f64) {
     (sum / count, (squares / count - (sum / count).powi(2)).max(0.0))
-}
-
-/// The reported outputs of an expansion.
-struct Surrogate<'a> {
-    states: Evaluator<'a>,
-    observables: Vec<Observer<'a>>,
-    times: usize,
-}
-
-impl<'a> Surrogate<'a> {
-    fn new(problem: &'a Problem, solved: &'a Solved) -> Self {
-        let (variables, selection) = (&problem.network().variables, &problem.selection);
-        let states = selection.split().0.iter();
-        let observables =
-            selection.outputs.iter().filter_map(|&output| solved.observed(problem, output));
-        Self {
-            states: Evaluator::new(
-                &solved.expansion,
-                variables,
-                states.map(|&state| StateId::new(state)).collect(),
-            ),
-            observables: observables.map(Observed::observer).collect(),
-            times: solved.expansion.times,
-        }
-    }
-
-    /// Shows the values at `points`, time by time and output by output, each with its position.
-    fn visit(&mut self, points: &[Vec<f64>], mut show: impl FnMut(usize, &[f64])) {
-        self.states.set_points(points);
-        let observed: Vec<_> =
-            self.observables.iter_mut().map(|observer| observer.values(points)).collect();
-        let mut positions = 0..;
-        for time in 0..self.times {
-            let rows = self
-                .states
-                .at(time)
-                .chunks_exact(POINTS)
-                .chain(observed.iter().map(|rows| &rows[time][..]));
-            rows.zip(&mut positions).for_each(|(row, position)| show(position, row));
-        }
-    }
 }

@@ -29,6 +29,14 @@ impl Expansion {
         &self.subsystem(subsystem, time)[row * terms..][..terms]
     }
 
+    /// The coefficients from a state's first on, and how far apart those of its output times start.
+    pub fn over_time(&self, state: StateId) -> (&[f64], usize) {
+        let (subsystem, row) = self.plan.partition.locate(state);
+        let (all, terms) =
+            (&self.coefficients[subsystem.index()], self.plan.basis(subsystem).size());
+        (&all[row * terms..], terms * self.plan.partition.members(subsystem).len())
+    }
+
     pub fn moments(&self, state: StateId) -> Moments {
         Moments::of((0..self.times).map(|time| self.state(state, time)))
     }

@@ -1,17 +1,20 @@
 //! From expansions to the moments of states and observables.
 
+mod chunk;
 mod evaluator;
 mod expansion;
-mod levels;
 mod measure;
 mod observables;
 mod sampled;
+mod tally;
 
-pub(crate) use evaluator::{Evaluator, POINTS};
+pub(crate) use chunk::{Chunk, Kept};
+pub(crate) use evaluator::POINTS;
 pub(crate) use expansion::Expansion;
 pub(crate) use measure::Measure;
-pub(crate) use observables::{Observed, Series};
+pub(crate) use observables::{Observed, Series, is_linear};
 pub(crate) use sampled::{Effort, Observer};
+pub(crate) use tally::{STANDARD_ERRORS, Tally};
 
 /// The mean and standard deviation of one output at each time.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -41,14 +44,20 @@ impl Moments {
 
     /// The larger difference in the mean or the standard deviation at each time.
     pub fn distance<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = f64> + 'a {
-        (0..self.mean.len()).map(|time| {
-            let gaps = [self.mean[time] - other.mean[time], self.std[time] - other.std[time]];
-            if gaps.iter().any(|gap| gap.is_nan()) {
-                f64::INFINITY
-            } else {
-                gaps[0].abs().max(gaps[1].abs())
-            }
-        })
+        (0..self.mean.len()).map(|time| self.distance_at(other, time))
+    }
+
+    pub fn distance_at(&self, other: &Self, time: usize) -> f64 {
+        let gaps = [self.mean[time] - other.mean[time], self.std[time] - other.std[time]];
+        if gaps.iter().any(|gap| gap.is_nan()) {
+            f64::INFINITY
+        } else {
+            gaps[0].abs().max(gaps[1].abs())
+        }
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.mean.iter().chain(&self.std).all(|moment| moment.is_finite())
     }
 
     pub fn peak_noise(&self) -> f64 {
@@ -62,24 +71,6 @@ impl Moments {
 
 /// The number of independent groups in which samples are drawn, so that their error can be told.
 pub(crate) const GROUPS: usize = 8;
-
-/// The first points of each group of a sample, group by group. A point holds the reported outputs
-/// at one time after another.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Kept(pub Vec<Vec<f64>>);
-
-impl Kept {
-    const MAX_NUMBERS: usize = 1 << 21;
-    const FEWEST_OF_A_GROUP: usize = 8;
-
-    /// How many to keep of a group of `points`, each with so many `numbers`.
-    pub fn allowed(points: usize, numbers: usize) -> usize {
-        // Sobol points are most even in powers of two.
-        let room = (Self::MAX_NUMBERS / (GROUPS * numbers).max(1)).checked_ilog2();
-        let count = points.min(room.map_or(0, |power| 1 << power));
-        if count < Self::FEWEST_OF_A_GROUP { 0 } else { count }
-    }
-}
 
 /// A sampling error is stated as this many standard errors: Student's 97.5% point for 8 groups.
 pub(crate) const COVERAGE: f64 = 2.36;

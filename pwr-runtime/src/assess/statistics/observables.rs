@@ -4,10 +4,8 @@
 //! states. Anything else has no small basis, and is sampled.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use pwr_core::basis::{Basis, MultiIndex};
-use pwr_core::graph::{Graph, Node};
 use pwr_core::index::NodeId;
 use pwr_core::network::Network;
 use pwr_core::plan::LocalSum;
@@ -21,6 +19,9 @@ use crate::numerics::kernel::Kernel;
 
 /// A nonlinear summand is local while its basis has at most this many terms before widening.
 const MAX_LOCAL_TERMS: usize = 120;
+
+/// A nonlinear summand that reads more subsystems than this is not local.
+const MAX_LOCAL_SUBSYSTEMS: usize = 4;
 
 /// The widened basis is accepted if its highest degrees hold at most this share of the variance.
 const MAX_TAIL: f64 = 1e-5;
@@ -52,20 +53,14 @@ impl<'a> Observed<'a> {
     }
 
     pub fn moments(self, effort: Effort) -> Moments {
-        match (self.series(), effort) {
-            (Some(series), _) => series.moments(),
-            (None, Effort::Until(target, deadline)) => {
-                super::levels::moments(self, target, deadline)
-            }
-            (None, _) => self.sampler().moments(effort),
-        }
+        self.series().map_or_else(|| self.sampler().moments(effort), |series| series.moments())
     }
 
     /// How far its moments are from those of `other` at each time, found to `resolution`.
-    pub fn distance(self, other: Self, resolution: f64, deadline: Option<Instant>) -> Vec<f64> {
+    pub fn distance(self, other: Self, resolution: f64) -> Vec<f64> {
         match self.series().and_then(|own| Some((own, other.series()?))) {
             Some((own, theirs)) => own.moments().distance(&theirs.moments()).collect(),
-            None => self.sampler().distance(other.sampler(), resolution, deadline),
+            None => self.sampler().distance(other.sampler(), resolution),
         }
     }
 
@@ -73,7 +68,7 @@ impl<'a> Observed<'a> {
         Observer::new(self.network, self.expansion, self.times, self.formula)
     }
 
-    pub(super) fn sampler(self) -> Sampler<'a> {
+    fn sampler(self) -> Sampler<'a> {
         Sampler::new(self.observer(), &self.network.variables, self.seed, self.monitor)
     }
 }
@@ -84,13 +79,18 @@ impl Series {
     }
 }
 
+/// Whether a formula is linear in the states and variables, and so has an expansion on any bases.
+pub(crate) fn is_linear(network: &Network, formula: NodeId) -> bool {
+    Degrees::of(&network.graph, formula).total() <= 1
+}
+
 fn expand(
     network: &Network,
     expansion: &Expansion,
     times: &[f64],
     formula: NodeId,
 ) -> Option<Series> {
-    if has_uncertain_switch(&network.graph, formula) {
+    if network.has_uncertain_switch([formula]) {
         return None;
     }
     let (graph, roots) = network.graph.extract(&[formula], |leaf| leaf);
@@ -105,7 +105,7 @@ fn expand(
 
     for sum in LocalSum::split(&mut network.graph, roots[0], plan) {
         let degree = Degrees::of(&network.graph, sum.formula).total();
-        if degree > 1 && sum.subsystems.len() > 4 {
+        if degree > 1 && sum.subsystems.len() > MAX_LOCAL_SUBSYSTEMS {
             return None;
         }
         let mut basis = sum.basis(&network, plan, if degree > 2 { order } else { 1 });
@@ -155,16 +155,4 @@ fn widened(network: &Network, basis: &Basis) -> Option<Basis> {
     };
     let set = Some(basis.set()).filter(|set| set.size() <= MAX_LOCAL_TERMS)?;
     Some(Basis::new(basis.variables().to_vec(), Arc::new(set.plus(set, usize::MAX, exists)?)))
-}
-
-fn has_uncertain_switch(graph: &Graph, formula: NodeId) -> bool {
-    let switches = |id: NodeId| match graph.node(id) {
-        Node::Unary(operation, _) => operation.switches(),
-        Node::Binary(operation, ..) => operation.switches(),
-        _ => false,
-    };
-    graph
-        .reachable([formula])
-        .into_iter()
-        .any(|id| switches(id) && !graph.dependence(id).is_certain())
 }

@@ -3,8 +3,6 @@
 //! Its linear part in the variables serves as a control variate: that part's moments are known,
 //! and it causes most of the sampling error of the variance.
 
-use std::time::Instant;
-
 use pwr_core::graph::Node;
 use pwr_core::index::{NodeId, StateId};
 use pwr_core::network::{Network, Variable};
@@ -30,14 +28,12 @@ const MAX_POINTS: usize = 1 << 24;
 const MAX_CONTROLS: usize = 512;
 
 /// How long an observable is sampled.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Effort {
     /// One round.
     Rough,
     /// Until the error is small enough for a run without a tolerance, or a fixed budget is spent.
     Usual,
-    /// Until the error is this share of the peak standard deviation, or the deadline is near.
-    Until(f64, Option<Instant>),
 }
 
 /// An observable as a function of the variables.
@@ -137,20 +133,14 @@ impl<'a> Sampler<'a> {
     }
 
     pub fn moments(mut self, effort: Effort) -> Moments {
-        let started = Instant::now();
         loop {
             self.double();
             let moments =
                 Moments::pooled((0..self.linear_parts.len()).map(|time| self.by_group(time)));
-            let (target, is_spent) = match effort {
-                Effort::Rough => return moments,
-                Effort::Usual => {
-                    (USUAL_TARGET, self.observer.cost * (GROUPS * self.drawn) as f64 > USUAL_BUDGET)
-                }
-                Effort::Until(target, deadline) => (target, self.is_late(started, deadline)),
-            };
-            if is_spent
-                || moments.peak_noise() <= target * moments.peak_std()
+            if effort == Effort::Rough
+                || self.observer.cost * (GROUPS * self.drawn) as f64 > USUAL_BUDGET
+                || self.is_spent()
+                || moments.peak_noise() <= USUAL_TARGET * moments.peak_std()
                 || !moments.peak_std().is_normal()
             {
                 return moments;
@@ -162,13 +152,7 @@ impl<'a> Sampler<'a> {
     ///
     /// Both see the same points, so most of their noise cancels. Sampling ends once the standard
     /// error is below `resolution`, or small beside the difference.
-    pub fn distance(
-        mut self,
-        mut other: Self,
-        resolution: f64,
-        deadline: Option<Instant>,
-    ) -> Vec<f64> {
-        let started = Instant::now();
+    pub fn distance(mut self, mut other: Self, resolution: f64) -> Vec<f64> {
         loop {
             self.double();
             other.double();
@@ -186,23 +170,22 @@ impl<'a> Sampler<'a> {
             let (gap, noise) = found
                 .iter()
                 .fold((0.0, 0.0), |(gap, noise), own| (own.0.max(gap), own.1.max(noise)));
-            if noise <= resolution.max(gap / 5.0) || self.is_late(started, deadline) {
+            if noise <= resolution.max(gap / 5.0) || self.is_spent() {
                 return found.into_iter().map(|(gap, noise)| gap + noise).collect();
             }
         }
     }
 
-    /// The next round takes as long as all before it.
-    pub fn is_late(&self, started: Instant, deadline: Option<Instant>) -> bool {
-        self.drawn >= MAX_POINTS
-            || self.monitor.check().is_err()
-            || deadline.is_some_and(|deadline| Instant::now() + started.elapsed() > deadline)
+    fn is_spent(&self) -> bool {
+        self.drawn >= MAX_POINTS || self.monitor.check().is_err()
     }
 
-    pub fn double(&mut self) {
+    fn double(&mut self) {
         let indices = self.drawn..FIRST_ROUND.max(2 * self.drawn);
-        let groups = self
-            .groups
+        // The first round always ends, and a later one that is cut short is dropped.
+        let goes_on = || self.drawn == 0 || self.monitor.poll().is_ok();
+        let mut all = self.groups.clone();
+        let groups = all
             .par_iter_mut()
             .enumerate()
             .with_min_len(GROUPS / rayon::current_num_threads().min(GROUPS));
@@ -211,9 +194,7 @@ impl<'a> Sampler<'a> {
             |observer, (group, sums)| {
                 let sequence = Points::sobol(self.variables.len(), group_seed(self.seed, group));
 
-                for first in
-                    indices.clone().step_by(POINTS).take_while(|_| self.monitor.poll().is_ok())
-                {
+                for first in indices.clone().step_by(POINTS).take_while(|_| goes_on()) {
                     let points: Vec<Vec<f64>> = (first..first + POINTS)
                         .map(|index| sequence.variables(index, self.variables))
                         .collect();
@@ -228,11 +209,13 @@ impl<'a> Sampler<'a> {
                 }
             },
         );
-        self.drawn = indices.end;
+        if goes_on() {
+            (self.groups, self.drawn) = (all, indices.end);
+        }
     }
 
     /// Each group's mean and variance.
-    pub fn by_group(&self, time: usize) -> Vec<(f64, f64)> {
+    fn by_group(&self, time: usize) -> Vec<(f64, f64)> {
         let (LinearPart { centre, slopes }, count) = (&self.linear_parts[time], self.drawn as f64);
         let controlled = |sums: &Vec<Sums>| {
             let Sums { value, linear } = sums[time];
@@ -243,7 +226,7 @@ impl<'a> Sampler<'a> {
     }
 }
 
-pub(super) fn standard_error(values: impl Iterator<Item = f64> + Clone) -> f64 {
+fn standard_error(values: impl Iterator<Item = f64> + Clone) -> f64 {
     let count = GROUPS as f64;
     let mean = values.clone().sum::<f64>() / count;
     (values.map(|value| (value - mean).powi(2)).sum::<f64>() / (count * (count - 1.0))).sqrt()

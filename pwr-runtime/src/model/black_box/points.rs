@@ -25,7 +25,7 @@ pub(crate) fn solve_at(
         partition,
         pieces: Vec::new(),
     };
-    let context = Context { problem, network, plan: &plan, accuracy, deadline: None };
+    let context = Context { problem, network, plan: &plan, accuracy, max_steps: None };
     let groups = Groups::of(&plan);
     let share = Share::<Boxed>::new(context, &groups, &mut Alone)?;
     let (schedule, wirings) = share.connect();
@@ -80,5 +80,11 @@ pub(crate) fn pilot(problem: &Problem, points: &[Vec<f64>]) -> Pilot {
         };
         scales = (0..states).map(scale).collect();
     }
-    Pilot { scales, path: Vec::new(), time_scale: problem.timeline.end() }
+    Pilot {
+        scales,
+        path: Vec::new(),
+        time_scale: problem.timeline.end(),
+        effort: None,
+        has_lanes: false,
+    }
 }

@@ -1,6 +1,7 @@
 //! Time integration of one system, explicit or implicit as it needs. diffsol stays inside.
 
 mod adapter;
+mod blocks;
 mod concentration;
 mod consistent;
 mod pattern;
@@ -12,7 +13,7 @@ use diffsol::{BdfState, FaerVec};
 use crate::base::progress::Monitor;
 pub(crate) use consistent::settle;
 pub(crate) use pattern::Pattern;
-pub(crate) use stepping::advance;
+pub(crate) use stepping::{DRIVEN_STEPS, MAX_STEPS, advance};
 pub(crate) use stiffness::growth_rate;
 
 /// A system `y' = f(t, y)`, in which the rate of an algebraic unknown is a residual.
@@ -22,6 +23,12 @@ pub(crate) trait Ode {
 
     /// Where the Jacobian may be non-zero. Only called once it is needed.
     fn pattern(&mut self) -> std::sync::Arc<Pattern>;
+
+    /// Changes from an approximate Jacobian to the exact one, and tells whether it could. The pattern
+    /// changes with it.
+    fn sharpen_jacobian(&mut self) -> bool {
+        false
+    }
 
     /// Writes the entries of the Jacobian, in the order of the pattern.
     fn jacobian(&mut self, time: f64, values: &[f64], accuracy: &[f64], entries: &mut [f64]) {
@@ -51,8 +58,8 @@ pub(crate) struct Control {
     pub implicit_surcharge: f64,
     /// If there are any, explicit steps go from one of these times to the next where they can.
     pub stops: Vec<f64>,
-    /// The integration is cancelled if it is still going on then.
-    pub deadline: Option<std::time::Instant>,
+    /// The integration is cancelled if a span takes more steps than this.
+    pub max_steps: Option<usize>,
     /// Is told of every step.
     pub monitor: Monitor,
 }
@@ -62,10 +69,6 @@ impl Control {
     pub fn mask(states: impl Iterator<Item = bool> + Clone, width: usize) -> Vec<bool> {
         let width = if states.clone().any(|algebraic| algebraic) { width } else { 0 };
         states.flat_map(|algebraic| std::iter::repeat_n(algebraic, width)).collect()
-    }
-
-    pub fn is_late(&self) -> bool {
-        self.deadline.is_some_and(|deadline| std::time::Instant::now() > deadline)
     }
 
     pub fn is_algebraic(&self, unknown: usize) -> bool {

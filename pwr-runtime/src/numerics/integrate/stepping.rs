@@ -1,16 +1,15 @@
 //! The stepping loops: Tsitouras 5(4) until it is limited by stability, and BDF from then on.
 
-use diffsol::{
-    BdfState, DiffsolError, FaerSparseLU, OdeEquations, OdeSolverMethod, OdeSolverState, RkState,
-};
+use diffsol::{BdfState, DiffsolError, OdeEquations, OdeSolverMethod, OdeSolverState, RkState};
 
 use super::adapter::{Dense, Equations, Slice, Sparse};
+use super::blocks::BlockLu;
 use super::concentration::Shape;
 use super::stiffness::spectral_radius;
 use super::{Control, Cursor, Failure, Fault, Ode, Span, Step, settle, worst};
 
 /// A pace of more steps than this over a span counts as a collapse.
-const MAX_STEPS: f64 = 5e6;
+pub(crate) const MAX_STEPS: f64 = 5e6;
 
 /// Explicit steps between two tests for stiffness.
 const TEST_INTERVAL: u32 = 24;
@@ -22,7 +21,10 @@ const STABILITY_LIMITED: f64 = 1.8;
 const IMPLICIT_COST: f64 = 300.0;
 
 /// A system that reads the time takes at least this many explicit steps over the run.
-const DRIVEN_STEPS: f64 = 24.0;
+pub(crate) const DRIVEN_STEPS: f64 = 24.0;
+
+/// An approximate Jacobian is given up once Newton's method has failed this often in one span.
+const NEWTON_FAILURES: usize = 12;
 
 /// Explicit steps between two looks at the worst state.
 const WATCH_INTERVAL: usize = 3;
@@ -54,7 +56,7 @@ pub(crate) fn advance(
     // A history that no longer fits the inputs can stall the method, and a fresh start cures that.
     let mut fresh_starts = 0;
     while !run.is_done() {
-        if control.monitor.check().is_err() || control.is_late() {
+        if control.monitor.check().is_err() || run.is_spent() {
             return Err(Failure::cancelled(run.rest.start));
         }
         if run.cursor.history.is_none() {
@@ -66,6 +68,7 @@ pub(crate) fn advance(
         }
         if run.implicit(ode).is_err() {
             run.cursor.history = None;
+            fresh_starts -= usize::from(ode.sharpen_jacobian() && fresh_starts > 0);
         }
     }
     Ok(run.steps)
@@ -92,6 +95,10 @@ struct Run<'a> {
 impl Run<'_> {
     fn is_done(&self) -> bool {
         self.rest.length() <= Span::RESOLUTION * self.rest.end
+    }
+
+    fn is_spent(&self) -> bool {
+        self.control.max_steps.is_some_and(|most| self.steps > most)
     }
 
     /// Steps to the end, or to where an implicit method would be cheaper.
@@ -179,7 +186,7 @@ impl Run<'_> {
                 state
             }
         };
-        let mut solver = problem.bdf_solver::<FaerSparseLU<f64>>(state)?;
+        let mut solver = problem.bdf_solver::<BlockLu>(state)?;
         let mut buffer = solver.state().y.clone();
         // A stop time limits the step without costing the history, as a change of the state would.
         let stride =
@@ -191,6 +198,11 @@ impl Run<'_> {
             let from = self.step(&mut solver, span)?;
             self.cursor.step = solver.state().t - from;
             self.show(&solver, span, from, &mut buffer);
+            if solver.get_statistics().number_of_nonlinear_solver_fails > NEWTON_FAILURES
+                && problem.eqn.ode.borrow_mut().sharpen_jacobian()
+            {
+                break;
+            }
         }
         self.cursor.history = Some(Box::new(solver.into_state()));
         Ok(())
@@ -210,7 +222,7 @@ impl Run<'_> {
         let collapsed = to - from <= 4.0 * f64::EPSILON * to
             || self.steps as f64 > MAX_STEPS * (0.02 + to / span.length());
         if collapsed
-            || self.control.is_late()
+            || self.is_spent()
             || solver.state().y.slice().iter().any(|value| !value.is_finite())
         {
             return Err(Stalled);

@@ -1,10 +1,14 @@
 //! Points in the space of the random variables.
 
+mod draws;
 mod points;
+mod widening;
 
 use pwr_core::network::Variable;
 
+pub(crate) use draws::Draws;
 pub(crate) use points::Points;
+pub(crate) use widening::Widening;
 
 /// The seed of one of the independent groups in which samples are drawn.
 pub(crate) fn group_seed(seed: u64, group: usize) -> u64 {

@@ -5,6 +5,8 @@ use std::sync::OnceLock;
 use sobol::Sobol;
 use sobol::params::JoeKuoD6;
 
+use crate::numerics::simd::{LANES, Row, on_rows};
+
 /// The dimensions for which Joe and Kuo (2008) give direction numbers.
 const TABULATED: usize = 21_201;
 
@@ -34,6 +36,9 @@ enum Sequence {
 }
 
 impl Points {
+    /// Up to this many dimensions, the table of Sobol points takes next to no time to unpack.
+    pub const QUICK_DIMENSIONS: usize = 100;
+
     /// Sobol points under Owen's scrambling. Different seeds give independent scrambles.
     ///
     /// They are most even when their number is a power of two. Dimensions past the table repeat it
@@ -68,15 +73,72 @@ impl Points {
             Sequence::Sobol { directions, scrambles, shuffles } => {
                 let copies = uniform.chunks_mut(TABULATED).zip(scrambles.chunks(TABULATED));
                 for (copy, (uniform, scrambles)) in copies.enumerate() {
-                    let index = match copy {
-                        0 => index,
-                        _ => Scramble::new(*shuffles, copy).shuffle(index),
-                    };
-                    fill_sobol(directions, scrambles, index, uniform);
+                    fill_sobol(directions, scrambles, copy_index(*shuffles, copy, index), uniform);
                 }
             }
         }
     }
+}
+
+/// The same Sobol points under an independent scramble in each lane.
+pub(super) struct Scrambles {
+    directions: &'static [Directions],
+    /// For each dimension, each of the keys in every lane.
+    keys: Vec<[[u64; LANES]; 4]>,
+    shuffles: Stream,
+}
+
+impl Scrambles {
+    pub fn new(dimensions: usize, seed: u64) -> Self {
+        let seeds = Stream::new(seed);
+        let stream = Stream::new(seeds.at(0));
+        let keys = |dimension: usize| {
+            let lanes: [Scramble; LANES] =
+                std::array::from_fn(|lane| Scramble::new(stream, LANES * dimension + lane));
+            std::array::from_fn(|key| lanes.map(|lane| lane.keys[key]))
+        };
+        let (directions, shuffles) = (directions(dimensions), Stream::new(seeds.at(1)));
+        Self { directions, keys: (0..dimensions).map(keys).collect(), shuffles }
+    }
+
+    /// Writes the point with this index, which is below 2³², as one row for each dimension.
+    pub fn fill(&self, index: usize, uniform: &mut [Row]) {
+        let copies = uniform.chunks_mut(TABULATED).zip(self.keys.chunks(TABULATED));
+        for (copy, (uniform, keys)) in copies.enumerate() {
+            let index = copy_index(self.shuffles, copy, index as u64);
+            let groups = uniform.chunks_mut(GROUP).zip(keys.chunks(GROUP));
+            for ((uniform, keys), directions) in groups.zip(self.directions) {
+                scramble_rows(&digits(directions, index), keys, uniform);
+            }
+        }
+    }
+}
+
+on_rows! {
+    fn scramble_rows(digits: &'a [u32], keys: &'a [[[u64; LANES]; 4]], uniform: &'a mut [Row]) {
+        for ((row, [a, b, c, d]), &digits) in uniform.iter_mut().zip(keys).zip(digits) {
+            for lane in 0..LANES {
+                let scramble = Scramble { keys: [a[lane], b[lane], c[lane], d[lane]] };
+                row.0[lane] = open_unit(scramble.apply(digits.into()).reverse_bits());
+            }
+        }
+    }
+}
+
+/// Which point a copy of the tabulated dimensions takes for the one at `index`.
+fn copy_index(shuffles: Stream, copy: usize, index: u64) -> u64 {
+    if copy == 0 { index } else { Scramble::new(shuffles, copy).shuffle(index) }
+}
+
+/// The reversed digits of a group of dimensions, for the low 32 bits of `index`.
+fn digits(directions: &Directions, index: u64) -> [u32; GROUP] {
+    let (mut digits, mut bits) = ([0; GROUP], index as u32);
+    while bits != 0 {
+        let row = &directions[bits.trailing_zeros() as usize];
+        digits = std::array::from_fn(|lane| digits[lane] ^ row[lane]);
+        bits &= bits - 1;
+    }
+    digits
 }
 
 fn fill_sobol(directions: &[Directions], scrambles: &[Scramble], index: u64, uniform: &mut [f64]) {
@@ -84,12 +146,7 @@ fn fill_sobol(directions: &[Directions], scrambles: &[Scramble], index: u64, uni
     let shift = mix(index >> 32);
     let groups = uniform.chunks_mut(GROUP).zip(scrambles.chunks(GROUP));
     for ((uniform, scrambles), directions) in groups.zip(directions) {
-        let (mut digits, mut bits) = ([0; GROUP], index as u32);
-        while bits != 0 {
-            let row = &directions[bits.trailing_zeros() as usize];
-            digits = std::array::from_fn(|lane| digits[lane] ^ row[lane]);
-            bits &= bits - 1;
-        }
+        let digits = digits(directions, index);
         for ((coordinate, scramble), digits) in uniform.iter_mut().zip(scrambles).zip(digits) {
             *coordinate = open_unit(scramble.apply(u64::from(digits) ^ shift).reverse_bits());
         }
@@ -101,7 +158,7 @@ fn fill_sobol(directions: &[Directions], scrambles: &[Scramble], index: u64, uni
 fn directions(dimensions: usize) -> &'static [Directions] {
     static TABLES: [OnceLock<Vec<Directions>>; 3] = [const { OnceLock::new() }; 3];
     let (table, load): (_, fn() -> JoeKuoD6) = match dimensions {
-        0..=100 => (&TABLES[0], JoeKuoD6::minimal),
+        ..=Points::QUICK_DIMENSIONS => (&TABLES[0], JoeKuoD6::minimal),
         101..=1000 => (&TABLES[1], JoeKuoD6::standard),
         _ => (&TABLES[2], JoeKuoD6::extended),
     };
@@ -132,6 +189,7 @@ impl Scramble {
     }
 
     /// Sums, products with odd numbers, and xors with even multiples all carry upwards only.
+    #[inline(always)]
     fn apply(self, mut bits: u64) -> u64 {
         bits ^= bits.wrapping_mul(self.keys[0] << 1);
         bits = bits.wrapping_add(self.keys[1]).wrapping_mul(self.keys[2] | 1);
@@ -170,6 +228,7 @@ fn mix(mut bits: u64) -> u64 {
 }
 
 /// The middle of the cell of width 2⁻⁵² that the leading bits select, so never 0 or 1.
+#[inline(always)]
 fn open_unit(bits: u64) -> f64 {
     f64::from_bits(1.0_f64.to_bits() | (bits >> 12)) - (1.0 - f64::EPSILON / 2.0)
 }

@@ -1,12 +1,12 @@
 //! The instruction set of x86 processors with AVX2 and FMA.
 
-use std::arch::x86_64::{__m256d, _CMP_LE_OQ};
+use std::arch::x86_64::__m256d;
 
 use bytemuck::cast;
 use pulp::x86::V3;
 use pwr_core::graph::{Binary, Unary};
 
-use super::block::Lanes;
+use super::x86::Ymm;
 use super::{Pack, Simd, Task, slices};
 
 /// AVX2 and FMA.
@@ -78,7 +78,7 @@ impl Simd for Avx2 {
     fn unary(self, operation: Unary, x: &[Pack], out: &mut [Pack]) {
         self.enter(
             #[inline(always)]
-            move || slices::unary(self, operation, x, out),
+            move || slices::unary::<Ymm>(operation, x, out),
         );
     }
 
@@ -96,54 +96,5 @@ impl Simd for Avx2 {
             #[inline(always)]
             move || slices::select(test, then, otherwise, out),
         );
-    }
-}
-
-impl Lanes for Avx2 {
-    const FUSED: bool = true;
-
-    #[inline(always)]
-    fn div(self, a: Pack, b: Pack) -> Pack {
-        cast(self.0.avx._mm256_div_pd(cast(a), cast(b)))
-    }
-
-    #[inline(always)]
-    fn min(self, a: Pack, b: Pack) -> Pack {
-        cast(self.0.avx._mm256_min_pd(cast(a), cast(b)))
-    }
-
-    #[inline(always)]
-    fn and(self, a: Pack, b: Pack) -> Pack {
-        cast(self.0.avx._mm256_and_pd(cast(a), cast(b)))
-    }
-
-    #[inline(always)]
-    fn xor(self, a: Pack, b: Pack) -> Pack {
-        cast(self.0.avx._mm256_xor_pd(cast(a), cast(b)))
-    }
-
-    #[inline(always)]
-    fn add_bits(self, a: Pack, b: Pack) -> Pack {
-        cast(self.0.avx2._mm256_add_epi64(cast(a), cast(b)))
-    }
-
-    #[inline(always)]
-    fn shift_left<const BITS: i32>(self, a: Pack) -> Pack {
-        cast(self.0.avx2._mm256_slli_epi64::<BITS>(cast(a)))
-    }
-
-    #[inline(always)]
-    fn shift_right<const BITS: i32>(self, a: Pack) -> Pack {
-        cast(self.0.avx2._mm256_srli_epi64::<BITS>(cast(a)))
-    }
-
-    #[inline(always)]
-    fn at_most(self, a: Pack, b: Pack) -> Pack {
-        cast(self.0.avx._mm256_cmp_pd::<_CMP_LE_OQ>(cast(a), cast(b)))
-    }
-
-    #[inline(always)]
-    fn all(self, mask: Pack) -> bool {
-        self.0.avx._mm256_movemask_pd(cast(mask)) == 0b1111
     }
 }

@@ -7,8 +7,8 @@ use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, LOG2_E, PI};
 
 use pwr_core::graph::Unary;
 
-use super::Pack;
-use super::block::{Block, Lanes};
+use super::Vector;
+use super::vector::Pair;
 
 /// A vectorised function.
 pub(super) trait Elementary {
@@ -16,17 +16,38 @@ pub(super) trait Elementary {
     const OPERATION: Unary;
 
     /// The mask of the lanes where [`evaluate`](Self::evaluate) is accurate. NaN is never among them.
-    fn in_range(simd: impl Lanes, x: Pack) -> Pack;
+    fn in_range<V: Vector>(x: V) -> V;
 
     /// A first pass over the whole slice, whose results [`evaluate`](Self::evaluate) receives.
     /// Two short chains of dependent instructions overlap better than one long one.
     #[inline(always)]
-    fn reduce<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
+    fn reduce<V: Vector>(x: V) -> V {
         x
     }
 
     /// Its value.
-    fn evaluate<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N>;
+    fn evaluate<V: Vector>(x: V) -> V;
+
+    /// Both passes at once, for any argument.
+    #[inline(always)]
+    fn of<V: Vector>(x: V) -> V {
+        let mut values = Self::evaluate(Self::reduce(x));
+        if !Self::in_range(x).all() {
+            Self::mend(x.lanes(), values.lanes_mut());
+        }
+        values
+    }
+
+    /// Recomputes the elements that were out of range, and only those.
+    #[cold]
+    #[inline(never)]
+    fn mend(x: &[f64], values: &mut [f64]) {
+        for (value, &x) in values.iter_mut().zip(x) {
+            if !Self::in_range(Pair::splat(x)).all() {
+                *value = Self::OPERATION.apply(x);
+            }
+        }
+    }
 }
 
 /// 1.5 · 2⁵². Adding it rounds a number to an integer, which is left in the low bits of the sum.
@@ -91,20 +112,20 @@ impl Elementary for Sin {
     const OPERATION: Unary = Unary::Sin;
 
     #[inline(always)]
-    fn in_range(simd: impl Lanes, x: Pack) -> Pack {
-        within(simd, x, MAX_ANGLE)
+    fn in_range<V: Vector>(x: V) -> V {
+        within(x, MAX_ANGLE)
     }
 
     /// sin x = (−1)ᵏ sin(x − kπ)
     #[inline(always)]
-    fn reduce<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
+    fn reduce<V: Vector>(x: V) -> V {
         let rounded = x.abs().mul_add(FRAC_1_PI, ROUNDER);
-        let sign = x.sign() ^ rounded.shift_left::<63>();
+        let sign = x.sign() ^ rounded.shift_left(63);
         less_half_turns(x.abs(), rounded - ROUNDER) ^ sign
     }
 
     #[inline(always)]
-    fn evaluate<S: Lanes, const N: usize>(angle: Block<S, N>) -> Block<S, N> {
+    fn evaluate<V: Vector>(angle: V) -> V {
         reduced_sine(angle)
     }
 }
@@ -115,19 +136,19 @@ impl Elementary for Cos {
     const OPERATION: Unary = Unary::Cos;
 
     #[inline(always)]
-    fn in_range(simd: impl Lanes, x: Pack) -> Pack {
-        within(simd, x, MAX_ANGLE)
+    fn in_range<V: Vector>(x: V) -> V {
+        within(x, MAX_ANGLE)
     }
 
     /// cos x = (−1)ᵏ sin(x − (k − ½)π)
     #[inline(always)]
-    fn reduce<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
+    fn reduce<V: Vector>(x: V) -> V {
         let rounded = x.abs().mul_add(FRAC_1_PI, 0.5) + ROUNDER;
-        less_half_turns(x.abs(), rounded - ROUNDER - 0.5) ^ rounded.shift_left::<63>()
+        less_half_turns(x.abs(), rounded - ROUNDER - 0.5) ^ rounded.shift_left(63)
     }
 
     #[inline(always)]
-    fn evaluate<S: Lanes, const N: usize>(angle: Block<S, N>) -> Block<S, N> {
+    fn evaluate<V: Vector>(angle: V) -> V {
         reduced_sine(angle)
     }
 }
@@ -139,12 +160,12 @@ impl Elementary for Exp {
 
     /// Where the result is a normal number.
     #[inline(always)]
-    fn in_range(simd: impl Lanes, x: Pack) -> Pack {
-        within(simd, x, 708.0)
+    fn in_range<V: Vector>(x: V) -> V {
+        within(x, 708.0)
     }
 
     #[inline(always)]
-    fn evaluate<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
+    fn evaluate<V: Vector>(x: V) -> V {
         let (power, fraction) = split_exponential(x);
         power.mul_add(fraction, power)
     }
@@ -156,14 +177,14 @@ impl Elementary for Tanh {
     const OPERATION: Unary = Unary::Tanh;
 
     #[inline(always)]
-    fn in_range(simd: impl Lanes, x: Pack) -> Pack {
-        simd.at_most(x, x)
+    fn in_range<V: Vector>(x: V) -> V {
+        x.at_most(x)
     }
 
     /// tanh x = g / (g + 2) with g = exp 2x − 1, which does not cancel near 0. It rounds to 1 by 20.
     #[inline(always)]
-    fn evaluate<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
-        let (power, fraction) = split_exponential(x.abs().min(20.0) * 2.0);
+    fn evaluate<V: Vector>(x: V) -> V {
+        let (power, fraction) = split_exponential(x.abs().lesser(20.0) * 2.0);
         let growth = power.mul_add(fraction, power - 1.0);
         (growth / (growth + 2.0)) ^ x.sign()
     }
@@ -175,19 +196,18 @@ impl Elementary for Ln {
     const OPERATION: Unary = Unary::Ln;
 
     #[inline(always)]
-    fn in_range(simd: impl Lanes, x: Pack) -> Pack {
-        let normal = simd.at_most(Pack::splat(f64::MIN_POSITIVE), x);
-        simd.and(normal, simd.at_most(x, Pack::splat(f64::MAX)))
+    fn in_range<V: Vector>(x: V) -> V {
+        V::splat(f64::MIN_POSITIVE).at_most(x) & x.at_most(f64::MAX)
     }
 
     /// With x = 2ᵏ (1 + f) and √½ ≤ 1 + f < √2, ln x = k ln 2 + 2 atanh(f / (2 + f)). As in fdlibm,
     /// the series is arranged as f − f²/2 + …, so that the quotient's rounding barely matters.
     #[inline(always)]
-    fn evaluate<S: Lanes, const N: usize>(x: Block<S, N>) -> Block<S, N> {
+    fn evaluate<V: Vector>(x: V) -> V {
         let start = FRAC_1_SQRT_2.to_bits();
-        let shifted = x.add_bits(1.0_f64.to_bits() - start);
-        let exponent = (shifted.shift_right::<52>() ^ ROUNDER) - (ROUNDER + EXPONENT_BIAS);
-        let fraction = (shifted & f64::from_bits((1 << 52) - 1)).add_bits(start) - 1.0;
+        let shifted = x.add_bits(f64::from_bits(1.0_f64.to_bits() - start));
+        let exponent = (shifted.shift_right(52) ^ ROUNDER) - (ROUNDER + EXPONENT_BIAS);
+        let fraction = (shifted & f64::from_bits((1 << 52) - 1)).add_bits(FRAC_1_SQRT_2) - 1.0;
         let ratio = fraction / (fraction + 2.0);
         let (square, quadratic) = (ratio * ratio, fraction * fraction * 0.5);
         let series = square.polynomial(LOGARITHM).mul_add(square, quadratic);
@@ -198,18 +218,14 @@ impl Elementary for Ln {
 
 /// The mask of |x| ≤ `limit`.
 #[inline(always)]
-fn within(simd: impl Lanes, x: Pack, limit: f64) -> Pack {
-    let size = Block { simd, packs: [x] }.abs();
-    simd.at_most(size.packs[0], Pack::splat(limit))
+fn within<V: Vector>(x: V, limit: f64) -> V {
+    x.abs().at_most(limit)
 }
 
 /// x − `half_turns` · π, without cancellation.
 #[inline(always)]
-fn less_half_turns<S: Lanes, const N: usize>(
-    x: Block<S, N>,
-    half_turns: Block<S, N>,
-) -> Block<S, N> {
-    let parts: &[f64] = if S::FUSED { &PI_FUSED } else { &PI_SHORT };
+fn less_half_turns<V: Vector>(x: V, half_turns: V) -> V {
+    let parts: &[f64] = if V::FUSED { &PI_FUSED } else { &PI_SHORT };
     let mut angle = x;
     for part in parts {
         angle = half_turns.mul_add(-part, angle);
@@ -219,19 +235,19 @@ fn less_half_turns<S: Lanes, const N: usize>(
 
 /// The sine of an angle within ±π/2.
 #[inline(always)]
-fn reduced_sine<S: Lanes, const N: usize>(angle: Block<S, N>) -> Block<S, N> {
+fn reduced_sine<V: Vector>(angle: V) -> V {
     let (size, square) = (angle.abs(), angle * angle);
     let sine = square.polynomial(SINE).mul_add(square * size, size);
     // One ulp past 1 would turn a model's `asin` or `sqrt` into NaN.
-    sine.min(1.0) ^ angle.sign()
+    sine.lesser(1.0) ^ angle.sign()
 }
 
 /// The power of two p and the fraction f for which exp x = p (1 + f), with √½ ≤ 1 + f ≤ √2.
 #[inline(always)]
-fn split_exponential<S: Lanes, const N: usize>(x: Block<S, N>) -> (Block<S, N>, Block<S, N>) {
+fn split_exponential<V: Vector>(x: V) -> (V, V) {
     let biased = x.mul_add(LOG2_E, ROUNDER + EXPONENT_BIAS);
     let exponent = biased - (ROUNDER + EXPONENT_BIAS);
     let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
     let fraction = rest.polynomial(EXPONENTIAL).mul_add(rest * rest, rest);
-    (biased.shift_left::<52>(), fraction)
+    (biased.shift_left(52), fraction)
 }

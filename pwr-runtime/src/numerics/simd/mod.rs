@@ -1,15 +1,21 @@
 //! Vector arithmetic, with the instruction set chosen at run time.
 //!
-//! Write a computation as a [`Task`], generic over [`Simd`], and hand it to [`dispatch`]. Everything
-//! between [`Task::run`] and the methods of [`Simd`] must be `#[inline(always)]`, closures too: a
+//! A Galerkin kernel works on [`Pack`]s of four products: write it as a [`Task`], generic over
+//! [`Simd`], and hand it to [`dispatch`]. The model at points works on [`Row`]s of sixteen: write
+//! that as a [`RowTask`], generic over [`Vector`].
+//!
+//! Everything between [`Task::run`] and the methods of [`Simd`] must be `#[inline(always)]`, closures too: a
 //! function that is left out of line is compiled for the baseline processor and runs far slower.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
-mod block;
 mod elementary;
 mod portable;
+mod rows;
 mod slices;
+mod vector;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
 use bytemuck::{Pod, Zeroable};
 use pwr_core::graph::{Binary, Unary};
@@ -17,6 +23,9 @@ use pwr_core::graph::{Binary, Unary};
 #[cfg(target_arch = "x86_64")]
 pub use avx2::Avx2;
 pub use portable::Portable;
+pub use rows::{LANES, Row, RowTask, dispatch_rows, has_wide_vectors, try_dispatch_rows};
+pub(crate) use rows::{binary, on_rows, unary};
+pub use vector::{Several, Vector};
 
 /// Four numbers that are operated on together.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]

@@ -2,8 +2,8 @@
 
 use pwr_core::graph::{Binary, Unary};
 
-use super::block::Lanes;
-use super::{Pack, Simd, slices};
+use super::vector::Pair;
+use super::{Pack, Simd, Vector, slices};
 
 /// Builds a pack from a formula for one lane, with no closure that could be left out of line.
 macro_rules! lanewise {
@@ -61,12 +61,12 @@ impl Simd for Portable {
 
     #[inline(always)]
     fn fma(self, a: f64, b: f64, c: f64) -> f64 {
-        if Self::FUSED { a.mul_add(b, c) } else { a * b + c }
+        if Pair::FUSED { a.mul_add(b, c) } else { a * b + c }
     }
 
     #[inline(never)]
     fn unary(self, operation: Unary, x: &[Pack], out: &mut [Pack]) {
-        slices::unary(self, operation, x, out);
+        slices::unary::<Pair>(operation, x, out);
     }
 
     #[inline(never)]
@@ -77,55 +77,5 @@ impl Simd for Portable {
     #[inline(never)]
     fn select(self, test: &[Pack], then: &[Pack], otherwise: &[Pack], out: &mut [Pack]) {
         slices::select(test, then, otherwise, out);
-    }
-}
-
-impl Lanes for Portable {
-    // Elsewhere `f64::mul_add` is a slow library call.
-    const FUSED: bool = cfg!(any(target_feature = "fma", target_arch = "aarch64"));
-
-    #[inline(always)]
-    fn div(self, a: Pack, b: Pack) -> Pack {
-        lanewise!(lane => a.0[lane] / b.0[lane])
-    }
-
-    #[inline(always)]
-    fn min(self, a: Pack, b: Pack) -> Pack {
-        lanewise!(lane => if a.0[lane] < b.0[lane] { a.0[lane] } else { b.0[lane] })
-    }
-
-    #[inline(always)]
-    fn and(self, a: Pack, b: Pack) -> Pack {
-        lanewise!(lane => f64::from_bits(a.0[lane].to_bits() & b.0[lane].to_bits()))
-    }
-
-    #[inline(always)]
-    fn xor(self, a: Pack, b: Pack) -> Pack {
-        lanewise!(lane => f64::from_bits(a.0[lane].to_bits() ^ b.0[lane].to_bits()))
-    }
-
-    #[inline(always)]
-    fn add_bits(self, a: Pack, b: Pack) -> Pack {
-        lanewise!(lane => f64::from_bits(a.0[lane].to_bits().wrapping_add(b.0[lane].to_bits())))
-    }
-
-    #[inline(always)]
-    fn shift_left<const BITS: i32>(self, a: Pack) -> Pack {
-        lanewise!(lane => f64::from_bits(a.0[lane].to_bits() << BITS))
-    }
-
-    #[inline(always)]
-    fn shift_right<const BITS: i32>(self, a: Pack) -> Pack {
-        lanewise!(lane => f64::from_bits(a.0[lane].to_bits() >> BITS))
-    }
-
-    #[inline(always)]
-    fn at_most(self, a: Pack, b: Pack) -> Pack {
-        lanewise!(lane => f64::from_bits(if a.0[lane] <= b.0[lane] { u64::MAX } else { 0 }))
-    }
-
-    #[inline(always)]
-    fn all(self, mask: Pack) -> bool {
-        mask.0.iter().all(|lane| lane.to_bits() != 0)
     }
 }

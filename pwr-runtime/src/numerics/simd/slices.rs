@@ -1,13 +1,14 @@
 //! Operations on whole slices, written once and inlined into each instruction set's entry points.
 
+use bytemuck::{cast_slice, cast_slice_mut};
 use pwr_core::graph::{Binary, Unary};
 
-use super::block::{Block, Lanes};
 use super::elementary::{Cos, Elementary, Exp, Ln, Sin, Tanh};
 use super::portable::lanewise;
-use super::{Pack, Portable};
+use super::vector::Several;
+use super::{Pack, Vector};
 
-/// The packs in flight at once: as many as sixteen vector registers can hold the work of.
+/// The vectors in flight at once: as many as sixteen vector registers can hold the work of.
 const BLOCK: usize = 4;
 
 /// Matches on an operation so that each of those listed gets its own loop, which can be vectorised.
@@ -24,14 +25,14 @@ macro_rules! specialise {
 }
 
 #[inline(always)]
-pub(super) fn unary(simd: impl Lanes, operation: Unary, x: &[Pack], out: &mut [Pack]) {
+pub(super) fn unary<V: Vector>(operation: Unary, x: &[Pack], out: &mut [Pack]) {
     let x = &x[..out.len()];
     match operation {
-        Unary::Sin => elementary::<Sin>(simd, x, out),
-        Unary::Cos => elementary::<Cos>(simd, x, out),
-        Unary::Exp => elementary::<Exp>(simd, x, out),
-        Unary::Ln => elementary::<Ln>(simd, x, out),
-        Unary::Tanh => elementary::<Tanh>(simd, x, out),
+        Unary::Sin => elementary::<Sin, V>(x, out),
+        Unary::Cos => elementary::<Cos, V>(x, out),
+        Unary::Exp => elementary::<Exp, V>(x, out),
+        Unary::Ln => elementary::<Ln, V>(x, out),
+        Unary::Tanh => elementary::<Tanh, V>(x, out),
         _ => specialise!(Unary::{Neg, Abs, Signum, Floor, Ceil, Round, Trunc, Sqrt}, operation => {
             for (out, x) in out.iter_mut().zip(x) {
                 *out = lanewise!(lane => operation.apply(x.0[lane]));
@@ -59,35 +60,21 @@ pub(super) fn select(test: &[Pack], then: &[Pack], otherwise: &[Pack], out: &mut
 }
 
 #[inline(always)]
-fn elementary<F: Elementary>(simd: impl Lanes, x: &[Pack], out: &mut [Pack]) {
-    let mut in_range = simd.at_most(Pack::ZERO, Pack::ZERO);
-    for (out, &pack) in out.iter_mut().zip(x) {
-        let packs = [pack];
-        in_range = simd.and(in_range, F::in_range(simd, pack));
-        [*out] = F::reduce(Block { simd, packs }).packs;
+fn elementary<F: Elementary, V: Vector>(x: &[Pack], out: &mut [Pack]) {
+    let mut in_range = V::splat(0.0).at_most(0.0);
+    let (vectors, values): (&[V], &mut [V]) = (cast_slice(x), cast_slice_mut(out));
+    for (value, &x) in values.iter_mut().zip(vectors) {
+        in_range = in_range & F::in_range(x);
+        *value = F::reduce(x);
     }
-    let (blocks, rest) = out.as_chunks_mut::<BLOCK>();
-    for out in blocks {
-        *out = F::evaluate(Block { simd, packs: *out }).packs;
+    let (blocks, rest) = values.as_chunks_mut::<BLOCK>();
+    for block in blocks {
+        *block = F::evaluate(Several(*block)).0;
     }
-    for out in rest {
-        let packs = [*out];
-        [*out] = F::evaluate(Block { simd, packs }).packs;
+    for value in rest {
+        *value = F::evaluate(*value);
     }
-    if !simd.all(in_range) {
-        mend::<F>(x, out);
-    }
-}
-
-/// Recomputes the elements that were out of range, and only those.
-#[cold]
-#[inline(never)]
-fn mend<F: Elementary>(x: &[Pack], out: &mut [Pack]) {
-    for (out, &x) in out.iter_mut().zip(x) {
-        for (lane, mask) in F::in_range(Portable, x).0.into_iter().enumerate() {
-            if mask.to_bits() == 0 {
-                out.0[lane] = F::OPERATION.apply(x.0[lane]);
-            }
-        }
+    if !in_range.all() {
+        F::mend(cast_slice(x), cast_slice_mut(out));
     }
 }

@@ -12,7 +12,7 @@ use super::json::{LimitEntry, processes};
 use super::{LEVELS, Limit, Report, Shares};
 use crate::assess::estimate::WARNING_LEVEL;
 use crate::results::solution::{
-    Crossing, Distribution, Grouping, Output, Share, Solution, Work, counted, duration,
+    Crossing, Distribution, Grouping, Output, Route, Share, Solution, Work, counted, duration,
 };
 
 /// The most output times that are drawn.
@@ -61,12 +61,14 @@ fn facts(solution: &Solution) -> String {
         (class, "tolerance", format!("{tolerance:e} {verdict}"))
     }));
     facts.push(("", "outputs", solution.outputs().len().to_string()));
-    if stats.samples > 0 {
-        facts.push(("", "points", stats.samples.to_string()));
-    } else {
+    if matches!(stats.route, Route::Galerkin | Route::GalerkinAndPoints) {
         facts.push(("", "subsystems", stats.subsystems.to_string()));
         facts.push(("", "unknowns", stats.unknowns.to_string()));
     }
+    let counts = [("points", stats.samples), ("fitted terms", stats.fitted_terms)];
+    facts.extend(
+        counts.iter().filter(|own| own.1 > 0).map(|(label, count)| ("", *label, count.to_string())),
+    );
     facts.push(("", "in all", duration(stats.total_seconds)));
     let card = |(class, label, value)| format!("<li class=\"{class}\"><b>{value}</b>{label}</li>");
     facts.into_iter().map(card).collect()
@@ -190,7 +192,7 @@ fn effects(output: Output<'_>, grouping: Grouping, rows: &[usize], work: Work) -
         strongest.map(|own| json!([own.name, thousandths(&own.first), thousandths(&own.total)]));
     let noise = rounded(sobol.noise, 1e-3);
     Some(
-        json!({ "effects": strongest.collect::<Value>(), "all": sobol.effects.len(), "noise": noise }),
+        json!({ "effects": strongest.collect::<Value>(), "all": sobol.effects.len(), "noise": noise, "unexplained": rounded(weighted(&sobol.unexplained), 1e-3) }),
     )
 }
 

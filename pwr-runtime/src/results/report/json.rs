@@ -75,6 +75,8 @@ struct Indices {
     weighted_total: Map<String, Option<f64>>,
     pairs: Option<Vec<Pair>>,
     noise: f64,
+    unexplained: Vec<Option<f64>>,
+    weighted_unexplained: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -208,7 +210,7 @@ impl Statistics<'_> {
 }
 
 impl Indices {
-    fn new(Sobol { mut effects, mut pairs, noise }: Sobol) -> Self {
+    fn new(Sobol { mut effects, mut pairs, noise, unexplained }: Sobol) -> Self {
         let matters = |share: &Share| share.over_time.iter().flatten().any(|&at| at >= NEGLIGIBLE);
         // An index that is nowhere defined stays, since leaving it out would say that it is zero.
         effects.retain(|effect| matters(&effect.total) || effect.total.weighted.is_none());
@@ -232,6 +234,8 @@ impl Indices {
             weighted_total: by_name(&effects, |effect| effect.total.weighted),
             pairs: pairs.map(strongest),
             noise,
+            unexplained: unexplained.over_time,
+            weighted_unexplained: unexplained.weighted,
         }
     }
 }

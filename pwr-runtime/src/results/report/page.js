@@ -79,7 +79,8 @@ function drawSobol() {
   sobol.effects.forEach((effect, index) => plot.curve(data.times, shares(effect, kind).slice(0, -1), colour(index), effect[0]));
   const strongest = sobol.all > sobol.effects.length ? ` The strongest ${sobol.effects.length} of ${sobol.all}.` : "";
   const noise = sobol.noise ? ` Sampled, to about ±${number(sobol.noise, 1)}.` : "";
-  figure.append(caption(`The share of the variance of ${chosen.name} at each time.${strongest}${noise}`));
+  const rest = sobol.unexplained >= 0.005 ? ` The fitted terms leave ${percent(sobol.unexplained)} unexplained.` : "";
+  figure.append(caption(`The share of the variance of ${chosen.name} at each time.${strongest}${noise}${rest}`));
   const row = (effect, index) => {
     const weighted = (kind) => shares(effect, kind).at(-1);
     return [effect[0], weighted(kind), colour(index), percent(weighted(1)), percent(weighted(2))];

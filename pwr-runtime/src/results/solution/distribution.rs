@@ -64,7 +64,8 @@ impl Output<'_> {
     /// Its distribution, for quantiles, densities and probabilities: 16,384 points of the expansion,
     /// or as many as take about a second.
     ///
-    /// The sampling methods give the points that they kept. `None` for grids, and for a sample of
+    /// The sampling methods give the points that they kept, and so does `pwr` where its fitted terms
+    /// are further from the model than those. `None` for grids, and for a sample of
     /// so many outputs that none was kept.
     pub fn distribution(self) -> Option<Distribution> {
         self.distribution_within(Work::USUAL)
@@ -86,7 +87,11 @@ impl Output<'_> {
         let varies = self.varies();
         // A certain start is exact, whatever becomes of the expansion later.
         let margin = |(&time, &varies): (&f64, &bool)| {
-            if time == 0.0 && !varies { 0.0 } else { RESIDUALS * self.record().misfit }
+            if self.prefers_points() || (time == 0.0 && !varies) {
+                0.0
+            } else {
+                RESIDUALS * self.record().misfit
+            }
         };
         let margins = self.solution.times.iter().zip(&varies).map(margin).collect();
         Distribution { values, sorted: OnceLock::new(), varies, margins }

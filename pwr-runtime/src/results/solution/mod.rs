@@ -14,7 +14,7 @@ mod table;
 mod topology;
 
 use std::fmt;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use pwr_core::index::{NodeId, StateId};
 use pwr_core::network::Network;
@@ -26,7 +26,7 @@ use crate::assess::statistics::{Expansion, Kept, Measure, Moments, Observed, Ser
 use crate::base::progress::Monitor;
 use crate::base::settings::Method;
 use crate::model::problem::Problem;
-use crate::strategy::methods::Outcome;
+use crate::strategy::methods::{Outcome, Terms};
 use crate::strategy::planning::Spectrum;
 pub use distribution::{Crossing, Distribution, Histogram, Probability};
 pub use inputs::Grouping;
@@ -34,7 +34,7 @@ use inputs::Inputs;
 pub use output::{Output, Term};
 pub(crate) use sample::Work;
 pub use sobol::{Effect, Interaction, Share, Sobol};
-pub use stats::{Stats, Window};
+pub use stats::{Route, Stats, Window};
 pub use surrogate::{Realization, Surrogate};
 pub(crate) use table::{counted, duration};
 pub(crate) use topology::Topology;
@@ -91,9 +91,11 @@ enum Source {
 impl Solution {
     /// Takes the problem's network along, which costs less than dropping it.
     pub(crate) fn new(problem: Problem, outcome: Outcome) -> Self {
-        let (expansion, extended) =
-            outcome.solved.map(|solved| (solved.expansion, solved.extended)).unzip();
-        let extended = extended.flatten();
+        let (expansion, extended) = match outcome.terms {
+            Some(Terms::Solved(solved)) => (Some(solved.expansion), solved.extended),
+            Some(Terms::Fitted(expansion, extended)) => (Some(expansion), extended.map(|own| *own)),
+            None => (None, None),
+        };
         let (network, selection) =
             (extended.as_ref().unwrap_or(problem.network()), &problem.selection);
         let scales =
@@ -118,15 +120,19 @@ impl Solution {
         let mut accuracy =
             if expansion.is_some() { problem.accuracy(problem.rtol()) } else { Vec::new() };
         accuracy.truncate(states);
-        let mut network = extended.unwrap_or(problem.bound.network);
+        let mut network = extended.unwrap_or_else(|| Arc::unwrap_or_clone(problem.bound).network);
         network.states.truncate(states);
+        let is_sampled = matches!(problem.settings.method, Method::Qmc | Method::Mc)
+            || matches!(outcome.stats.route, Route::Fitted | Route::GalerkinAndPoints);
+        let of_model =
+            network.warnings.iter().chain(network.switch_warnings.iter().filter(|_| !is_sampled));
         Self {
             model: problem.model.name().to_owned(),
             method: problem.settings.method,
             times: problem.timeline.outputs,
             records,
             tolerance: problem.settings.tolerance,
-            warnings: network.warnings.iter().cloned().chain(outcome.warnings).collect(),
+            warnings: of_model.cloned().chain(outcome.warnings).collect(),
             spectrum: outcome.spectrum,
             stats: outcome.stats,
             seed: problem.settings.seed,
@@ -194,12 +200,17 @@ impl Solution {
 
     /// The subsystems of the run; for a method that solves the whole, those that the model declares.
     fn partition(&self) -> Partition {
-        let used = self.expansion.as_ref().map(|expansion| {
-            let all = &expansion.plan.partition;
-            let names: Vec<&str> = all.subsystems().map(|subsystem| all.name(subsystem)).collect();
-            let owners = StateId::all(self.network.states.len()).map(|state| all.owner(state));
-            Partition::named(owners.map(|owner| owner.index()), |label, _| names[label].to_owned())
-        });
+        let used = self.expansion.as_ref().filter(|_| self.stats.route != Route::Fitted).map(
+            |expansion| {
+                let all = &expansion.plan.partition;
+                let names: Vec<&str> =
+                    all.subsystems().map(|subsystem| all.name(subsystem)).collect();
+                let owners = StateId::all(self.network.states.len()).map(|state| all.owner(state));
+                Partition::named(owners.map(|owner| owner.index()), |label, _| {
+                    names[label].to_owned()
+                })
+            },
+        );
         used.filter(|partition| partition.subsystems().len() > 1)
             .or_else(|| Partition::declared(&self.network))
             .unwrap_or_else(|| Partition::whole(&self.network))

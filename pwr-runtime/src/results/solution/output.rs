@@ -16,6 +16,9 @@ const ROUNDING: f64 = 1e-12;
 /// Steps and sweeps add up to an error of a few times the local one.
 const ACCUMULATION: f64 = 10.0;
 
+/// A quantile of n points is off by up to about this many deviations over √n.
+const KEPT_NOISE: f64 = 3.0;
+
 /// One state or observable of a [`Solution`]. Its lists have one entry for each output time.
 #[derive(Clone, Copy)]
 pub struct Output<'a> {
@@ -89,7 +92,7 @@ impl<'a> Output<'a> {
 
     /// Its expansion at the output time with the given position.
     ///
-    /// `None` for methods that solve at points, and for an observable that is no sum of local terms.
+    /// `None` for the grids, `qmc` and `mc`, and for an observable that is no sum of local terms.
     pub fn terms(self, time: usize) -> Option<Vec<Term>> {
         let polynomial = self.polynomial()?;
         let name = |(axis, degree)| (polynomial.variable(axis).name.clone(), degree);
@@ -108,7 +111,7 @@ impl<'a> Output<'a> {
 
     /// The skewness and the kurtosis.
     pub(crate) fn shape(self, work: Work) -> Vec<Option<[f64; 2]>> {
-        let shapes = self.polynomial().and_then(|polynomial| polynomial.shapes(work));
+        let shapes = self.faithful_polynomial().and_then(|polynomial| polynomial.shapes(work));
         let sampled = || Some(self.sample(work)?.iter().map(|values| shape_of(values)).collect());
         let mut shapes = shapes.or_else(sampled).unwrap_or_default().into_iter();
         let at = |varies: bool| shapes.next().filter(|shape| varies && shape[1].is_finite());
@@ -122,7 +125,7 @@ impl<'a> Output<'a> {
         if self.position == other.position {
             return Some(self.std().iter().map(|std| std * std).collect());
         }
-        if let Some((own, theirs)) = self.polynomial().zip(other.polynomial()) {
+        if let Some((own, theirs)) = self.faithful_polynomial().zip(other.faithful_polynomial()) {
             return Some(own.covariance(&theirs));
         }
         // The deviations are known better than from this sample, which only gives the correlation.
@@ -138,6 +141,17 @@ impl<'a> Output<'a> {
         &self.solution.records[self.position]
     }
 
+    /// Whether the points that were kept tell its distribution better than its expansion does.
+    pub(super) fn prefers_points(self) -> bool {
+        let kept = self.solution.kept.points as f64;
+        let is_rough = |residual: f64| residual * kept.sqrt() > KEPT_NOISE;
+        self.solution.expansion.is_none() || self.residual().is_some_and(is_rough)
+    }
+
+    fn faithful_polynomial(self) -> Option<Polynomial<'a>> {
+        self.polynomial().filter(|_| !self.prefers_points())
+    }
+
     pub(super) fn polynomial(self) -> Option<Polynomial<'a>> {
         let (solution, variables) = (self.solution, &self.solution.network.variables[..]);
         match &self.record().source {
@@ -145,6 +159,13 @@ impl<'a> Output<'a> {
                 Some(Polynomial::of_state(solution.expansion.as_ref()?, *state, variables))
             }
             Source::Formula(formula, series) => {
+                if let Node::State(state) = solution.network.graph.node(*formula) {
+                    return Some(Polynomial::of_state(
+                        solution.expansion.as_ref()?,
+                        state,
+                        variables,
+                    ));
+                }
                 let series = series.get_or_init(|| solution.observed(*formula)?.series());
                 Some(Polynomial::of_series(series.as_ref()?, variables))
             }

@@ -6,7 +6,7 @@
 use rayon::prelude::*;
 
 use super::polynomial::Polynomial;
-use super::{Output, Source};
+use super::{Output, Route, Source};
 use crate::assess::statistics::{COVERAGE, GROUPS, Observer, POINTS};
 use crate::numerics::sampling::{Points, group_seed};
 
@@ -50,7 +50,7 @@ enum Function<'a> {
 impl<'a> Function<'a> {
     fn of(output: Output<'a>) -> Option<Self> {
         match output.record().source {
-            Source::Formula(formula, _) => {
+            Source::Formula(formula, _) if output.solution.stats.route != Route::Fitted => {
                 Some(Self::Observable(Box::new(output.solution.observed(formula)?.observer())))
             }
             _ => output.polynomial().map(Self::State),
@@ -92,9 +92,8 @@ impl Output<'_> {
     }
 
     fn kept(self) -> Option<Sample> {
-        let (points, outputs) = (&self.solution.kept.0, self.solution.records.len());
-        let at = |time| points.iter().map(|point| point[time * outputs + self.position]).collect();
-        (!points.is_empty()).then(|| (0..self.solution.times.len()).map(at).collect())
+        let (kept, times) = (&self.solution.kept, 0..self.solution.times.len());
+        (kept.points > 0).then(|| times.map(|time| kept.values(self.position, time)).collect())
     }
 }
 
@@ -127,7 +126,7 @@ fn draw<const N: usize>(
     count: impl Fn(f64) -> usize,
 ) -> Option<[Sample; N]> {
     let solution = outputs[0].solution;
-    if solution.expansion.is_none() {
+    if outputs.iter().any(|output| output.prefers_points()) {
         return outputs.into_iter().map(Output::kept).collect::<Option<Vec<_>>>()?.try_into().ok();
     }
     let functions = outputs.into_iter().map(Function::of).collect::<Option<Vec<_>>>()?;

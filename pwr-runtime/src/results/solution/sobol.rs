@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::inputs::Groups;
 use super::polynomial::Polynomial;
 use super::sample::Work;
-use super::{Grouping, Output, pick_freeze};
+use super::{Grouping, Output, Route, pick_freeze};
 
 /// The shares of one output's variance, from [`Output::sobol`].
 #[derive(Clone, Debug, PartialEq)]
@@ -17,6 +17,9 @@ pub struct Sobol {
     pub pairs: Option<Vec<Interaction>>,
     /// The largest sampling error of an index, at about 95% confidence; zero if none was sampled.
     pub noise: f64,
+    /// The share that no term accounts for, and that therefore belongs to no index. It is zero unless
+    /// the terms were fitted to points.
+    pub unexplained: Share,
 }
 
 /// What one parameter, or one group of them, explains.
@@ -61,7 +64,7 @@ impl Sobol {
 impl Output<'_> {
     /// Its Sobol indices: exact for its [`terms`](Self::terms), and otherwise sampled.
     ///
-    /// `None` for methods that solve at points, and where sampling would take more than about a
+    /// `None` for the grids, `qmc` and `mc`, and where sampling would take more than about a
     /// second. Correlated parameters count by their innovations, in source order.
     pub fn sobol(self, grouping: Grouping) -> Option<Sobol> {
         self.sobol_within(grouping, Work::USUAL)
@@ -70,10 +73,17 @@ impl Output<'_> {
     pub(crate) fn sobol_within(self, grouping: Grouping, work: Work) -> Option<Sobol> {
         self.solution.expansion.as_ref()?;
         let (groups, varies) = (self.solution.inputs().groups(grouping), self.varies());
-        let parts = match self.polynomial() {
+        let mut parts = match self.polynomial() {
             Some(polynomial) => Parts::of(&polynomial, groups),
             None => pick_freeze::parts(self, groups, &varies, work)?,
         };
+        let is_fitted = self.solution.stats.route == Route::Fitted;
+        let lack = |(variance, std): (&mut f64, &f64)| {
+            let lack = if is_fitted { (std * std - *variance).max(0.0) } else { 0.0 };
+            *variance += lack;
+            lack
+        };
+        let unexplained: Vec<f64> = parts.variance.iter_mut().zip(self.std()).map(lack).collect();
         let weights = trapezoids(&self.solution.times);
         let share = |part: &[f64]| {
             let defined = || (0..part.len()).filter(|&time| varies[time]);
@@ -97,6 +107,7 @@ impl Output<'_> {
             effects: parts.effects.iter().map(effect).collect(),
             pairs: parts.pairs.as_ref().map(|pairs| pairs.iter().map(pair).collect()),
             noise: parts.noise,
+            unexplained: share(&unexplained),
         })
     }
 }

@@ -12,6 +12,10 @@ use crate::solve::relax::Relaxed;
 #[serde(default)]
 #[non_exhaustive]
 pub struct Stats {
+    /// How the moments were found.
+    pub route: Route,
+    /// The error that the run aimed at because neither bases nor a tolerance were given.
+    pub aim: Option<f64>,
     /// The number of subsystems.
     pub subsystems: usize,
     /// The number of coefficients of all states; for sampling, the number of states.
@@ -22,8 +26,10 @@ pub struct Stats {
     pub solve_seconds: f64,
     /// The time for everything: also planning, observables and the error estimate.
     pub total_seconds: f64,
-    /// The number of points at which the model was solved, for the methods that do that.
+    /// The number of points that the moments rest on.
     pub samples: usize,
+    /// The most terms that were fitted to those points for any output.
+    pub fitted_terms: usize,
     /// How often a subsystem was integrated over a window.
     pub solves: usize,
     /// The steps of all those integrations.
@@ -36,6 +42,23 @@ pub struct Stats {
     pub message_bytes: usize,
     /// The windows of the relaxation, in order.
     pub windows: Vec<Window>,
+}
+
+/// How the moments of a run were found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Route {
+    /// From the expansion of the states on their bases, projected or collocated.
+    #[default]
+    Galerkin,
+    /// From that, but for observables of the whole network, which come from points: of that expansion,
+    /// where the model confirms it, or else of the model.
+    GalerkinAndPoints,
+    /// From points of the model, with terms that were fitted to them as a control variate.
+    Fitted,
+    /// From points of the model alone: a sample, or the nodes of a grid.
+    Points,
 }
 
 /// A stretch of time over which the subsystems were relaxed.
@@ -67,9 +90,16 @@ impl Stats {
         }
     }
 
-    pub(crate) fn pointwise(problem: &Problem, samples: usize, started: Instant) -> Self {
+    pub(crate) fn pointwise(
+        problem: &Problem,
+        generated: bool,
+        samples: usize,
+        started: Instant,
+    ) -> Self {
         let unknowns = problem.network().states.len();
         Self {
+            route: Route::Points,
+            generated,
             subsystems: 1,
             unknowns,
             samples,

@@ -43,7 +43,7 @@ pub struct Realization<'a> {
 }
 
 impl Solution {
-    /// The expansion, to evaluate and to sample. `None` for methods that solve at points.
+    /// The expansion, to evaluate and to sample. `None` for the grids, `qmc` and `mc`.
     pub fn surrogate(&self) -> Option<Surrogate<'_>> {
         let expansion = self.expansion.as_ref()?;
         let formulas = self.records.iter().filter_map(|record| match record.source {

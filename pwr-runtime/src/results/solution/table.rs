@@ -4,7 +4,7 @@ use std::fmt;
 
 use pwr_core::graph::Graph;
 
-use super::Solution;
+use super::{Route, Solution};
 
 /// A longer table shows its first and last rows.
 const MAX_ROWS: usize = 12;
@@ -14,19 +14,31 @@ impl fmt::Display for Solution {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (stats, last) = (&self.stats, self.times.len() - 1);
         write!(formatter, "{} by {}: ", self.model, self.method.name())?;
-        if stats.samples > 0 {
-            writeln!(formatter, "{}", counted(stats.samples, "point"))?;
-        } else {
-            let code = if stats.generated { "generated code" } else { "tables" };
-            let (subsystems, unknowns) =
-                (counted(stats.subsystems, "subsystem"), counted(stats.unknowns, "unknown"));
+        let points = counted(stats.samples, "point");
+        let bases = [
+            (stats.subsystems, "subsystem"),
+            (stats.unknowns, "unknown"),
+            (stats.windows.len(), "window"),
+        ];
+        let bases = bases.map(|(count, noun)| counted(count, noun)).join(", ");
+        let code = if stats.generated { "generated code" } else { "tables" };
+        match stats.route {
+            Route::Galerkin => writeln!(formatter, "{bases}, on {code}")?,
+            Route::GalerkinAndPoints => {
+                writeln!(formatter, "{bases}, on {code}; observables from {points}")?;
+            }
+            Route::Fitted => {
+                let terms = counted(stats.fitted_terms, "fitted term");
+                writeln!(formatter, "{points} and {terms}, on {code}")?;
+            }
+            Route::Points => writeln!(formatter, "{points}")?,
+        }
+        if let Some(aim) = stats.aim {
             writeln!(
                 formatter,
-                "{subsystems}, {unknowns}, {}, on {code}",
-                counted(stats.windows.len(), "window")
+                "The default bases do not suit this model, so the run aimed at an error of {aim:e}."
             )?;
         }
-
         self.spectrum.describe().map_or(Ok(()), |line| writeln!(formatter, "{line}"))?;
         for process in &self.network.processes {
             let (name, modes) = (&process.name, counted(process.modes, "mode"));

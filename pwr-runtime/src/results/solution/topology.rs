@@ -6,7 +6,7 @@ use pwr_core::index::{StateId, SubsystemId};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::Solution;
+use super::{Route, Solution};
 use crate::strategy::decompose::{Algorithm, decompose};
 use crate::strategy::planning::Spectrum;
 
@@ -50,10 +50,13 @@ impl Solution {
     }
 
     /// The spectrum that gave the subsystems, or else that of the Jacobian along the mean solution.
+    /// Fitted terms only have the means of the states that were reported.
     fn any_spectrum(&self) -> Spectrum {
         let states = self.network.states.len();
         let is_wanted = self.spectrum.eigenvalues.is_empty()
             && self.has_equations
+            && (self.stats.route != Route::Fitted
+                || self.outputs().filter(|own| !own.is_observable()).count() == states)
             && (2..=MAX_CLUSTERED).contains(&states);
         let Some(expansion) = self.expansion.as_ref().filter(|_| is_wanted) else {
             return self.spectrum.clone();

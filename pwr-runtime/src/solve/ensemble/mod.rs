@@ -1,8 +1,9 @@
 //! The model itself, integrated at several points of its parameters at once.
 //!
-//! The unknowns hold one row of points for each state, and then one for each integral observable.
+//! It runs in [`Lanes`], or as the user wrote it in an [`Ensemble`]. A [`Solver`] hides which. The
+//! unknowns hold one row of points for each state, and then one for each integral observable.
 
-mod compiled;
+mod lanes;
 mod plain;
 mod solver;
 
@@ -18,35 +19,16 @@ use crate::model::timeline::Timeline;
 use crate::numerics::integrate::{
     Control, Cursor, Failure, Ode, Pattern, Span, Step, advance, settle,
 };
-use compiled::Compiled;
+pub(crate) use lanes::{Lanes, Worker};
 pub(crate) use plain::Written;
-pub(crate) use solver::Solver;
-
-/// The number of points that are integrated together in SIMD lanes.
-const LANES: usize = 16;
-
-/// A model's functions at a fixed number of points. Slices hold one row of points after another.
-pub(crate) trait Functions: Send {
-    fn points(&self) -> usize;
-
-    /// Sets the random variables of one point.
-    fn set_point(&mut self, point: usize, variables: &[f64]);
-
-    fn start(&mut self, states: &mut [f64]);
-
-    /// Writes the rates of the states, and then the integrands of the integral observables.
-    fn rates(&mut self, time: f64, states: &[f64], rates: &mut [f64]);
-
-    /// Writes every observable; an integral gives its integrand.
-    fn observe(&mut self, time: f64, states: &[f64], values: &mut [f64]);
-}
+pub(crate) use solver::{Batch, Solver};
 
 /// Is shown a time, its number if it is an output time, and the unknowns there.
 type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[f64]);
 
-/// Integrates batches of points.
-pub(crate) struct Ensemble<'a, F> {
-    pub functions: F,
+/// Integrates the user's own functions on diffsol.
+pub(crate) struct Ensemble<'a> {
+    functions: Written,
     /// See [`Control::stops`].
     pub stops: Vec<f64>,
     /// Whether the last run ended on the implicit method.
@@ -57,8 +39,11 @@ pub(crate) struct Ensemble<'a, F> {
     pattern: OnceLock<Arc<Pattern>>,
 }
 
-impl<'a, F: Functions> Ensemble<'a, F> {
-    pub fn new(problem: &'a Problem, functions: F) -> Self {
+impl<'a> Ensemble<'a> {
+    /// At `points`, each given by the values of all variables.
+    pub fn new(problem: &'a Problem, points: &[Vec<f64>]) -> Self {
+        let mut functions = Written::new(problem, points.len());
+        points.iter().enumerate().for_each(|(lane, point)| functions.set_point(lane, point));
         Self {
             functions,
             stops: Vec::new(),
@@ -69,16 +54,10 @@ impl<'a, F: Functions> Ensemble<'a, F> {
         }
     }
 
-    /// Sets the variables of all points. The last one given also fills those that are left over.
-    pub fn set_points(&mut self, points: &[Vec<f64>]) {
-        (0..self.functions.points())
-            .for_each(|lane| self.functions.set_point(lane, &points[lane.min(points.len() - 1)]));
-    }
-
     /// The unknowns at time zero, before any algebraic equation is solved.
     pub fn start(&mut self) -> Vec<f64> {
         let (network, points) = (self.problem.network(), self.functions.points());
-        let mut values = vec![0.0; equations(network).count() * points];
+        let mut values = vec![0.0; network.equations().count() * points];
         self.functions.start(&mut values[..network.states.len() * points]);
         values
     }
@@ -102,11 +81,11 @@ impl<'a, F: Functions> Ensemble<'a, F> {
                 .collect(),
             algebraic: Control::mask(algebraic, points),
             horizon: timeline.end(),
-            driven: equations(network).any(|rate| network.graph.dependence(rate).time),
+            driven: network.equations().any(|rate| network.graph.dependence(rate).time),
             relative,
             states: accuracy.len(),
             implicit_surcharge: 0.0,
-            deadline: None,
+            max_steps: None,
             stops: self.stops.clone(),
             monitor: self.problem.monitor.quiet(),
         };
@@ -168,7 +147,7 @@ fn run(
     Ok(steps)
 }
 
-impl<F: Functions> Ode for Ensemble<'_, F> {
+impl Ode for Ensemble<'_> {
     fn rates(&mut self, time: f64, values: &[f64], rates: &mut [f64]) {
         let states = self.problem.network().states.len() * self.functions.points();
         self.functions.rates(time, &values[..states], rates);
@@ -176,7 +155,7 @@ impl<F: Functions> Ode for Ensemble<'_, F> {
 
     fn pattern(&mut self) -> Arc<Pattern> {
         let (network, points) = (self.problem.network(), self.functions.points());
-        let rates: Vec<NodeId> = equations(network).collect();
+        let rates: Vec<NodeId> = network.equations().collect();
         self.pattern
             .get_or_init(|| {
                 Arc::new(Pattern::new(
@@ -208,16 +187,6 @@ pub(crate) fn pointwise_entries(
         }
     }
     entries
-}
-
-/// The rates of the states, and then the integrands.
-pub(crate) fn equations(network: &Network) -> impl Iterator<Item = NodeId> + '_ {
-    let integrals = network.observables.iter().filter(|observable| observable.integral);
-    network
-        .states
-        .iter()
-        .map(|state| state.rate)
-        .chain(integrals.map(|observable| observable.value))
 }
 
 fn equation_name(network: &Network, row: usize) -> String {

@@ -2,11 +2,12 @@
 
 use pwr_core::graph::{Point, Tape};
 
-use super::Functions;
 use crate::model::Plain;
 use crate::model::problem::Problem;
 
 /// The model as written. Only the map from variables to parameters comes from the compiler.
+///
+/// Slices hold one row of points after another.
 pub(crate) struct Written {
     points: Vec<Instance>,
     parameters: Tape,
@@ -75,19 +76,18 @@ impl Written {
             .zip(values)
             .for_each(|(row, value)| row[point] = value);
     }
-}
 
-impl Functions for Written {
-    fn points(&self) -> usize {
+    pub fn points(&self) -> usize {
         self.points.len()
     }
 
-    fn set_point(&mut self, point: usize, variables: &[f64]) {
+    /// Sets the random variables of one point.
+    pub fn set_point(&mut self, point: usize, variables: &[f64]) {
         self.points[point].variables.copy_from_slice(variables);
         self.set_parameters(point, 0.0);
     }
 
-    fn start(&mut self, states: &mut [f64]) {
+    pub fn start(&mut self, states: &mut [f64]) {
         for point in 0..self.points.len() {
             self.load(point, 0.0, &[]);
             self.points[point].plain.init(&mut self.states);
@@ -95,7 +95,8 @@ impl Functions for Written {
         }
     }
 
-    fn rates(&mut self, time: f64, states: &[f64], rates: &mut [f64]) {
+    /// Writes the rates of the states, and then the integrands of the integral observables.
+    pub fn rates(&mut self, time: f64, states: &[f64], rates: &mut [f64]) {
         for point in 0..self.points.len() {
             self.load(point, time, states);
             let plain = &mut self.points[point].plain;
@@ -108,7 +109,8 @@ impl Functions for Written {
         }
     }
 
-    fn observe(&mut self, time: f64, states: &[f64], values: &mut [f64]) {
+    /// Writes every observable; an integral gives its integrand.
+    pub fn observe(&mut self, time: f64, states: &[f64], values: &mut [f64]) {
         for point in 0..self.points.len() {
             self.load(point, time, states);
             self.points[point].plain.observe(time, &self.states, &mut self.observed);

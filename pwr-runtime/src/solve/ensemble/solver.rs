@@ -1,109 +1,156 @@
 //! Any model at any points, in the way that suits it.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::{Compiled, Ensemble, Functions, LANES, Written};
+use rayon::prelude::*;
+
+use super::{Ensemble, Worker};
 use crate::base::error::Error;
 use crate::model::black_box;
 use crate::model::problem::Problem;
+use crate::numerics::lanes::{Effort, Scheme, Stalled, Stepping};
+use crate::numerics::simd::Row;
 
 /// On steps that were chosen for other points, a point may have this many times the local error.
 const SHARED_STEP_SLACK: f64 = 100.0;
 
-/// Solves a few points at a time. Each thread needs its own copy.
-#[derive(Clone)]
+/// A batch that fails in lanes is solved again this many times as accurately, since a loose step can
+/// leave the domain of a root or a logarithm.
+const RETRY_TIGHTENING: f64 = 100.0;
+
+/// Solves batches of points. Threads share it.
 pub(crate) struct Solver<'a> {
     problem: &'a Problem,
-    accuracy: Vec<f64>,
-    /// The ends of the steps, if all points are to take the same.
-    stops: Vec<f64>,
-    strayed: Arc<AtomicBool>,
-    /// The model in SIMD lanes; without it the user's own code runs.
-    compiled: Option<Compiled>,
+    pub stepping: Stepping,
+    /// The idle workers. Without any list, the user's own code runs.
+    workers: Option<Mutex<Vec<Worker<'a>>>>,
+}
+
+/// The outcome at the points of one batch.
+pub(crate) struct Batch {
+    /// Each reported output at one time after another.
+    pub values: Vec<Row>,
+    pub effort: Effort,
+    /// The lanes that could not be solved, ascending, with the reasons.
+    pub failures: Vec<(usize, Error)>,
+}
+
+impl Batch {
+    /// Fails if any lane did.
+    pub fn complete(mut self) -> Result<Self, Error> {
+        if self.failures.is_empty() { Ok(self) } else { Err(self.failures.swap_remove(0).1) }
+    }
 }
 
 impl<'a> Solver<'a> {
     /// Runs the user's own code, one point at a time.
     pub fn plain(problem: &'a Problem, rtol: f64) -> Self {
-        Self {
-            problem,
-            accuracy: problem.accuracy(rtol),
-            stops: Vec::new(),
-            strayed: Arc::default(),
-            compiled: None,
-        }
+        let pilot = problem.pilot().effort.unwrap_or_default();
+        let stepping =
+            Stepping { first_step: pilot.first_step, ..Stepping::new(problem.accuracy(rtol)) };
+        Self { problem, stepping, workers: None }
     }
 
     /// Runs in SIMD lanes, if the model has equations.
     pub fn in_lanes(problem: &'a Problem, rtol: f64) -> Self {
-        let compiled =
-            problem.model.assembly().is_none().then(|| Compiled::new(problem.network(), LANES));
-        Self { compiled, ..Self::plain(problem, rtol) }
+        Self { workers: problem.lanes().map(|_| Mutex::default()), ..Self::plain(problem, rtol) }
     }
 
-    /// The most points that it solves at once.
-    pub fn lanes(&self) -> usize {
-        if self.compiled.is_some() { LANES } else { 1 }
+    pub fn has_lanes(&self) -> bool {
+        self.workers.is_some()
     }
 
-    /// Makes all points take the steps of a few `leaders`, so that their error is smooth in the
-    /// parameters. Returns false if the model needs another method than the explicit one.
-    pub fn follow(&mut self, leaders: &[Vec<f64>]) -> Result<bool, Error> {
-        if self.problem.model.assembly().is_some() {
-            return Ok(false);
+    /// Whether its rates were emitted at build time.
+    pub fn is_generated(&self) -> bool {
+        self.has_lanes() && self.problem.lanes().is_some_and(|lanes| lanes.system.is_generated())
+    }
+
+    /// Makes all points take the steps of a batch of `leaders`, so that their error is smooth in the
+    /// parameters. Returns their number, unless the model needs another method than the explicit one.
+    pub fn follow(&mut self, leaders: &[Row]) -> Option<usize> {
+        let mut stops = Vec::new();
+        let mut note = |time: f64, output: Option<usize>| {
+            stops.extend((output.is_none() && time > 0.0).then_some(time));
+        };
+        let mut worker = Worker::new(self.problem, self.problem.lanes()?);
+        let effort = worker.integrate(leaders, &self.stepping, &mut |time, at, _| note(time, at));
+        let steps = effort.ok().filter(|effort| effort.implicit_steps == 0)?.steps;
+        self.stepping.accuracy.iter_mut().for_each(|accuracy| *accuracy *= SHARED_STEP_SLACK);
+        (self.stepping.stops, self.stepping.first_step) = (stops, Some(f64::MAX));
+        self.stepping.scheme = Scheme::ExplicitUntil(f64::INFINITY);
+        Some(steps)
+    }
+
+    /// Solves at the first `count` lanes of `variables`; the other lanes must hold points too.
+    ///
+    /// Where the lanes fail, the plain function finds out which points do, and why.
+    pub fn solve(&self, variables: &[Row], count: usize) -> Batch {
+        let mut accuracy = &self.stepping.accuracy;
+        let tighter;
+        if self.has_lanes() {
+            if let Ok(batch) = self.attempt(variables, &self.stepping) {
+                return batch;
+            }
+            tighter = Stepping::new(accuracy.iter().map(|own| own / RETRY_TIGHTENING).collect());
+            if let Ok(batch) = self.attempt(variables, &tighter) {
+                return batch;
+            }
+            accuracy = &tighter.accuracy;
         }
-        let mut ensemble = Ensemble::new(self.problem, Written::new(self.problem, leaders.len()));
-        ensemble.set_points(leaders);
-        ensemble.integrate(&self.accuracy, 0.0, &mut |time, output, _| {
-            self.stops.extend((output.is_none() && time > 0.0).then_some(time))
-        })?;
-        self.accuracy.iter_mut().for_each(|accuracy| *accuracy *= SHARED_STEP_SLACK);
-        Ok(!ensemble.was_implicit)
+        let point = |lane: usize| variables.iter().map(|row| row.0[lane]).collect();
+        let points: Vec<_> = (0..count)
+            .into_par_iter()
+            .map(|lane| self.solve_plain(point(lane), accuracy))
+            .collect();
+        let (times, outputs) =
+            (self.problem.timeline.outputs.len(), &self.problem.selection.outputs);
+        let mut batch = self.empty();
+        for (lane, solved) in points.into_iter().enumerate() {
+            match solved {
+                Err(error) => batch.failures.push((lane, error)),
+                Ok((values, steps)) => {
+                    batch.effort.steps = batch.effort.steps.max(steps);
+                    for (position, row) in batch.values.iter_mut().enumerate() {
+                        row.0[lane] = values[position % times][outputs[position / times]];
+                    }
+                }
+            }
+        }
+        batch
     }
 
-    /// Whether any point of any copy has needed other steps than the leaders'.
-    pub fn has_strayed(&self) -> bool {
-        self.strayed.load(Ordering::Relaxed)
+    /// Solves in lanes, on any `stepping`.
+    pub fn attempt(&self, variables: &[Row], stepping: &Stepping) -> Result<Batch, Stalled> {
+        let (workers, lanes) =
+            self.workers.as_ref().zip(self.problem.lanes()).ok_or(Stalled::Failed)?;
+        self.problem.monitor.poll().map_err(|_| Stalled::Stopped)?;
+        let idle =
+            || -> MutexGuard<'_, _> { workers.lock().unwrap_or_else(PoisonError::into_inner) };
+        let known = idle().pop();
+        let mut worker = known.unwrap_or_else(|| Worker::new(self.problem, lanes));
+        let mut batch = self.empty();
+        let effort = worker.report(variables, stepping, &mut batch.values);
+        idle().push(worker);
+        Ok(Batch { effort: effort?, ..batch })
     }
 
-    /// For each output time, one row of [`lanes`](Self::lanes) values for each state and observable.
-    pub fn solve(&mut self, points: &[Vec<f64>]) -> Result<Vec<Vec<f64>>, Error> {
+    /// All states and observables at each output time, and the number of steps.
+    fn solve_plain(
+        &self,
+        point: Vec<f64>,
+        accuracy: &[f64],
+    ) -> Result<(Vec<Vec<f64>>, usize), Error> {
         self.problem.monitor.poll()?;
         if self.problem.model.assembly().is_some() {
-            return black_box::solve_at(self.problem, &self.accuracy, &points[0]);
+            return Ok((black_box::solve_at(self.problem, accuracy, &point)?, 0));
         }
-        let Some(compiled) = self.compiled.take() else {
-            return self.run(Written::new(self.problem, 1), points).1;
-        };
-        let (compiled, outputs) = self.run(compiled, points);
-        self.compiled = Some(compiled);
-        outputs
+        let mut ensemble = Ensemble::new(self.problem, &[point]);
+        ensemble.stops.clone_from(&self.stepping.stops);
+        Ok((ensemble.outputs(accuracy)?, ensemble.steps))
     }
 
-    /// The reported outputs of each point, time by time.
-    pub fn trajectories(&mut self, points: &[Vec<f64>]) -> Result<Vec<Vec<f64>>, Error> {
-        let (times, lanes, outputs) =
-            (self.solve(points)?, self.lanes(), &self.problem.selection.outputs);
-        let of = |lane: usize| {
-            times
-                .iter()
-                .flat_map(|values| outputs.iter().map(move |output| values[output * lanes + lane]))
-                .collect()
-        };
-        Ok((0..points.len()).map(of).collect())
-    }
-
-    fn run<F: Functions>(
-        &self,
-        functions: F,
-        points: &[Vec<f64>],
-    ) -> (F, Result<Vec<Vec<f64>>, Error>) {
-        let mut ensemble = Ensemble::new(self.problem, functions);
-        ensemble.stops.clone_from(&self.stops);
-        ensemble.set_points(points);
-        let outputs = ensemble.outputs(&self.accuracy);
-        self.strayed.fetch_or(ensemble.steps > self.stops.len(), Ordering::Relaxed);
-        (ensemble.functions, outputs)
+    fn empty(&self) -> Batch {
+        let size = self.problem.selection.outputs.len() * self.problem.timeline.outputs.len();
+        Batch { values: vec![Row::ZERO; size], effort: Effort::default(), failures: Vec::new() }
     }
 }

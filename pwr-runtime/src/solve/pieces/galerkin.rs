@@ -51,7 +51,7 @@ impl Subsystem for Projected {
     fn piece<'a>(context: Context<'a>, members: Vec<&'a Self>, wiring: Wiring) -> impl Piece + 'a {
         let unknowns = context.repeated(&wiring, members.iter().map(|member| member.width()));
         let start = members.iter().flat_map(|member| &member.start).copied().collect();
-        let dynamics = Galerkin { context, members, jacobian: None };
+        let dynamics = Galerkin { context, members, jacobian: None, wants_exact: false };
         // The integrator bounds a mean over the terms, and the error of a state is their sum.
         let control = context.control(&unknowns, |terms| terms.sqrt().recip());
         let control = Control { implicit_surcharge: dynamics.implicit_surcharge(), ..control };
@@ -103,6 +103,8 @@ pub(super) struct Galerkin<'a> {
     pub members: Vec<&'a Projected>,
     /// Built when an implicit method first asks for it.
     jacobian: Option<Box<Jacobian>>,
+    /// Whether the mean Jacobian has proved too far off.
+    pub wants_exact: bool,
 }
 
 impl Galerkin<'_> {
@@ -145,6 +147,12 @@ impl Dynamics for Galerkin<'_> {
     fn pattern(&mut self, wiring: &Wiring) -> Arc<Pattern> {
         let jacobian = self.take_jacobian(wiring);
         self.jacobian.insert(jacobian).pattern.clone()
+    }
+
+    fn sharpen_jacobian(&mut self) -> bool {
+        let could = self.jacobian.take_if(|jacobian| jacobian.could_be_exact).is_some();
+        self.wants_exact |= could;
+        could
     }
 
     fn jacobian(

@@ -23,6 +23,11 @@ pub(crate) trait Dynamics: Send {
 
     fn pattern(&mut self, wiring: &Wiring) -> Arc<Pattern>;
 
+    /// See [`Ode::sharpen_jacobian`].
+    fn sharpen_jacobian(&mut self) -> bool {
+        false
+    }
+
     /// Writes the entries of the Jacobian, or returns false to have them found by differences.
     fn jacobian(
         &mut self,
@@ -218,6 +223,10 @@ impl<D: Dynamics> Ode for Driven<'_, D> {
 
     fn pattern(&mut self) -> Arc<Pattern> {
         self.dynamics.pattern(self.wiring)
+    }
+
+    fn sharpen_jacobian(&mut self) -> bool {
+        self.dynamics.sharpen_jacobian()
     }
 
     fn jacobian(&mut self, time: f64, values: &[f64], accuracy: &[f64], entries: &mut [f64]) {

@@ -15,12 +15,18 @@ use super::galerkin::Galerkin;
 use crate::numerics::integrate::Pattern;
 use crate::numerics::kernel::Kernel;
 
-/// Past this many multiply-adds for a factorisation, each coupling is replaced by its mean, which
-/// is diagonal in the terms. Newton's method then takes more iterations, but far cheaper ones.
+/// Past this many multiply-adds for the factorisation of a subsystem, each coupling is replaced by its
+/// mean. That is diagonal in the terms, so one factorisation serves them all. Newton's method then
+/// takes more iterations, but far cheaper ones.
+const CHEAP_FACTOR_COST: f64 = 3e5;
+
+/// Where the mean is too far off, or there are algebraic states, the exact one may cost this many.
 const MAX_FACTOR_COST: f64 = 3e8;
 
 pub(super) struct Jacobian {
     pub pattern: Arc<Pattern>,
+    /// Whether it is the mean, and the exact one would be affordable.
+    pub could_be_exact: bool,
     /// Each member's Jacobian times a direction; none if one of them would be too large.
     products: Option<Vec<Kernel>>,
     means: Option<Means>,
@@ -66,13 +72,19 @@ impl Jacobian {
                 .count();
             mixing as f64 * (program.terms() as f64).powi(3) / 3.0
         };
-        let exact =
-            programs().map(cost).sum::<f64>() <= MAX_FACTOR_COST * piece.members.len() as f64;
+        let cost = programs().map(cost).sum::<f64>() / piece.members.len() as f64;
+        let mut states =
+            wiring.members.iter().flat_map(|&id| piece.context.plan.partition.members(id));
+        let is_algebraic =
+            states.any(|state| piece.context.network.states[state.index()].algebraic);
+        let exact = cost
+            <= if piece.wants_exact || is_algebraic { MAX_FACTOR_COST } else { CHEAP_FACTOR_COST };
         let size = piece.members.iter().map(|member| member.sizes().0).sum();
         let pattern = Pattern::new(size, entries(piece, wiring, exact));
         Self {
             means: (!exact).then(|| Means::new(piece, &pattern)),
             pattern: Arc::new(pattern),
+            could_be_exact: !exact && cost <= MAX_FACTOR_COST,
             products,
         }
     }

@@ -30,7 +30,8 @@ pub(crate) struct Context<'a> {
     pub plan: &'a Plan,
     /// The local error allowed in each state.
     pub accuracy: &'a [f64],
-    pub deadline: Option<std::time::Instant>,
+    /// See [`Control::max_steps`].
+    pub max_steps: Option<usize>,
 }
 
 /// One subsystem, made ready for one of the forms of PWR.
@@ -108,7 +109,7 @@ impl Context<'_> {
             algebraic: Control::mask(states.clone().map(|state| state.algebraic), 1),
             driven: states.clone().any(|state| self.network.graph.dependence(state.rate).time),
             states: count,
-            deadline: self.deadline,
+            max_steps: self.max_steps,
             horizon: self.problem.timeline.end(),
             // Among several pieces it is the windows that tell how far the run has come.
             monitor: match count == self.network.states.len() {

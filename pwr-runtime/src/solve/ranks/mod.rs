@@ -63,7 +63,7 @@ impl Job {
                 let mut has_served = false;
                 let outcome = study.run(|mut problem| {
                     has_served = true;
-                    problem.bound.keep_only_network();
+                    std::sync::Arc::make_mut(&mut problem.bound).keep_only_network();
                     order::serve(Ok(&problem));
                     Ok(())
                 });

@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Ranks, Reader, Writer, world};
 use crate::base::error::Error;
+use crate::base::settings::Relaxation;
 use crate::model::problem::Problem;
 use crate::solve::{Run, Team};
 
@@ -24,7 +25,9 @@ impl Ranks {
     /// Has the other ranks join in a solve.
     pub fn order(mut self, run: Run<'_>, plan: &Plan, accuracy: &[f64]) -> Result<Self, Error> {
         let mut order = Writer::default();
-        order.numbers(sizes(run.problem)).float(run.time_scale).list(accuracy);
+        order.numbers(sizes(run.problem));
+        write_run(&mut order, run);
+        order.list(accuracy);
         write_plan(&mut order, plan);
         send(&order.0);
         self.agree(Ok(()))?;
@@ -54,7 +57,7 @@ pub(super) fn serve(problem: Result<&Problem, String>) {
         if let (Ok(()), Ok(problem)) =
             (ranks.agree(problem.clone().map(drop).map_err(Error::Model)), problem)
         {
-            let run = Run::on_time_scale(problem, order.float());
+            let run = read_run(&mut order, problem);
             let (accuracy, plan) = (order.list().to_vec(), read_plan(&mut order));
             drop(words);
             let _ = run.relax(&System::new(problem.network(), &plan), &accuracy, &mut ranks);
@@ -76,6 +79,27 @@ fn sizes(problem: &Problem) -> [usize; 4] {
         network.graph.len(),
         problem.timeline.outputs.len(),
     ]
+}
+
+/// The strategy changes these from solve to solve, and ranks that disagreed on them would end up
+/// waiting in different calls.
+fn write_run(message: &mut Writer, run: Run<'_>) {
+    let Run { problem: _, collocate, relaxation, rtol, time_scale, max_steps, must_settle } = run;
+    let windows = if let Relaxation::Fixed(windows) = relaxation { Some(windows) } else { None };
+    message.number(collocate.into()).numbers(windows).float(rtol).float(time_scale);
+    message.numbers(max_steps).number(must_settle.into());
+}
+
+fn read_run<'a>(message: &mut Reader<'_>, problem: &'a Problem) -> Run<'a> {
+    Run {
+        problem,
+        collocate: message.number() != 0,
+        relaxation: message.numbers().last().map_or(Relaxation::Adaptive, Relaxation::Fixed),
+        rtol: message.float(),
+        time_scale: message.float(),
+        max_steps: message.numbers().last(),
+        must_settle: message.number() != 0,
+    }
 }
 
 /// An index set that several bases share is written once, and then by its number.

@@ -6,22 +6,48 @@ use pwr_core::basis::{IndexSet, MAX_TERMS};
 use pwr_core::limits::{MAX_DEGREE, TooLarge};
 use pwr_core::probability::Family;
 use pwr_core::project::Grid;
+use rayon::prelude::*;
 
 use super::Outcome;
-use super::pointwise::Integrator;
 use crate::assess::estimate::{Estimate, WARNING_LEVEL};
 use crate::assess::statistics::{Measure, Moments};
+use crate::base::budget::Shortfall;
 use crate::base::error::Error;
+use crate::base::progress::Stage;
 use crate::base::settings::Method;
 use crate::model::problem::Problem;
-use crate::numerics::sampling::Points;
+use crate::numerics::sampling::Draws;
+use crate::numerics::simd::{LANES, Row};
 use crate::results::solution::Stats;
+use crate::solve::ensemble::Solver;
 
-/// The number of points that choose the steps for all.
-const LEADERS: usize = 4;
+/// Batches are summed in shares of this many, and the shares in order, so that the result does not
+/// depend on the number of threads.
+const SHARE: usize = 16;
+
+/// The grid of the order that the settings name, or with a tolerance ever finer ones.
+pub(super) fn solve(problem: &Problem) -> Result<Outcome, Error> {
+    problem.monitor.begin(Stage::Sampling)?;
+    let Some(aim) = problem.aim else { return integrate(problem, problem.truncation().order) };
+    let first = problem.settings.order.unwrap_or(1);
+    let mut outcome = integrate(problem, first)?;
+    for order in first + 1.. {
+        if outcome.error() <= aim {
+            break;
+        }
+        match integrate(problem, order) {
+            Ok(better) => outcome = better,
+            Err(error) => {
+                outcome.fall_short(problem, &Shortfall::of(error, &problem.monitor));
+                break;
+            }
+        }
+    }
+    Ok(outcome)
+}
 
 /// The error is estimated by the change from the order below, which overstates it.
-pub(super) fn integrate(problem: &Problem, order: usize) -> Result<Outcome, Error> {
+fn integrate(problem: &Problem, order: usize) -> Result<Outcome, Error> {
     let (moments, stats) = on_grid(problem, order)?;
     let mut outcome = Outcome { stats, ..Outcome::default() };
     if problem.wants_estimate() {
@@ -46,41 +72,73 @@ fn on_grid(problem: &Problem, order: usize) -> Result<(Vec<Moments>, Stats), Err
     let started = Instant::now();
     let nodes = grid.nodes.len();
     problem.monitor.begin_round(nodes)?;
+    let solver = |rtol: f64| match problem.settings.skip_generated {
+        true => Solver::plain(problem, rtol),
+        false => Solver::in_lanes(problem, rtol),
+    };
+    // Weights of both signs magnify errors that differ from node to node. So all nodes take the
+    // same steps, or failing that are solved more accurately.
+    let magnification = grid.weights.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
+    let mut following = solver(problem.rtol());
+    let leaders = || Draws::random(&problem.network().variables, 0).batch(0);
+    let shared = match (magnification > 1.0).then(|| following.follow(&leaders())).flatten() {
+        Some(steps) => Some(sum(problem, &grid, &following)?).filter(|&(_, most)| most <= steps),
+        None => None,
+    };
+    let (moments, _) = match shared {
+        Some(shared) => shared,
+        None => sum(problem, &grid, &solver(problem.rtol() / magnification.max(1.0)))?,
+    };
+    Ok((moments, Stats::pointwise(problem, following.is_generated(), nodes, started)))
+}
+
+/// The moments of each output, and the most steps that a node took.
+fn sum(
+    problem: &Problem,
+    grid: &Grid,
+    solver: &Solver<'_>,
+) -> Result<(Vec<Moments>, usize), Error> {
     let point = |node: usize| {
         let mut point = vec![0.0; grid.families.len()];
         grid.write_point(node, &mut point);
         point
     };
-    let integrator =
-        |rtol: f64| Integrator::new(problem, !problem.settings.skip_generated, rtol, point(0));
-    let sum = |integrator: &Integrator<'_>| {
-        integrator.sum(nodes, 0, |node| (point(node), grid.weights[node]))
-    };
-
-    // Weights of both signs magnify errors that differ from node to node. So all nodes take the
-    // same steps, or failing that are solved more accurately.
-    let magnification = grid.weights.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
-    let (variables, mut shared) = (&problem.network().variables, None);
-    if magnification > 1.0 {
-        let sequence = Points::sobol(variables.len(), 0);
-        let leaders: Vec<Vec<f64>> =
-            (0..LEADERS).map(|index| sequence.variables(index, variables)).collect();
-        let mut following = integrator(problem.rtol())?;
-        if following.solver.follow(&leaders).unwrap_or(false) {
-            shared = Some((sum(&following)?, following))
-                .filter(|(_, following)| !following.solver.has_strayed());
+    // Summing about the values at one node keeps the digits of a small variance.
+    let first = solver.solve(&Row::transposed(&[point(0)]), 1).complete()?;
+    let origins: Vec<f64> = first.values.iter().map(|row| row.0[0]).collect();
+    let share = SHARE.max(grid.nodes.len().div_ceil(32 * LANES)) * LANES;
+    let sum_share = |(number, weights): (usize, &[f64])| {
+        let (mut sums, mut steps) = (vec![[0.0; 2]; origins.len()], 0);
+        for (first, weights) in (number * share..).step_by(LANES).zip(weights.chunks(LANES)) {
+            let points: Vec<Vec<f64>> = (first..first + weights.len()).map(point).collect();
+            let batch = solver.solve(&Row::transposed(&points), points.len()).complete()?;
+            problem.monitor.count(points.len())?;
+            steps = batch.effort.steps.max(steps);
+            for ((sums, origin), row) in sums.iter_mut().zip(&origins).zip(&batch.values) {
+                for (gap, weight) in row.0.iter().map(|value| value - origin).zip(weights) {
+                    *sums = [sums[0] + weight * gap, sums[1] + weight * gap * gap];
+                }
+            }
         }
-    }
-    let (sums, integrator) = match shared {
-        Some(shared) => shared,
-        None => integrator(problem.rtol() / magnification.max(1.0))
-            .and_then(|strict| Ok((sum(&strict)?, strict)))?,
+        Ok((sums, steps))
     };
-    let moments = integrator.moments(|position| {
-        let (mean, variance) = sums.moments(position);
-        (mean, variance.max(0.0).sqrt(), 0.0)
-    });
-    Ok((moments, Stats::pointwise(problem, nodes, started)))
+    let shares: Vec<Result<_, Error>> =
+        grid.weights.par_chunks(share).enumerate().map(sum_share).collect();
+    let shares = shares.into_iter().collect::<Result<Vec<_>, _>>()?;
+    let weight: f64 = grid.weights.iter().sum();
+    let at = |position: usize| {
+        let total =
+            |power: usize| shares.iter().map(|(sums, _)| sums[position][power]).sum::<f64>();
+        let (mean, square) = (total(0) / weight, total(1) / weight);
+        (origins[position] + mean, (square - mean * mean).max(0.0).sqrt())
+    };
+    let times = problem.timeline.outputs.len();
+    let moments = |first: usize| {
+        let (mean, std) = (first..first + times).map(at).unzip();
+        Moments { mean, std, noise: Vec::new() }
+    };
+    let steps = shares.iter().map(|&(_, steps)| steps).max().unwrap_or(0);
+    Ok(((0..origins.len()).step_by(times).map(moments).collect(), steps))
 }
 
 fn grid(problem: &Problem, order: usize) -> Result<Grid, TooLarge> {

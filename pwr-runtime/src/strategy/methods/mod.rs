@@ -1,19 +1,24 @@
 //! The ways of propagating uncertainty.
 
 mod grids;
-mod pointwise;
 mod sampling;
 
+use pwr_core::network::Network;
+
+use super::estimator;
+use super::planning::{self, Planned, Spectrum};
 use crate::assess::estimate::{self, Estimate};
-use crate::assess::statistics::{Effort, Kept, Moments};
+use crate::assess::statistics::{Effort, Expansion, Kept, Moments};
+use crate::base::budget::{self, Shortfall};
 use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::settings::Method;
 use crate::model::problem::Problem;
 use crate::results::solution::Stats;
 use crate::solve::{Run, Solved};
-use crate::strategy::planning::{self, Spectrum};
-use crate::strategy::refine::{Budget, Shortfall, refine};
+
+/// Where nobody has named bases or a tolerance, the result is to be this good.
+const DEFAULT_AIM: f64 = 1e-2;
 
 /// What any method finds.
 #[derive(Default)]
@@ -25,9 +30,16 @@ pub(crate) struct Outcome {
     pub stats: Stats,
     pub warnings: Vec<String>,
     pub spectrum: Spectrum,
-    pub solved: Option<Solved>,
-    /// Some of the points of a sampling method, for its quantiles.
+    pub terms: Option<Terms>,
+    /// Some of the points of a sample, for its quantiles.
     pub kept: Kept,
+}
+
+/// An expansion, by how it was found.
+pub(crate) enum Terms {
+    Solved(Box<Solved>),
+    /// With the network whose observables are its further states, if it has any.
+    Fitted(Expansion, Option<Box<Network>>),
 }
 
 impl Outcome {
@@ -37,7 +49,7 @@ impl Outcome {
             moments,
             stats: solved.stats.clone(),
             warnings: solved.warnings.clone(),
-            solved: Some(solved),
+            terms: Some(Terms::Solved(Box::new(solved))),
             ..Self::default()
         }
     }
@@ -46,74 +58,103 @@ impl Outcome {
     pub fn error(&self) -> f64 {
         self.estimates.iter().map(|estimate| estimate.error).fold(0.0, f64::max)
     }
+
+    /// Whether it is good enough for a run that was asked for nothing.
+    fn will_do(&self) -> bool {
+        self.error() <= DEFAULT_AIM && self.moments.iter().all(Moments::is_finite)
+    }
+
+    /// Warns of the `shortfall`, if there is an aim and this misses it.
+    pub fn fall_short(&mut self, problem: &Problem, shortfall: &Shortfall) {
+        if let Some(aim) = problem.aim.filter(|&aim| self.error() > aim) {
+            self.warnings.push(shortfall.warning(&problem.settings, aim, self.error()));
+        }
+    }
+
+    /// Adds what the planner found and warned of.
+    pub fn planned_as(mut self, planned: Planned) -> Self {
+        self.warnings.splice(0..0, planned.warnings);
+        Self { spectrum: planned.spectrum, ..self }
+    }
 }
 
-pub(crate) fn solve(problem: &Problem) -> Result<Outcome, Error> {
+/// Solves by the method of the settings. It may give `problem` an aim.
+pub(crate) fn solve(problem: &mut Problem) -> Result<Outcome, Error> {
     let settings = &problem.settings;
-    match settings.method {
-        Method::Pwr | Method::PwrCollocation | Method::Galerkin => expand(problem),
-        Method::Qmc | Method::Mc => {
-            let samples = settings.samples.unwrap_or(sampling::SAMPLES);
-            escalate(problem, |round| sampling::sample(problem, samples << (2 * round)))
-        }
-        Method::Collocation | Method::SparseGrid => {
-            let order = if settings.tolerance.is_some() {
-                settings.order.unwrap_or(1)
-            } else {
-                problem.truncation().order
-            };
-            escalate(problem, |round| grids::integrate(problem, order + round))
-        }
+    let is_free = is_free(problem);
+    if is_free || settings.tolerance.or(settings.max_seconds).is_some() {
+        budget::enforce(settings, &problem.monitor);
+    }
+    match (settings.method, problem.aim) {
+        (Method::Qmc | Method::Mc, _) => sampling::solve(problem),
+        (Method::Collocation | Method::SparseGrid, _) => grids::solve(problem),
+        (Method::Pwr, Some(aim)) => estimator::meet(problem, aim, None),
+        (_, Some(aim)) => estimator::meet_by_bases(problem, aim),
+        (_, None) if is_free => unasked(problem),
+        (_, None) => on_bases(problem, planning::first(problem)?),
     }
 }
 
-fn expand(problem: &Problem) -> Result<Outcome, Error> {
-    let planned = planning::first(problem)?;
-    let mut outcome = match problem.settings.tolerance {
-        Some(tolerance) => refine(problem, &planned, tolerance)?.outcome,
-        None => {
-            problem.monitor.begin(Stage::Solving)?;
-            let mut solved = Run::of(problem).solve(&planned.plan)?;
-            let moments = solved.timed_moments(problem, Effort::Usual);
-            if !problem.settings.skip_check {
-                problem.monitor.begin(Stage::Checking)?;
-            }
-            let checked = (!problem.settings.skip_check)
-                .then(|| estimate::check(problem, &planned, &solved, &moments));
-            let (estimates, warnings) = checked.unwrap_or_default();
-            let mut outcome = Outcome { estimates, ..Outcome::expanded(solved, moments) };
-            outcome.warnings.extend(warnings);
-            outcome
-        }
+/// Solves on the bases of `planned`, and estimates the error.
+pub(super) fn on_bases(problem: &Problem, planned: Planned) -> Result<Outcome, Error> {
+    let settings = &problem.settings;
+    let is_wanted = (settings.listener.is_some() || settings.max_seconds.is_some())
+        && problem.lanes().is_some();
+    let seconds = is_wanted.then(|| 1e-9 * planning::forecast(problem, &planned.plan).0);
+    problem.monitor.begin_predicted(Stage::Solving, seconds)?;
+    if planning::are_named(problem) && problem.aim.is_none() {
+        budget::admit(settings, &problem.monitor, seconds)?;
+    }
+    let mut solved = Run::of(problem).solve(&planned.plan)?;
+    let moments = solved.timed_moments(problem, Effort::Usual);
+    let check = || {
+        let _ = problem.monitor.begin(Stage::Checking);
+        estimate::check(problem, &planned, &solved, &moments)
     };
-    outcome.warnings.splice(0..0, planned.warnings);
-    Ok(Outcome { spectrum: planned.spectrum, ..outcome })
+    let (estimates, warnings) = problem.wants_estimate().then(check).unwrap_or_default();
+    let mut outcome = Outcome { estimates, ..Outcome::expanded(solved, moments) };
+    outcome.warnings.extend(warnings);
+    Ok(outcome.planned_as(planned))
 }
 
-/// Runs round 0 of a method, and with a tolerance ever costlier rounds until it is met.
-fn escalate(
-    problem: &Problem,
-    round: impl Fn(usize) -> Result<Outcome, Error>,
-) -> Result<Outcome, Error> {
-    problem.monitor.begin(Stage::Sampling)?;
-    let mut outcome = round(0)?;
-    let Some(tolerance) = problem.settings.tolerance else { return Ok(outcome) };
-    let (budget, mut growth) = (Budget::of(problem), 4.0_f64);
-    for next in 1.. {
-        if outcome.error() <= tolerance {
-            break;
-        }
-        let affordable = budget.allows_seconds(growth * outcome.stats.solve_seconds);
-        match affordable.and_then(|()| round(next).map_err(Shortfall::Failed)) {
-            Ok(better) => {
-                growth = growth.max(better.stats.samples as f64 / outcome.stats.samples as f64);
-                outcome = better;
-            }
-            Err(shortfall) => {
-                outcome.warnings.push(shortfall.warning(tolerance, outcome.error()));
-                break;
-            }
-        }
+/// Whether a run with these settings solves on the bases of [`planning::choose`].
+pub(crate) fn uses_bases(problem: &Problem) -> Result<bool, Error> {
+    if !is_free(problem) || problem.aim.is_some() {
+        return Ok(true);
     }
+    Ok(cheap_bases(problem)?
+        .is_some_and(|planned| on_bases(problem, planned).is_ok_and(|own| own.will_do())))
+}
+
+/// Whether the route is left to pwr.
+pub(crate) fn is_free(problem: &Problem) -> bool {
+    problem.settings.method == Method::Pwr && !planning::are_named(problem)
+}
+
+/// The default bases, if they are predicted to be cheap. Across a kink, their estimate could not be trusted.
+pub(crate) fn cheap_bases(problem: &Problem) -> Result<Option<Planned>, Error> {
+    if !problem.network().is_smooth() {
+        return Ok(None);
+    }
+    match planning::first(problem) {
+        Ok(planned) => Ok(Some(planned).filter(|own| planning::forecast(problem, &own.plan).1)),
+        Err(Error::TooLarge(_)) => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// The default bases if they are cheap and good, and otherwise whatever meets [`DEFAULT_AIM`].
+fn unasked(problem: &mut Problem) -> Result<Outcome, Error> {
+    let (earlier, failure) = match cheap_bases(problem)?.map(|planned| on_bases(problem, planned)) {
+        Some(Ok(outcome)) if outcome.will_do() => return Ok(outcome),
+        Some(Ok(outcome)) => (Some(outcome), None),
+        other => (None, other.and_then(Result::err)),
+    };
+    problem.aim = Some(DEFAULT_AIM);
+    let earlier = earlier.filter(|own| !own.estimates.is_empty());
+    // A failure of the bases names a subsystem.
+    let mut outcome =
+        estimator::meet(problem, DEFAULT_AIM, earlier).map_err(|error| failure.unwrap_or(error))?;
+    outcome.stats.aim = problem.aim;
     Ok(outcome)
 }

@@ -1,73 +1,77 @@
 //! Monte Carlo and quasi-Monte Carlo.
 
-use std::time::Instant;
-
-use pwr_core::limits::TooLarge;
-use rayon::prelude::*;
-
 use super::Outcome;
-use super::pointwise::{Integrator, Sums};
-use crate::assess::estimate::Estimate;
-use crate::assess::statistics::{GROUPS, Kept, Measure, pool};
+use crate::assess::estimate::WARNING_LEVEL;
+use crate::assess::statistics::Moments;
+use crate::base::budget::Shortfall;
 use crate::base::error::Error;
+use crate::base::progress::Stage;
 use crate::base::settings::Method;
 use crate::model::problem::Problem;
-use crate::numerics::sampling::{Points, group_seed};
-use crate::results::solution::Stats;
+use crate::numerics::sampling::Draws;
+use crate::numerics::simd::LANES;
+use crate::solve::ensemble::Solver;
+use crate::strategy::sample::{MAX_POINTS, Sample, Source};
 
-/// The default number of samples.
-pub(super) const SAMPLES: usize = 4_096;
+/// The default number of points without a tolerance.
+const SAMPLES: usize = 4_096;
 
-/// The points are one sequence, cut into groups whose scatter gives the sampling error. For Sobol
-/// points that overstates the error, since the whole sequence is more even than its parts.
-pub(super) fn sample(problem: &Problem, samples: usize) -> Result<Outcome, Error> {
-    TooLarge::check("the sample", samples as f64, "points", 1 << 31).map_err(Error::too_large)?;
+/// Solves at the points that the settings ask for, and with a tolerance doubles them until it is met.
+pub(super) fn solve(problem: &Problem) -> Result<Outcome, Error> {
     let (settings, variables) = (&problem.settings, &problem.network().variables);
-    let quasi = settings.method == Method::Qmc;
-    problem.pilot();
-    problem.monitor.begin_round(samples)?;
-    let started = Instant::now();
-    let seed = group_seed(settings.seed, 0);
-    let sequence = if quasi {
-        Points::sobol(variables.len(), seed)
+    let mut points = match problem.aim {
+        Some(aim) => Sample::fewest_points(problem, aim)
+            .next_power_of_two()
+            .max(settings.samples.unwrap_or(0))
+            .next_multiple_of(LANES),
+        None => settings.samples.unwrap_or(SAMPLES),
+    };
+    let is_quasi = settings.method == Method::Qmc;
+    let draws = if is_quasi {
+        Draws::sobol(variables, settings.seed)
     } else {
-        Points::random(variables.len(), seed)
+        Draws::random(variables, settings.seed)
     };
-    let integrator = Integrator::new(
-        problem,
-        quasi && !settings.skip_generated,
-        problem.rtol(),
-        sequence.variables(0, variables),
-    )?;
-    let count = GROUPS.min(samples);
-    let keep = Kept::allowed(
-        samples / count,
-        problem.selection.outputs.len() * problem.timeline.outputs.len(),
-    );
-    let group = |group: usize| {
-        let indices = group * samples / count..(group + 1) * samples / count;
-        integrator.sum(indices.len(), keep, |index| {
-            (sequence.variables(indices.start + index, variables), 1.0)
-        })
+    let solver = match is_quasi && !settings.skip_generated {
+        true => Solver::in_lanes(problem, problem.rtol()),
+        false => Solver::plain(problem, problem.rtol()),
     };
-    let groups: Vec<Result<Sums, Error>> = (0..count).into_par_iter().map(group).collect();
-    let mut groups: Vec<Sums> = groups.into_iter().collect::<Result<_, _>>()?;
-    let kept = Kept(groups.iter_mut().flat_map(|group| std::mem::take(&mut group.kept)).collect());
-    let total = groups.iter().fold(integrator.empty(), Sums::add);
-    let unbiased = if quasi { 1.0 } else { samples as f64 / (samples - 1) as f64 };
-    let moments = integrator.moments(|position| {
-        let (mean, variance) = total.moments(position);
-        let (.., noise) =
-            pool(&groups.iter().map(|group| group.moments(position)).collect::<Vec<_>>());
-        (mean, (unbiased * variance.max(0.0)).sqrt(), noise)
-    });
-    let stats = Stats::pointwise(problem, samples, started);
+    let (mut sample, _) = Sample::new(problem, Source::Model(solver), draws, points)?;
+    let _ = problem.monitor.begin(Stage::Sampling);
+    loop {
+        let shortfall = match sample.draw(points, |_| (), |_, ()| ()) {
+            Err(error) if problem.monitor.check().is_ok() => return Err(error),
+            Err(error) => Some(Shortfall::of(error, &problem.monitor)),
+            Ok(()) => None,
+        };
+        let outputs = 0..problem.selection.outputs.len();
+        let moments: Vec<Moments> = outputs.map(|output| sample.plain(output)).collect();
+        let misses = |aim: f64| sample.excesses(&moments, aim).iter().any(|&excess| excess > 1.0);
+        let wants_more = shortfall.is_none() && problem.aim.is_some_and(misses);
+        if wants_more && 2 * points <= MAX_POINTS {
+            points *= 2;
+            continue;
+        }
+        let cut_short = shortfall.as_ref().filter(|_| problem.aim.is_none()).map(|shortfall| {
+            format!(
+                "only {} of the {points} points were solved, since {}",
+                sample.drawn,
+                shortfall.reason(settings)
+            )
+        });
+        let mut outcome =
+            sample.conclude(moments, shortfall.or(wants_more.then_some(Shortfall::Points)));
+        outcome.warnings.extend(cut_short);
+        outcome.warnings.extend(roughness(problem, &outcome));
+        return Ok(outcome);
+    }
+}
 
-    let scales = Measure::of(problem, &moments).scales;
-    let errors = moments
-        .iter()
-        .zip(scales)
-        .map(|(moments, scale)| moments.peak_noise() / scale + problem.rtol());
-    let estimates = errors.filter(|_| problem.wants_estimate()).map(Estimate::new).collect();
-    Ok(Outcome { moments, estimates, stats, kept, ..Outcome::default() })
+/// The warning for a rough result that no tolerance was asked of.
+fn roughness(problem: &Problem, outcome: &Outcome) -> Option<String> {
+    let (error, points) = (outcome.error(), outcome.stats.samples);
+    (problem.aim.is_none() && error > WARNING_LEVEL).then(|| match error.is_finite() {
+        true => format!("with {points} points the result may be off by about {error:.1e} of the peak std; raise --samples, or give a tolerance"),
+        false => Shortfall::NotFinite.reason(&problem.settings),
+    })
 }

@@ -4,7 +4,8 @@ use pwr_core::limits::MAX_DEGREE;
 
 use super::grow::grow;
 use super::importance::Importance;
-use super::{Search, Shortfall, Trial, largest};
+use super::{Search, Trial, largest};
+use crate::base::budget::{self, Shortfall};
 
 /// The share of the aim for the error of the richest bases.
 const RICHEST_SHARE: f64 = 0.3;
@@ -12,9 +13,6 @@ const RICHEST_SHARE: f64 = 0.3;
 /// The shares for the sampled correction of an observable, and for a sample's standard error.
 const OBSERVABLE_SHARE: f64 = 0.45;
 const RESOLUTION_SHARE: f64 = 0.08;
-
-/// A round is expected to take this many times as long as the last.
-const SLOWDOWN: f64 = 3.0;
 
 /// Exact products of many factors cost the square of the terms. Past this many nanoseconds for
 /// each unknown, trials are solved by collocation, whose cost is linear.
@@ -85,14 +83,17 @@ impl Search<'_> {
                 self.negligible / boldness.powi(4),
                 boldness,
             );
-            self.budget.allows(&plan, SLOWDOWN * current.seconds)?;
+            let budget =
+                budget::unknowns(&self.problem.settings, self.problem.network().states.len());
+            if plan.unknowns() > budget {
+                return Err(Shortfall::Unknowns(budget));
+            }
             self.quick.collocate = collocate;
             match self.trial(self.quick, plan) {
                 Ok(trial) => return Ok(trial),
                 Err(error) => failure = failure.or(Some(error)),
             }
         }
-        self.budget.allows_seconds(0.0)?;
-        Err(failure.map_or(Shortfall::Degree, Shortfall::Failed))
+        Err(failure.map_or(Shortfall::Degree, |error| Shortfall::of(error, &self.problem.monitor)))
     }
 }

@@ -51,9 +51,6 @@ impl Search<'_> {
 
     /// Solves `plan`, and keeps it if it is close enough to `truth`, whose own errors count too.
     fn attempt(&self, run: Run<'_>, plan: Plan, truth: &Trial) -> Option<Trial> {
-        self.budget
-            .allows(&plan, truth.seconds * plan.unknowns() as f64 / truth.plan.unknowns() as f64)
-            .ok()?;
         let mut trial = self.trial(run, plan).ok()?;
         trial.errors = self.compare(&trial, truth);
         trial

@@ -1,22 +1,21 @@
-//! Bases that meet a tolerance.
+//! Bases that meet a tolerance on their own: for a plan, and for the methods that use no points.
 //!
-//! The bases [`grow`] until they [`converge`]: the result stops changing and the model itself, at
-//! seeded points, agrees. That result then serves as the truth for those that [`economise`].
+//! The bases [`grow`] term by term until they [`converge`]: the result stops changing and the model
+//! itself, at seeded points, agrees. For a plan, that result then serves as the truth for those that
+//! [`economise`].
 
-mod budget;
 mod converge;
 mod economise;
 mod grow;
 mod importance;
 mod prune;
 
-use std::time::Instant;
-
 use pwr_core::index::SubsystemId;
 use pwr_core::plan::{Plan, Surroundings};
 
 use crate::assess::estimate::{Errors, Residuals, crossings, diagnose};
 use crate::assess::statistics::{Effort, Measure, Moments};
+use crate::base::budget::{self, Shortfall};
 use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::settings::Relaxation;
@@ -24,11 +23,7 @@ use crate::model::problem::Problem;
 use crate::solve::{Run, Solved};
 use crate::strategy::methods::Outcome;
 use crate::strategy::planning::Planned;
-pub(crate) use budget::{Budget, Shortfall};
 pub(crate) use grow::enriched;
-
-/// The share of the tolerance for the final sampling of an observable, whose noise adds in the square.
-const SAMPLING_SHARE: f64 = 0.2;
 
 /// If the last sample contradicts the result, the search goes on this often, each time aiming
 /// lower by this factor.
@@ -52,6 +47,15 @@ pub(crate) struct Refined {
     pub outcome: Outcome,
 }
 
+/// What the bases are for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// One result, which the richest bases give best.
+    Result,
+    /// Many runs, which should be cheap.
+    Plan,
+}
+
 /// A plan with its solution.
 #[derive(Clone)]
 struct Trial {
@@ -60,7 +64,6 @@ struct Trial {
     collocated: bool,
     /// With observables roughly sampled.
     moments: Vec<Moments>,
-    seconds: f64,
     /// Its likely errors; infinite while nothing is known.
     errors: Table,
 }
@@ -71,7 +74,6 @@ struct Search<'a> {
     aim: f64,
     /// Terms that are predicted to matter less than this are not tried.
     negligible: f64,
-    budget: Budget,
     /// How the result is solved, and how the trials on the way are.
     run: Run<'a>,
     quick: Run<'a>,
@@ -81,26 +83,24 @@ pub(crate) fn refine(
     problem: &Problem,
     planned: &Planned,
     tolerance: f64,
+    purpose: Purpose,
 ) -> Result<Refined, Error> {
-    problem.monitor.begin(Stage::Refining)?;
+    budget::enforce(&problem.settings, &problem.monitor);
+    let _ = problem.monitor.begin(Stage::Refining);
     let run = Run::of(problem);
-    let mut search = Search {
-        problem,
-        aim: tolerance,
-        negligible: tolerance / 30.0,
-        budget: Budget::of(problem),
-        run,
-        quick: run,
-    };
-    let mut richest = search.trial(run, planned.plan.clone())?;
+    let mut search =
+        Search { problem, aim: tolerance, negligible: tolerance / 30.0, run, quick: run };
+    let mut richest =
+        budget::with_grace(&problem.monitor, || search.trial(run, planned.plan.clone()))?;
     search.choose_pieces(&mut richest);
-    (search.run.deadline, search.quick.deadline) = (problem.deadline(), problem.deadline());
 
     let given = planned.truncation.is_none().then_some(&planned.plan);
     let mut retries = 0..RETRIES;
     loop {
         let shortfall = search.converge(&mut richest).err();
-        let pruned = shortfall.is_none().then(|| search.economise(&richest, given)).flatten();
+        let pruned = (shortfall.is_none() && purpose == Purpose::Plan)
+            .then(|| search.economise(&richest, given))
+            .flatten();
         let is_pruned = pruned.is_some();
         let may_retry = shortfall.is_none() && retries.next().is_some();
         let refined = search.conclude(
@@ -108,14 +108,13 @@ pub(crate) fn refine(
             is_pruned,
             shortfall,
             tolerance,
-        )?;
+        );
         if refined.outcome.error() <= tolerance
             || !may_retry
-            || search.budget.allows(&richest.plan, richest.seconds).is_err()
+            || problem.monitor.begin(Stage::Refining).is_err()
         {
             return Ok(refined);
         }
-        problem.monitor.begin(Stage::Refining)?;
         search.aim *= TIGHTENING;
         search.tighten();
     }
@@ -123,18 +122,10 @@ pub(crate) fn refine(
 
 impl Search<'_> {
     fn trial(&self, run: Run<'_>, plan: Plan) -> Result<Trial, Error> {
-        let started = Instant::now();
         let solved = run.solve(&plan)?;
         let moments = solved.moments(self.problem, Effort::Rough);
         let errors = vec![vec![f64::INFINITY; solved.expansion.times]; moments.len()];
-        Ok(Trial {
-            plan,
-            solved,
-            collocated: run.collocate,
-            moments,
-            seconds: started.elapsed().as_secs_f64(),
-            errors,
-        })
+        Ok(Trial { plan, solved, collocated: run.collocate, moments, errors })
     }
 
     fn compare(&self, trial: &Trial, truth: &Trial) -> Table {
@@ -147,8 +138,8 @@ impl Search<'_> {
     }
 
     fn sample(&self, solved: &Solved, moments: &[Moments]) -> Residuals {
-        let mut residuals =
-            Residuals::sample(self.problem, solved, moments, self.run.rtol / 10.0, PLAIN_POINTS);
+        let mut residuals = Residuals::new(self.problem, moments, self.run.rtol / 10.0);
+        residuals.sample(self.problem, solved, PLAIN_POINTS);
         residuals.extend(self.problem, solved, FURTHER_POINTS);
         residuals
     }
@@ -168,17 +159,12 @@ impl Search<'_> {
             return;
         }
         let in_one = Run { relaxation: Relaxation::None, ..self.run };
-        let Ok(whole) =
-            self.trial(Run { deadline: self.problem.deadline(), ..in_one }, relaxed.plan.clone())
-        else {
+        let Ok(whole) = self.trial(in_one, relaxed.plan.clone()) else {
             return;
         };
         let (plan, work) = (&relaxed.plan, &relaxed.solved.work);
-        let total = |work: &[(usize, f64)]| {
-            work.iter().map(|&(steps, cost)| steps as f64 * cost).sum::<f64>()
-        };
-        if total(&whole.solved.work) <= total(work) {
-            (self.quick, relaxed.seconds) = (in_one, whole.seconds);
+        if whole.solved.stepping_cost() <= relaxed.solved.stepping_cost() {
+            self.quick = in_one;
         }
         let is_slow = |subsystem: SubsystemId| {
             self.run.relaxation == Relaxation::Adaptive
@@ -197,24 +183,19 @@ impl Search<'_> {
         relaxed.plan.pieces = pieces;
     }
 
-    /// Samples the observables in earnest, and holds the result to the model once more.
+    /// Holds the result to the model once more.
     fn conclude(
         &self,
         trial: Trial,
         is_pruned: bool,
         shortfall: Option<Shortfall>,
         tolerance: f64,
-    ) -> Result<Refined, Error> {
-        let (problem, Trial { plan, mut solved, collocated, errors: known, .. }) =
+    ) -> Refined {
+        let (problem, Trial { plan, solved, collocated, errors: known, mut moments }) =
             (self.problem, trial);
-        let reachable = if shortfall.is_some() {
-            largest(&known).clamp(tolerance, tolerance.max(0.1))
-        } else {
-            self.aim
-        };
-        let moments = solved
-            .timed_moments(problem, Effort::Until(SAMPLING_SHARE * reachable, problem.deadline()));
-        problem.monitor.begin(Stage::Checking)?;
+        // What is judged here is the bases, and not how roughly an observable was sampled on them.
+        moments.iter_mut().for_each(|moments| moments.noise.clear());
+        let _ = problem.monitor.begin(Stage::Checking);
         let residuals = self.sample(&solved, &moments);
         let errors = Errors::new(&moments, &residuals.measure, |output, time| {
             let (known, finding) = (known[output][time], residuals.finding(output, time));
@@ -229,21 +210,25 @@ impl Search<'_> {
         let mut warnings = residuals.warnings();
         let reached = largest(&errors.0);
         if reached > tolerance {
-            warnings.push(shortfall.unwrap_or(Shortfall::Sampling).warning(tolerance, reached));
+            warnings.push(shortfall.unwrap_or(Shortfall::Contradicted).warning(
+                &problem.settings,
+                tolerance,
+                reached,
+            ));
             warnings.extend(diagnose(problem, &solved, &residuals, &errors, tolerance));
         }
         if collocated && !self.run.collocate {
             warnings.push("this result is by collocation, since the projection failed or took too long; use the method `pwr-collocation` with its plan".to_owned());
         }
         warnings.extend(crossings(problem, &plan));
-        Ok(Refined {
+        Refined {
             plan,
             outcome: Outcome {
                 estimates: errors.estimates(&residuals),
                 warnings,
                 ..Outcome::expanded(solved, moments)
             },
-        })
+        }
     }
 }
 

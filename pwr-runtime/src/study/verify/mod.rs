@@ -1,14 +1,16 @@
-//! The two checks that `verify` prints and that the test emitted with each model makes.
+//! The checks that `verify` prints and that the test emitted with each model makes.
 
+mod points;
 mod projection;
 #[cfg(test)]
 mod tests;
 
 use std::fmt;
+use std::sync::Arc;
 
 use pwr_core::basis::{Basis, IndexSet, MultiIndex};
 use pwr_core::graph::Graph;
-use pwr_core::index::VariableId;
+use pwr_core::index::{StateId, VariableId};
 use pwr_core::plan::{Plan, Truncation};
 
 use crate::assess::statistics::{Effort, Measure, Moments};
@@ -18,13 +20,19 @@ use crate::model::Model;
 use crate::model::problem::Problem;
 use crate::results::solution::counted;
 use crate::solve::Run;
-use crate::strategy::planning;
+use crate::strategy::{methods, planning};
 use crate::study::Study;
 use projection::Agreement;
 
 /// Full Galerkin keeps as many variables as fit in this many terms and unknowns, and at least two.
 const MAX_TERMS: f64 = 130.0;
 const MAX_UNKNOWNS: f64 = 2_000.0;
+
+const NO_BASES: &str = "1. and 2. are left out: no bases are named, and the default ones do not suit this model,\n   \
+    so a run chooses its route and estimates its own error; name an `order` to check those bases";
+
+const IMPURE: &str =
+    "if `rhs` calls outside code that is not pure, mend that; otherwise this is a fault of pwr";
 
 /// The outcome of [`Study::verify`]. It prints as a short report.
 #[derive(Clone, Debug)]
@@ -35,13 +43,13 @@ pub struct Verification {
 }
 
 impl Verification {
-    /// Whether both checks hold.
+    /// Whether all checks hold.
     pub fn passed(&self) -> bool {
         self.passed
     }
 
     /// The largest difference from full Galerkin in a state's mean or standard deviation, as a share
-    /// of its peak standard deviation.
+    /// of its peak standard deviation. It is zero for a model whose default run uses no fixed bases.
     pub fn error(&self) -> f64 {
         self.error
     }
@@ -71,13 +79,34 @@ pub fn check(model: Model) {
 
 pub(crate) fn verify(mut problem: Problem) -> Result<Verification, Error> {
     problem.require_equations("verify")?;
+    let (points_hold, points) = report_points(&problem);
+    let name = problem.model.name().to_owned();
+    if !methods::uses_bases(&problem)? {
+        let report = format!("{name}\n{NO_BASES}\n{points}");
+        return Ok(Verification { passed: points_hold, error: 0.0, report });
+    }
     let plan = planning::choose(&problem)?.plan;
     let agreement = projection::check(&problem, &plan)?;
     let first = report_projection(&problem, &agreement);
     let tolerance = problem.model.options().check_tolerance;
     let (error, second) = compare_with_full(&mut problem, plan, tolerance)?;
-    let report = format!("{}\n{first}\n{second}", problem.model.name());
-    Ok(Verification { passed: agreement.holds() && error <= tolerance, error, report })
+    let passed = points_hold && agreement.holds() && error <= tolerance;
+    Ok(Verification { passed, error, report: format!("{name}\n{first}\n{second}\n{points}") })
+}
+
+/// Check 3, and whether it holds.
+fn report_points(problem: &Problem) -> (bool, String) {
+    let (difference, equation) = points::check(problem);
+    let holds = difference <= points::ROUNDING;
+    let mut lines = vec![
+        format!("3. The model in SIMD lanes against the plain `rhs`: {}", verdict(holds)),
+        format!("relative difference {difference:.1e}"),
+    ];
+    if !holds {
+        lines[1] += &format!(" in `{}`", problem.network().state_name(StateId::new(equation)));
+        lines.push(IMPURE.to_owned());
+    }
+    (holds, lines.join("\n   "))
 }
 
 fn report_projection(problem: &Problem, agreement: &Agreement) -> String {
@@ -96,7 +125,7 @@ fn report_projection(problem: &Problem, agreement: &Agreement) -> String {
         let name = problem.network().state_name(state);
         format!("relative difference {difference:.1e} in `{name}`, where rounding and quadrature explain {allowance:.1e}")
     }));
-    lines.extend((!agreement.holds()).then(|| "if `rhs` calls outside code that is not pure, mend that; otherwise this is a fault of pwr".to_owned()));
+    lines.extend((!agreement.holds()).then(|| IMPURE.to_owned()));
     lines.join("\n   ")
 }
 
@@ -117,14 +146,14 @@ fn compare_with_full(
             Ok(run.solve(plan)?.moments(problem, Effort::Rough))
         };
     let mut lines = Vec::new();
-    let relaxation = problem.settings.relaxation;
+    let relaxation = problem.settings.relaxation.unwrap_or_default();
     let unheld = solve(problem, &plan, relaxation)?;
     let (plan, approximate) = if free.len() < all {
         let name =
             |variable: &VariableId| problem.network().variables[variable.index()].name.as_str();
         let names: Vec<&str> = free.iter().map(name).collect();
         lines.push(format!("full Galerkin in all {all} parameters is too large, so all but {} are held at their means", names.join(", ")));
-        problem.bound.network = problem.network().holding_all_but(&free);
+        Arc::make_mut(&mut problem.bound).network = problem.network().holding_all_but(&free);
         let is_free =
             |term: &MultiIndex| term.axes().all(|axis| free.contains(&VariableId::new(axis)));
         let bases =

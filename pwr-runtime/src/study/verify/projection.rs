@@ -13,7 +13,7 @@ use rustc_hash::FxHashSet;
 use crate::base::error::Error;
 use crate::model::problem::Problem;
 use crate::numerics::kernel::Kernel;
-use crate::solve::ensemble::{Functions, Written};
+use crate::solve::ensemble::Written;
 
 /// Besides the first subsystem of each shape, about this many are checked.
 const SAMPLED_SUBSYSTEMS: usize = 4;

@@ -1,5 +1,7 @@
 //! The emitted check must notice a generated system that is wrong.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use super::check;
 use crate::numerics::kernel::generated::{Frame, Generated};
 
@@ -36,4 +38,32 @@ fn tampered(frame: Frame<'_>) {
 fn the_emitted_check_fails_on_a_wrong_coefficient() {
     let model = logistic::model();
     check(model.with_kernels(vec![Generated { run: tampered, ..model.kernels()[0] }]));
+}
+
+static CALLS: AtomicUsize = AtomicUsize::new(0);
+
+fn impure() -> f64 {
+    CALLS.fetch_add(1, Ordering::Relaxed) as f64
+}
+
+#[crate::pwr_model(check = false)]
+mod drifting {
+    pub struct Params {
+        #[uncertain(|i| Uniform(0.5, 1.5))]
+        pub rate: [f64; 60],
+    }
+
+    pub struct State {
+        pub x: f64,
+    }
+
+    pub fn rhs(x: &State, p: &Params, dx: &mut State) {
+        dx.x = super::impure() + (p.rate.iter().sum::<f64>() * x.x).sin();
+    }
+}
+
+#[test]
+#[should_panic(expected = "lanes against the plain `rhs`: FAILED")]
+fn the_emitted_check_fails_where_the_points_solve_another_model() {
+    check(drifting::model());
 }

@@ -73,7 +73,7 @@ mod schedule {
 #[test]
 fn switches_in_time_give_no_warning_and_keep_sums() {
     let network = agrees(&schedule::model());
-    assert_eq!(network.warnings, [""; 0]);
+    assert_eq!(network.switch_warnings, [""; 0]);
     assert!(matches!(network.graph.node(network.states[0].rate), Node::Binary(Binary::Add, ..)));
 }
 
@@ -153,6 +153,6 @@ mod tangle {
 #[test]
 fn nested_exits_on_uncertain_values_merge_and_warn() {
     let network = agrees(&tangle::model());
-    let warning = &network.warnings[0];
+    let warning = &network.switch_warnings[0];
     assert!(warning.contains("branches.rs:") && warning.contains("converges slowly"), "{warning}");
 }

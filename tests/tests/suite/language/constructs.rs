@@ -275,5 +275,6 @@ mod items {
 
 #[test]
 fn structs_methods_closures_and_recursion_follow_rust() {
-    assert!(agrees(&items::model()).warnings.is_empty());
+    let network = agrees(&items::model());
+    assert!(network.warnings.is_empty() && network.switch_warnings.is_empty());
 }

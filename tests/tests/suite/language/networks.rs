@@ -112,7 +112,7 @@ fn scalar_model_has_its_names_and_partition() {
     let variables: Vec<_> = network.variables.iter().map(|variable| &variable.name).collect();
     assert_eq!(variables, ["w1", "w2"]);
     assert_eq!(network.observables[0].name, "gap");
-    assert!(network.warnings.is_empty());
+    assert!(network.warnings.is_empty() && network.switch_warnings.is_empty());
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::mpsc;
 
-use pwr_models::{robertson, three_oscillators};
+use pwr_models::{pollu, robertson, three_oscillators};
 use pwr_runtime::{Error, Method, Progress, Relaxation, Solution, Stage, Study};
 
 /// Solves, cancels at the first report that `stop` accepts, and returns all reports.
@@ -43,7 +43,8 @@ fn a_run_is_cancelled_in_the_middle_of_any_stage() {
         (oscillators().relaxation(Relaxation::None), Stage::Solving, 1),
         (Study::new(robertson::model()), Stage::Solving, 1),
         (oscillators(), Stage::Checking, 1),
-        (oscillators().tolerance(1e-4), Stage::Refining, 3),
+        (oscillators().tolerance(1e-4), Stage::Refining, 2),
+        (Study::new(pollu::model()).tolerance(1e-3), Stage::Sampling, 12),
         (oscillators().method(Method::Qmc), Stage::Sampling, 1),
         (oscillators().method(Method::Mc).samples(64).tolerance(1e-3), Stage::Sampling, 2),
     ] {

@@ -19,7 +19,7 @@ use crate::assess::estimate::Estimate;
 use crate::assess::statistics::{Expansion, GROUPS, Kept, Moments};
 use crate::base::settings::Method;
 use crate::results::solution::inputs::Inputs;
-use crate::results::solution::{Record, Solution, Source};
+use crate::results::solution::{Record, Route, Solution, Source, Stats};
 use crate::strategy::planning::Spectrum;
 
 pub(super) fn read(bytes: &[u8]) -> Result<Solution, Unreadable> {
@@ -33,11 +33,14 @@ pub(super) fn read(bytes: &[u8]) -> Result<Solution, Unreadable> {
     let records = header.outputs.iter().map(|entry| record(entry, times.len(), &mut numbers));
     let records = records.collect::<Result<Vec<_>, _>>()?;
     let kept = (0..header.kept).map(|_| numbers.take(&[times.len(), records.len()]));
-    let kept = Kept(kept.collect::<Result<_, _>>()?);
+    let kept = Kept::from_points(&kept.collect::<Result<Vec<_>, _>>()?, records.len(), times.len());
 
     let method = Method::ALL.into_iter().find(|method| method.name() == header.method);
     let process = |(name, modes, share)| Process { name, modes, share };
     let processes = header.processes.into_iter().map(process).collect();
+    // A file that names no route has the default one, which needs an expansion.
+    let route = if header.expansion.is_some() { header.stats.route } else { Route::Points };
+    let stats = Stats { route, ..header.stats };
     let mut solution = Solution {
         model: header.model,
         method: found(method, "the method")?,
@@ -46,7 +49,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Solution, Unreadable> {
         tolerance: header.tolerance,
         warnings: header.warnings,
         spectrum: Spectrum { eigenvalues: header.eigenvalues, gap: header.gap },
-        stats: header.stats,
+        stats,
         seed: header.seed,
         network: Network { processes, ..Network::default() },
         has_equations: false,

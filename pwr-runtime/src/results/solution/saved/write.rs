@@ -26,7 +26,7 @@ pub(super) fn write(solution: &Solution, writer: &mut dyn Write) -> io::Result<(
         runs.extend([moments.mean[..].into(), moments.std[..].into()]);
         runs.push(vec![error, residual, *misfit].into());
     }
-    runs.extend(solution.kept.0.iter().map(Cow::from));
+    runs.push(kept(solution).into());
     let expansion = solution.expansion.as_ref().map(|own| expansion(solution, own, &mut runs));
     let (expansion, steps) = expansion.transpose()?.unzip();
 
@@ -49,7 +49,7 @@ pub(super) fn write(solution: &Solution, writer: &mut dyn Write) -> io::Result<(
         topology: solution.topology().clone(),
         times: solution.times.len(),
         outputs: solution.records.iter().map(output).collect(),
-        kept: solution.kept.0.len(),
+        kept: solution.kept.points,
         expansion,
     };
 
@@ -63,6 +63,14 @@ pub(super) fn write(solution: &Solution, writer: &mut dyn Write) -> io::Result<(
         put(run.iter().map(|number| number.to_le_bytes()).collect::<Vec<_>>().as_flattened())?;
     }
     writer.write_all(&checksum.finalize().to_le_bytes())
+}
+
+/// Point by point, all outputs at one time after another.
+fn kept(solution: &Solution) -> Vec<f64> {
+    let (kept, outputs) = (&solution.kept, solution.records.len());
+    let positions = 0..if kept.points > 0 { outputs * solution.times.len() } else { 0 };
+    let columns: Vec<_> = positions.map(|at| kept.values(at % outputs, at / outputs)).collect();
+    (0..kept.points).flat_map(|point| columns.iter().map(move |column| column[point])).collect()
 }
 
 /// Also returns the step of each formula.

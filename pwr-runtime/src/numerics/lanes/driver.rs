@@ -1,0 +1,417 @@
+//! The choice of steps, and of the method that takes them.
+
+use pwr_core::network::Network;
+
+use super::implicit::Factors;
+use super::program::{Memory, Program, System};
+use super::sums::Stages;
+use crate::base::progress::Monitor;
+use crate::numerics::integrate::{DRIVEN_STEPS, MAX_STEPS, Span};
+use crate::numerics::simd::Row;
+
+/// The accuracy is absolute. This only keeps it above rounding.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
+
+/// The explicit method is stable for step × spectral radius up to about 3.5, and its steps hover there.
+const STABILITY_LIMITED: f64 = 2.0;
+
+/// Explicit steps between two tests for stiffness.
+const TEST_INTERVAL: usize = 8;
+
+/// A stiff run is expected to take this many implicit steps, and a few more after each switch.
+const IMPLICIT_STEPS: f64 = 80.0;
+const IMPLICIT_STEPS_A_SEGMENT: f64 = 4.0;
+
+/// The next step is this share of the one that would just meet the accuracy, within these factors
+/// of the last.
+const SAFETY: f64 = 0.9;
+const CHANGE: (f64, f64) = (0.15, 6.0);
+
+/// The weight of the error before the last in an explicit step. It damps the swings at the limit of
+/// stability (Hairer and Wanner, section IV.2).
+const MEMORY: f64 = 0.04;
+
+/// The clock is looked at after this many multiply-adds of rows, about a millisecond.
+const POLL_INTERVAL: f64 = 1e6;
+
+/// The nanoseconds of a multiply-add of rows, with its loads and its store.
+const ROW_COST: f64 = 0.9;
+
+/// Which method takes the steps.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Scheme {
+    /// The explicit one, until it is limited by stability and the rest of the run would cost it this
+    /// many times what is expected of the implicit one.
+    ExplicitUntil(f64),
+    Implicit,
+}
+
+/// How a batch is integrated.
+#[derive(Clone, Debug)]
+pub(crate) struct Stepping {
+    /// The local error allowed in each unknown, in every lane.
+    pub accuracy: Vec<f64>,
+    /// A further allowance in proportion to each unknown's size.
+    pub relative: f64,
+    pub scheme: Scheme,
+    /// The step to try first, if one is known to suit.
+    pub first_step: Option<f64>,
+    /// If there are any, steps go from one of these times to the next where they can.
+    pub stops: Vec<f64>,
+    /// The integration is given up past this [`Effort::work`].
+    pub max_work: f64,
+}
+
+impl Stepping {
+    /// For a system of which nothing is known.
+    pub fn new(accuracy: Vec<f64>) -> Self {
+        Self {
+            accuracy,
+            relative: 0.0,
+            scheme: Scheme::ExplicitUntil(1.0),
+            first_step: None,
+            stops: Vec::new(),
+            max_work: f64::INFINITY,
+        }
+    }
+}
+
+/// The times of a run.
+#[derive(Clone, Copy)]
+pub(crate) struct Course<'a> {
+    /// The stretches between switches.
+    pub segments: &'a [Span],
+    /// Ascending.
+    pub outputs: &'a [f64],
+    pub monitor: &'a Monitor,
+}
+
+/// What the integration of a batch took.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Effort {
+    /// Multiply-adds of rows, roughly.
+    pub work: f64,
+    /// Those that were accepted, and how many of them were implicit.
+    pub steps: usize,
+    pub implicit_steps: usize,
+    pub first_step: Option<f64>,
+    /// Whether explicit steps were limited by stability.
+    pub is_stiff: bool,
+}
+
+impl Effort {
+    /// The predicted nanoseconds for the whole batch, on the nominal processor of all forecasts.
+    pub fn cost(&self) -> f64 {
+        ROW_COST * self.work
+    }
+}
+
+/// Why an integration did not end. Whoever needs the cause solves the points one by one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stalled {
+    Failed,
+    OverBudget,
+    Stopped,
+}
+
+/// Is shown a time, its number if it is an output time, and the unknowns there.
+pub(crate) type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[Row]);
+
+/// One step to be tried.
+#[derive(Clone, Copy)]
+pub(super) struct Attempt<'a> {
+    segment: Span,
+    /// Since the start of the segment, where steps may be tiny.
+    elapsed: f64,
+    pub length: f64,
+    pub accuracy: &'a [f64],
+    pub relative: f64,
+}
+
+impl Attempt<'_> {
+    /// The model's time at a share of the step.
+    #[inline]
+    pub fn time(&self, share: f64) -> f64 {
+        self.segment.inside(self.segment.start + (self.elapsed + share * self.length))
+    }
+}
+
+/// One thread's memory for a [`System`].
+pub(crate) struct Integrator<'a> {
+    pub(super) system: &'a System,
+    network: &'a Network,
+    /// The positions of the algebraic unknowns.
+    pub(super) algebraic: Vec<usize>,
+    pub(super) rates: Memory,
+    factors: Option<Factors<'a>>,
+    /// The unknowns, and those after the step that is being tried.
+    pub(super) values: Vec<Row>,
+    pub(super) next: Vec<Row>,
+    pub(super) stages: Vec<Stages>,
+    work: Vec<Row>,
+}
+
+/// What a step works on.
+pub(super) struct Step<'a> {
+    pub rates: &'a Program,
+    pub memory: &'a mut Memory,
+    pub values: &'a [Row],
+    pub next: &'a mut [Row],
+    pub stages: &'a mut [Stages],
+    pub attempt: Attempt<'a>,
+}
+
+/// Where the integration of one batch stands.
+struct Run<'r, 'a> {
+    integrator: &'r mut Integrator<'a>,
+    variables: &'r [Row],
+    stepping: &'r Stepping,
+    course: Course<'r>,
+    visit: Visit<'r>,
+    /// Present once the steps are implicit.
+    factors: Option<Factors<'a>>,
+    effort: Effort,
+    /// The cost of a step, the length wanted for the next, and the error of the last.
+    step_cost: f64,
+    wanted: f64,
+    last_error: f64,
+    next_output: usize,
+    next_poll: f64,
+}
+
+impl<'a> Integrator<'a> {
+    /// For the `system` of `network`.
+    pub fn new(system: &'a System, network: &'a Network) -> Self {
+        let rows = || vec![Row::ZERO; system.size()];
+        Self {
+            system,
+            network,
+            algebraic: (0..system.size()).filter(|&row| system.algebraic[row]).collect(),
+            rates: system.rates.memory(),
+            factors: None,
+            values: rows(),
+            next: rows(),
+            stages: vec![Stages::default(); system.size()],
+            work: Vec::new(),
+        }
+    }
+
+    /// The rates at `states`, which leaves out unknowns that are zero.
+    pub fn rates(&mut self, time: f64, variables: &[Row], states: &[Row]) -> &[Row] {
+        self.begin(variables, states);
+        self.begin_explicit(time)
+    }
+
+    /// Integrates from `start`, which leaves out unknowns that start at zero. Shows the unknowns at
+    /// time zero, at each output time, and at the end of each step.
+    pub fn integrate(
+        &mut self,
+        variables: &[Row],
+        start: &[Row],
+        stepping: &Stepping,
+        course: Course<'_>,
+        visit: Visit<'_>,
+    ) -> Result<Effort, Stalled> {
+        self.begin(variables, start);
+        let horizon = course.outputs.last().copied().unwrap_or(0.0);
+        let mut run = Run {
+            step_cost: self.explicit_cost(),
+            integrator: self,
+            variables,
+            stepping,
+            course,
+            visit,
+            factors: None,
+            effort: Effort::default(),
+            wanted: stepping.first_step.unwrap_or(horizon / DRIVEN_STEPS),
+            last_error: 1.0,
+            next_output: 0,
+            next_poll: POLL_INTERVAL,
+        };
+        let outcome = run.all_segments().map(|()| run.effort);
+        if let Some(factors) = run.factors {
+            self.factors = Some(factors);
+        }
+        outcome
+    }
+
+    pub(super) fn step<'s>(&'s mut self, attempt: Attempt<'s>) -> Step<'s> {
+        let Self { system, rates: memory, values, next, stages, .. } = self;
+        Step { rates: &system.rates, memory, values, next, stages, attempt }
+    }
+
+    fn begin(&mut self, variables: &[Row], start: &[Row]) {
+        self.system.rates.set_points(variables, &mut self.rates, &mut self.work);
+        self.values[..start.len()].copy_from_slice(start);
+        self.values[start.len()..].fill(Row::ZERO);
+    }
+}
+
+impl<'r> Run<'r, '_> {
+    fn all_segments(&mut self) -> Result<(), Stalled> {
+        if self.stepping.scheme == Scheme::Implicit || !self.integrator.algebraic.is_empty() {
+            self.turn_implicit()?;
+        }
+        for &segment in self.course.segments {
+            let attempt = self.attempt(segment, 0.0, 0.0);
+            match &mut self.factors {
+                Some(_) if self.integrator.algebraic.is_empty() => {}
+                Some(factors) => self.integrator.settle(factors, attempt)?,
+                None => _ = self.integrator.begin_explicit(attempt.time(0.0)),
+            }
+            if segment.start == 0.0 {
+                self.next_output = usize::from(self.course.outputs.first() == Some(&0.0));
+                (self.visit)(0.0, self.next_output.checked_sub(1), &self.integrator.values);
+            }
+            self.cross(segment)?;
+        }
+        Ok(())
+    }
+
+    fn cross(&mut self, segment: Span) -> Result<(), Stalled> {
+        let (mut elapsed, mut attempts, mut was_rejected) = (0.0, 0, false);
+        while elapsed < segment.length() {
+            let (length, end) = self.next_step(segment, elapsed);
+            attempts += 1;
+            if end <= elapsed * (1.0 + 4.0 * f64::EPSILON) + f64::MIN_POSITIVE
+                || attempts as f64 > MAX_STEPS * (0.02 + elapsed / segment.length())
+            {
+                return Err(Stalled::Failed);
+            }
+            self.spend()?;
+            let attempt = self.attempt(segment, elapsed, length);
+            let error = match &mut self.factors {
+                Some(factors) => self.integrator.implicit_step(factors, attempt),
+                None => self.integrator.explicit_step(attempt),
+            };
+            self.adapt(length, error, was_rejected);
+            was_rejected = error > 1.0;
+            if !was_rejected {
+                let is_due = self.factors.is_none() && self.effort.steps % TEST_INTERVAL == 1;
+                let gives_way = is_due && self.gives_way(attempt);
+                self.accept(attempt, end);
+                elapsed = end;
+                if gives_way {
+                    self.turn_implicit()?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn attempt(&self, segment: Span, elapsed: f64, length: f64) -> Attempt<'r> {
+        let Stepping { accuracy, relative, .. } = self.stepping;
+        Attempt { segment, elapsed, length, accuracy, relative: relative.max(ROUNDING) }
+    }
+
+    /// The length of the next step, and the elapsed time at its end.
+    fn next_step(&self, segment: Span, elapsed: f64) -> (f64, f64) {
+        let Course { outputs, .. } = self.course;
+        // An implicit step has no dense output that holds for stiff states, so it ends at outputs.
+        let output = outputs.get(self.next_output).filter(|_| self.factors.is_some());
+        let mut goal = output.map_or(segment.end, |&time| time.min(segment.end)) - segment.start;
+        let (stops, now) = (&self.stepping.stops, segment.start + elapsed);
+        if let Some(stop) = stops.get(stops.partition_point(|&stop| stop <= now * (1.0 + 1e-9))) {
+            goal = if *stop < (segment.start + goal) * (1.0 - 1e-9) {
+                stop - segment.start
+            } else {
+                goal
+            };
+        }
+        let is_driven = self.integrator.system.clock().reads_time() && stops.is_empty();
+        let longest = if is_driven { outputs[outputs.len() - 1] / DRIVEN_STEPS } else { f64::MAX };
+        // Equal steps to the goal leave no sliver there.
+        let steps = ((goal - elapsed) / self.wanted.min(longest) - 0.05).ceil();
+        let length = (goal - elapsed) / steps.max(1.0);
+        (length, if steps > 1.0 { elapsed + length } else { goal })
+    }
+
+    fn spend(&mut self) -> Result<(), Stalled> {
+        self.effort.work += self.step_cost;
+        if self.effort.work > self.next_poll {
+            self.next_poll = self.effort.work + POLL_INTERVAL;
+            self.course.monitor.poll().map_err(|_| Stalled::Stopped)?;
+        }
+        if self.effort.work > self.stepping.max_work { Err(Stalled::OverBudget) } else { Ok(()) }
+    }
+
+    fn adapt(&mut self, length: f64, error: f64, was_rejected: bool) {
+        let factor = match self.factors {
+            Some(_) => error.sqrt().sqrt().recip(),
+            None => (MEMORY * self.last_error.ln() - (0.2 - 0.75 * MEMORY) * error.ln()).exp(),
+        };
+        let most = if was_rejected || error > 1.0 { 1.0 } else { CHANGE.1 };
+        let proposed = length * (SAFETY * factor).clamp(CHANGE.0, most);
+        if error > 1.0 {
+            self.wanted = proposed;
+            return;
+        }
+        self.last_error = error.max(1e-4);
+        self.wanted = match proposed {
+            _ if !self.stepping.stops.is_empty() => f64::MAX,
+            // A step that its goal cut short says little about the next.
+            _ if proposed >= CHANGE.1 * length => proposed.max(self.wanted),
+            _ => proposed,
+        };
+    }
+
+    /// Shows the step, and moves to its `end`.
+    fn accept(&mut self, attempt: Attempt<'_>, end: f64) {
+        let Attempt { segment, elapsed, length, .. } = attempt;
+        let integrator = &mut *self.integrator;
+        while let Some(&time) = self.course.outputs.get(self.next_output)
+            && time - segment.start <= end
+        {
+            let values = match time - segment.start {
+                within if within < end => {
+                    integrator.interpolate(length, (within - elapsed) / length)
+                }
+                _ => &integrator.next,
+            };
+            (self.visit)(time, Some(self.next_output), values);
+            self.next_output += 1;
+        }
+        std::mem::swap(&mut integrator.values, &mut integrator.next);
+        if self.factors.is_none() {
+            integrator.carry_last_stage();
+        }
+        (self.visit)(segment.start + end, None, &integrator.values);
+        self.effort.steps += 1;
+        self.effort.implicit_steps += usize::from(self.factors.is_some());
+        self.effort.first_step.get_or_insert(length);
+    }
+
+    /// Whether the implicit method should take over after this explicit step.
+    fn gives_way(&mut self, attempt: Attempt<'_>) -> bool {
+        let Scheme::ExplicitUntil(ratio) = self.stepping.scheme else { return true };
+        let Course { segments, outputs, .. } = self.course;
+        let left = outputs[outputs.len() - 1] - attempt.time(1.0);
+        let (explicit_steps, implicit_steps) = (
+            left / attempt.length,
+            IMPLICIT_STEPS + IMPLICIT_STEPS_A_SEGMENT * segments.len() as f64,
+        );
+        if explicit_steps < implicit_steps / 2.0
+            || self.integrator.stiffness(attempt) < STABILITY_LIMITED
+        {
+            return false;
+        }
+        self.effort.is_stiff = true;
+        let Integrator { system, network, .. } = *self.integrator;
+        let implicit_steps = ratio * implicit_steps.max((outputs.len() - self.next_output) as f64);
+        explicit_steps > implicit_steps
+            && system.linear(network).is_some_and(|linear| {
+                explicit_steps * self.step_cost
+                    > implicit_steps * self.integrator.implicit_cost(linear)
+            })
+    }
+
+    fn turn_implicit(&mut self) -> Result<(), Stalled> {
+        let integrator = &mut *self.integrator;
+        let linear = integrator.system.linear(integrator.network).ok_or(Stalled::Failed)?;
+        let size = integrator.values.len();
+        let mut factors = integrator.factors.take().unwrap_or_else(|| Factors::new(linear, size));
+        linear.jacobian.set_points(self.variables, &mut factors.memory, &mut integrator.work);
+        (self.factors, self.step_cost) = (Some(factors), integrator.implicit_cost(linear));
+        Ok(())
+    }
+}

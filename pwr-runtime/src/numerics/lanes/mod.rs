@@ -1,0 +1,18 @@
+//! A system of equations, integrated at a batch of points at once with shared steps.
+//!
+//! diffsol cannot put points in SIMD lanes, and its sparse LU alone takes longer than a whole point
+//! does here. So points have steppers of their own: [`explicit`] and [`implicit`].
+
+mod clock;
+mod code;
+mod driver;
+mod explicit;
+pub mod generated;
+mod implicit;
+mod program;
+mod sums;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use driver::{Course, Effort, Integrator, Scheme, Stalled, Stepping, Visit};
+pub(crate) use program::{Memory, Program, System};

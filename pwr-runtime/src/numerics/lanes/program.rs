@@ -1,0 +1,156 @@
+//! Formulas that are ready to be evaluated in lanes, and the memory that they work in.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use pwr_core::graph::Graph;
+use pwr_core::index::NodeId;
+use pwr_core::lanes::{Equations, Formulas, Routine};
+use pwr_core::network::Network;
+
+use super::clock::{Clock, Reading};
+use super::code::Code;
+use super::generated::Generated;
+use crate::numerics::simd::{Row, Vector};
+
+/// The most multiply-adds of a factorisation, whose table then takes 240 MB.
+const MAX_ELIMINATIONS: usize = 30_000_000;
+
+/// Formulas in states, variables and the time. Threads share it.
+pub(crate) struct Program {
+    /// Gives the formulas of the variables alone, once for each batch.
+    preparation: Compiled,
+    routine: Compiled,
+}
+
+struct Compiled {
+    code: Code,
+    clock: Clock,
+    results: Range<usize>,
+    rows: usize,
+}
+
+/// One thread's rows for a [`Program`]. The states come first.
+#[derive(Clone)]
+pub(crate) struct Memory {
+    pub rows: Vec<Row>,
+    reading: Reading,
+}
+
+/// Differential and algebraic equations.
+pub(crate) struct System {
+    pub(super) rates: Program,
+    pub(super) algebraic: Vec<bool>,
+    /// Built when an implicit step first asks for it.
+    linear: OnceLock<Option<Linear>>,
+    generated: &'static [Generated],
+}
+
+/// The parts of [`pwr_core::lanes::Linearised`].
+pub(super) struct Linear {
+    pub jacobian: Program,
+    pub factor: Code,
+    pub pivots: Vec<u32>,
+    pub solve: Code,
+}
+
+impl Compiled {
+    fn new(graph: &Graph, routine: Routine, generated: &[Generated]) -> Self {
+        let Routine { results, rows, numbers, bodies, blocks, .. } = routine;
+        let (code, clock) = (Code::new(blocks, bodies, generated), Clock::new(graph, &numbers));
+        Self { code, clock, results, rows }
+    }
+}
+
+impl Program {
+    /// For `results` of a network, in so many `states`, on tables.
+    pub fn new(network: &Network, results: &[NodeId], states: usize) -> Self {
+        Self::of(network, Formulas::new(&network.graph, results, states), &[])
+    }
+
+    fn of(network: &Network, mut formulas: Formulas, generated: &[Generated]) -> Self {
+        let preparation = formulas.preparation(network.variables.len());
+        Self {
+            preparation: Compiled::new(&formulas.graph, preparation, &[]),
+            routine: Compiled::new(&formulas.graph, formulas.routine, generated),
+        }
+    }
+
+    pub fn memory(&self) -> Memory {
+        Memory { rows: vec![Row::ZERO; self.routine.rows], reading: self.routine.clock.reading() }
+    }
+
+    /// Moves to the points with these `variables`. `work` is scratch space.
+    pub fn set_points(&self, variables: &[Row], memory: &mut Memory, work: &mut Vec<Row>) {
+        let Compiled { code, clock, results, rows } = &self.preparation;
+        if results.is_empty() {
+            return;
+        }
+        work.resize(work.len().max(*rows), Row::ZERO);
+        work[..variables.len()].copy_from_slice(variables);
+        code.run(work, &clock.reading().numbers);
+        memory.rows[self.routine.results.end..][..results.len()]
+            .copy_from_slice(&work[results.clone()]);
+    }
+
+    /// Evaluates the formulas at the states in `memory`.
+    #[inline(never)]
+    pub fn run<'a>(&self, time: f64, memory: &'a mut Memory) -> &'a mut [Row] {
+        self.routine.clock.read(time, &mut memory.reading);
+        self.routine.code.run(&mut memory.rows, &memory.reading.numbers);
+        &mut memory.rows[self.routine.results.clone()]
+    }
+
+    /// The rows that the next [`run`](Self::run) reads, and those that the last one wrote.
+    #[inline(always)]
+    pub(super) fn points_and_results<'a, R: Vector>(
+        &self,
+        memory: &'a mut Memory,
+    ) -> (&'a mut [R], &'a [R]) {
+        let results = &self.routine.results;
+        let (points, rest) = bytemuck::cast_slice_mut(&mut memory.rows).split_at_mut(results.start);
+        (points, &rest[..results.len()])
+    }
+
+    /// Roughly the time of one [`run`](Self::run), in multiply-adds of rows.
+    pub fn cost(&self) -> f64 {
+        self.routine.code.cost
+    }
+}
+
+impl System {
+    /// The [`Network::equations`], on the code among `generated` that fits them.
+    pub fn new(network: &Network, generated: &'static [Generated]) -> Self {
+        let Equations { rates, algebraic } = Equations::new(network);
+        let rates = Program::of(network, rates, generated);
+        Self { rates, algebraic, linear: OnceLock::new(), generated }
+    }
+
+    /// The number of unknowns.
+    pub fn size(&self) -> usize {
+        self.algebraic.len()
+    }
+
+    /// Whether its rates run on code that was emitted at build time.
+    pub fn is_generated(&self) -> bool {
+        !self.generated.is_empty() && self.rates.routine.code.is_generated()
+    }
+
+    pub(super) fn clock(&self) -> &Clock {
+        &self.rates.routine.clock
+    }
+
+    /// `None` if its factors would be too large.
+    pub(super) fn linear(&self, network: &Network) -> Option<&Linear> {
+        let build = || {
+            let parts = Equations::new(network).linearise(MAX_ELIMINATIONS)?;
+            Some(Linear {
+                jacobian: Program::of(network, parts.jacobian, self.generated),
+                factor: Code::new(parts.factor, Vec::new(), self.generated),
+                pivots: parts.pivots,
+                solve: Code::new(parts.solve, Vec::new(), self.generated),
+            })
+        };
+        self.linear.get_or_init(build).as_ref()
+    }
+}

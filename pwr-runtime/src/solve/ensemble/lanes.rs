@@ -1,0 +1,135 @@
+//! The model's formulas in SIMD lanes.
+
+use pwr_core::index::NodeId;
+use pwr_core::network::Network;
+
+use crate::model::problem::Problem;
+use crate::numerics::integrate::Span;
+use crate::numerics::lanes::generated::Generated;
+use crate::numerics::lanes::{
+    Course, Effort, Integrator, Memory, Program, Stalled, Stepping, System, Visit,
+};
+use crate::numerics::simd::Row;
+
+/// A model, compiled once for all its runs at points.
+pub(crate) struct Lanes {
+    pub system: System,
+    starts: Program,
+    observables: Program,
+}
+
+/// One thread's memory for [`Lanes`].
+pub(crate) struct Worker<'a> {
+    problem: &'a Problem,
+    lanes: &'a Lanes,
+    segments: Vec<Span>,
+    integrator: Integrator<'a>,
+    starts: Memory,
+    /// Set up when an observable is first reported.
+    observables: Option<Memory>,
+    work: Vec<Row>,
+}
+
+impl Lanes {
+    pub fn new(network: &Network, generated: &'static [Generated]) -> Self {
+        let starts: Vec<NodeId> = network.states.iter().map(|state| state.start).collect();
+        // An integral is among the unknowns, and needs no formula.
+        let observables = network.observables.iter().filter(|observable| !observable.integral);
+        let observables: Vec<NodeId> = observables.map(|observable| observable.value).collect();
+        Self {
+            system: System::new(network, generated),
+            starts: Program::new(network, &starts, 0),
+            observables: Program::new(network, &observables, network.states.len()),
+        }
+    }
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(problem: &'a Problem, lanes: &'a Lanes) -> Self {
+        Self {
+            problem,
+            lanes,
+            segments: problem.timeline.segments().collect(),
+            integrator: Integrator::new(&lanes.system, problem.network()),
+            starts: lanes.starts.memory(),
+            observables: None,
+            work: Vec::new(),
+        }
+    }
+
+    /// The states at time zero, before any algebraic equation is solved.
+    pub fn start(&mut self, variables: &[Row]) -> Vec<Row> {
+        self.lanes.starts.set_points(variables, &mut self.starts, &mut self.work);
+        self.lanes.starts.run(0.0, &mut self.starts).to_vec()
+    }
+
+    /// The rates of the unknowns. The residuals of algebraic states may have changed places.
+    pub fn rates(&mut self, time: f64, variables: &[Row], states: &[Row]) -> &[Row] {
+        self.integrator.rates(time, variables, states)
+    }
+
+    pub fn integrate(
+        &mut self,
+        variables: &[Row],
+        stepping: &Stepping,
+        visit: Visit<'_>,
+    ) -> Result<Effort, Stalled> {
+        self.lanes.starts.set_points(variables, &mut self.starts, &mut self.work);
+        let start = self.lanes.starts.run(0.0, &mut self.starts);
+        let (outputs, monitor) = (&self.problem.timeline.outputs, &self.problem.monitor);
+        let course = Course { segments: &self.segments, outputs, monitor };
+        self.integrator.integrate(variables, start, stepping, course, visit)
+    }
+
+    /// Writes the reported outputs, each at one time after another.
+    pub fn report(
+        &mut self,
+        variables: &[Row],
+        stepping: &Stepping,
+        values: &mut [Row],
+    ) -> Result<Effort, Stalled> {
+        let (problem, program) = (self.problem, &self.lanes.observables);
+        let (network, times) = (problem.network(), problem.timeline.outputs.len());
+        let ((states, observables), count) = (problem.selection.split(), network.states.len());
+        let sources = sources(network);
+        let mut memory = (!observables.is_empty()).then(|| {
+            let mut memory = self.observables.take().unwrap_or_else(|| program.memory());
+            program.set_points(variables, &mut memory, &mut self.work);
+            memory
+        });
+        let mut record = |time: f64, output: Option<usize>, unknowns: &[Row]| {
+            let Some(output) = output else { return };
+            let mut slots = values[output..].iter_mut().step_by(times);
+            states.iter().zip(&mut slots).for_each(|(&state, slot)| *slot = unknowns[state]);
+            if let Some(memory) = &mut memory {
+                memory.rows[..count].copy_from_slice(&unknowns[..count]);
+                let observed = program.run(time, memory);
+                for (&output, slot) in observables.iter().zip(slots) {
+                    *slot = match sources[output - count] {
+                        Source::Formula(result) => observed[result],
+                        Source::Integral(unknown) => unknowns[unknown],
+                    };
+                }
+            }
+        };
+        let effort = self.integrate(variables, stepping, &mut record);
+        let observing = if memory.is_some() { times as f64 * program.cost() } else { 0.0 };
+        self.observables = memory;
+        effort.map(|effort| Effort { work: effort.work + observing, ..effort })
+    }
+}
+
+/// Where an observable is found.
+enum Source {
+    Formula(usize),
+    Integral(usize),
+}
+
+fn sources(network: &Network) -> Vec<Source> {
+    let (mut results, mut unknowns) = (0.., network.states.len()..);
+    let source = |integral: bool| match integral {
+        true => unknowns.next().map(Source::Integral),
+        false => results.next().map(Source::Formula),
+    };
+    network.observables.iter().map(|observable| observable.integral).filter_map(source).collect()
+}

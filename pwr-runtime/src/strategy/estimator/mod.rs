@@ -1,0 +1,95 @@
+//! Meets an error by whichever is predicted to cost least: Galerkin bases, fitted terms, or points.
+//!
+//! The [`ladder`] solves the approximate Galerkin system on ever richer bases, while that costs well
+//! below what sampling would. It wins where influence is local, by more the larger the network. What
+//! it leaves open goes to [`points`], which always converge, and to which terms are fitted as far as
+//! that saves points.
+//!
+//! Costs are predicted from counts of operations and steps, never from the clock, so runs repeat.
+
+mod ladder;
+mod observables;
+mod points;
+mod room;
+mod tails;
+
+use super::methods::{self, Outcome};
+use super::planning;
+use super::refine::{Purpose, refine};
+use crate::base::budget::Shortfall;
+use crate::base::error::Error;
+use crate::model::problem::Problem;
+use ladder::Climb;
+
+/// Fitted terms leave a residual of about this size, so only bases reach a finer aim.
+const FINEST_BY_POINTS: f64 = 1e-6;
+
+/// The default method, with an aim. An `earlier` outcome serves if time runs out before a better one.
+pub(super) fn meet(
+    problem: &Problem,
+    aim: f64,
+    earlier: Option<Outcome>,
+) -> Result<Outcome, Error> {
+    // A stored plan was made for this, and is kept if it still does.
+    let stored = planning::stored_only(problem)?.map(|planned| methods::on_bases(problem, planned));
+    let stored = match stored {
+        Some(Ok(outcome)) if outcome.error() <= aim => return Ok(outcome),
+        other => other.and_then(Result::ok),
+    };
+    let fallback = match ladder::climb(problem, aim, points::forecast(problem, aim))? {
+        Climb::Reached(outcome, open) => {
+            return Ok(observables::add(problem, aim, *outcome, &open));
+        }
+        Climb::Short(outcome) => {
+            let all = [outcome.map(|outcome| *outcome), stored, earlier].into_iter().flatten();
+            all.min_by(|a, b| a.error().total_cmp(&b.error()))
+        }
+    };
+    if aim < FINEST_BY_POINTS
+        && let Ok(outcome) = meet_by_bases(problem, aim)
+    {
+        return Ok(outcome);
+    }
+    match (points::meet(problem, aim), fallback) {
+        (Ok(sampled), Some(solved))
+            if problem.monitor.check().is_err() && solved.error() < sampled.error() =>
+        {
+            Ok(stopped(problem, solved))
+        }
+        (Ok(sampled), _) => Ok(sampled),
+        (Err(_), Some(solved)) if problem.monitor.check().is_err() => Ok(stopped(problem, solved)),
+        // Unasked, the bases are all there is. They have warned of the points at which the model fails.
+        (Err(error), Some(mut solved)) if problem.settings.tolerance.is_none() => {
+            solved.fall_short(problem, &Shortfall::Failed(error));
+            Ok(solved)
+        }
+        // The model fails at some points, perhaps only far out. Bases do without those, and warn.
+        (Err(error), _)
+            if problem.settings.tolerance.is_some() && problem.monitor.check().is_ok() =>
+        {
+            meet_by_bases(problem, aim).map_err(|_| error)
+        }
+        (Err(error), _) => Err(error),
+    }
+}
+
+/// An outcome that the run had no time to better.
+fn stopped(problem: &Problem, mut outcome: Outcome) -> Outcome {
+    outcome.warnings.clear();
+    outcome.fall_short(problem, &Shortfall::of(Error::Cancelled, &problem.monitor));
+    outcome
+}
+
+/// Grows the bases term by term, whatever that costs. Only observables may take points.
+pub(super) fn meet_by_bases(problem: &Problem, aim: f64) -> Result<Outcome, Error> {
+    let planned = planning::first(problem)?;
+    let (closed, open) = ladder::split_outputs(problem);
+    let mut states = problem.reporting(&closed);
+    if closed.is_empty() {
+        states.selection.keep_states();
+    }
+    let mut outcome = refine(&states, &planned, aim, Purpose::Result)?.outcome.planned_as(planned);
+    outcome.moments.truncate(closed.len());
+    outcome.estimates.truncate(closed.len());
+    Ok(observables::add(problem, aim, outcome, &open))
+}

@@ -1,0 +1,358 @@
+//! Sobol points of the model, with terms that were fitted to earlier points as a control variate.
+//!
+//! The sample doubles from stage to stage. The terms of a stage are fitted to the points before it and
+//! stay fixed, so every point judges terms that have not seen it, and each stage is an unbiased estimate
+//! whatever the terms are. An output takes the pooled stages or the plain sample, whichever is sharper.
+//! Between stages, the [`tails`] of the variables that matter are given more points.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::room::{Prospect, Size, TRIFLE};
+use super::tails;
+use crate::assess::fit::{self, Fit, Group, Training, choose_terms};
+use crate::assess::statistics::{Chunk, Measure, Moments, Tally};
+use crate::base::budget::Shortfall;
+use crate::base::error::Error;
+use crate::base::progress::Stage;
+use crate::model::problem::Problem;
+use crate::numerics::sampling::{Draws, Widening};
+use crate::numerics::simd::LANES;
+use crate::results::solution::Route;
+use crate::solve::ensemble::Solver;
+use crate::strategy::methods::{Outcome, Terms};
+use crate::strategy::sample::{MAX_POINTS, Sample, Source};
+
+/// The points of the first fit, and the fewest whose scatter may judge one.
+const FIRST_POINTS: usize = 128;
+
+/// Fits have proved their worth once they have cut the error by this factor.
+const PROOF: f64 = 1.2;
+
+/// Fits that help no output at this many points are no longer evaluated.
+const TRIAL_POINTS: usize = 8_192;
+
+/// A rough fit is only believed if it cuts the error by this factor. It swings wide where no point
+/// falls, which its exact mean square includes and the scatter of the points does not show.
+const ROUGH_GAIN: f64 = 2.0;
+
+/// An output needs no more terms once its error is this share of what it may be. It is below one, so
+/// that an output does not leave on a lucky estimate.
+const SETTLED: f64 = 0.6;
+
+/// Points are stored for the fits up to this many numbers, or up to this many points and that many numbers.
+const STORED_NUMBERS: usize = 1 << 25;
+const WANTED_POINTS: usize = 8_192;
+const MAX_STORED_NUMBERS: usize = 1 << 27;
+
+/// The points that an aim is expected to take, times the aim: with fitted terms, and without.
+const FITTED_POINTS: f64 = 10.0;
+const PLAIN_POINTS: f64 = 300.0;
+
+/// Fitting, and choosing the steps, are expected to make a point cost this many times as much.
+const OVERHEAD: f64 = 2.0;
+
+/// The predicted nanoseconds of a point, from the pilot.
+pub(super) fn point_cost(problem: &Problem) -> f64 {
+    let integration = problem.pilot().effort.map_or(0.0, |effort| effort.cost());
+    integration / LANES as f64 + 2.0 * numbers(problem) as f64
+}
+
+/// The predicted nanoseconds of meeting `aim` by points.
+pub(super) fn forecast(problem: &Problem, aim: f64) -> f64 {
+    let points = if storage(problem) >= 4 * FIRST_POINTS { FITTED_POINTS } else { PLAIN_POINTS };
+    OVERHEAD * point_cost(problem) * points / aim + 5.0 * TRIFLE
+}
+
+/// The numbers that a point holds.
+fn numbers(problem: &Problem) -> usize {
+    problem.network().variables.len()
+        + problem.selection.outputs.len() * problem.timeline.outputs.len()
+}
+
+/// The most points that are stored.
+fn storage(problem: &Problem) -> usize {
+    let numbers = numbers(problem);
+    (STORED_NUMBERS / numbers).max(WANTED_POINTS.min(MAX_STORED_NUMBERS / numbers))
+}
+
+/// What is known of one output.
+#[derive(Clone, Default)]
+struct Track {
+    /// A tally for each fit.
+    stages: Vec<Tally>,
+    /// Its result from those, once it needs no more.
+    settled: Option<Moments>,
+}
+
+impl Track {
+    /// That of the last fit that any point has judged, in the output's own units.
+    fn residual(&self) -> Option<f64> {
+        self.stages.iter().rfind(|stage| stage.points() > 0).map(|stage| stage.misfit().sqrt())
+    }
+
+    /// Each point counts by the inverse of its residual's variance, but at least by `least_weight`.
+    ///
+    /// A stage is taken to be no better than a later one. It would only seem so by missing a rare
+    /// large residual, and its weight would then hide that.
+    fn pooled(&self, times: usize, least_weight: f64) -> Option<Tally> {
+        let stages = self.stages.iter().rev().filter(|stage| stage.points() >= FIRST_POINTS / 2);
+        let last = stages.clone().next()?.misfit();
+        let weighted = stages.scan(last, |misfit, stage| {
+            *misfit = misfit.max(stage.misfit());
+            Some((if *misfit > last { least_weight.max(last / *misfit) } else { 1.0 }, stage))
+        });
+        Some(Tally::pooled(times, weighted))
+    }
+}
+
+struct Estimator<'a> {
+    sample: Sample<'a>,
+    aim: f64,
+    /// At least this many points have to count in full.
+    for_rare_events: usize,
+    tracks: Vec<Track>,
+    /// With the outputs that are not settled.
+    groups: Vec<Group>,
+    /// The last fits of the others.
+    finished: Vec<Fit>,
+    chunks: Vec<Arc<Chunk>>,
+    /// The size of each fit so far.
+    sizes: Vec<Size>,
+    /// Whether the present fits are evaluated at the points to come.
+    uses_fits: bool,
+}
+
+pub(super) fn meet(problem: &Problem, aim: f64) -> Result<Outcome, Error> {
+    meet_on(problem, aim, Source::Model(Solver::in_lanes(problem, problem.rtol())))
+}
+
+pub(super) fn meet_on<'a>(
+    problem: &'a Problem,
+    aim: f64,
+    source: Source<'a>,
+) -> Result<Outcome, Error> {
+    let draws = Draws::sobol(&problem.network().variables, problem.settings.seed);
+    let (sample, first) = Sample::new(problem, source, draws, LANES)?;
+    let _ = problem.monitor.begin(Stage::Sampling);
+    let first_moments: Vec<Moments> =
+        (0..problem.selection.outputs.len()).map(|output| sample.plain(output)).collect();
+    let scales = Measure::of(problem, &first_moments).scales;
+    let mut estimator = Estimator {
+        sample,
+        aim,
+        for_rare_events: Sample::points_for_rare_events(problem, aim),
+        tracks: vec![Track::default(); problem.selection.outputs.len()],
+        groups: Group::all(problem, &scales),
+        finished: Vec::new(),
+        chunks: vec![first],
+        sizes: Vec::new(),
+        uses_fits: false,
+    };
+    let shortfall = match estimator.run() {
+        Err(Shortfall::Failed(error)) => return Err(error),
+        other => other.err(),
+    };
+    Ok(estimator.conclude(shortfall))
+}
+
+impl Estimator<'_> {
+    fn run(&mut self) -> Result<(), Shortfall> {
+        let problem = self.sample.problem;
+        let stopped = |error: Error| Shortfall::of(error, &problem.monitor);
+        let fewest = Sample::fewest_points(problem, self.aim);
+        let mut until = FIRST_POINTS;
+        loop {
+            self.draw(until).map_err(stopped)?;
+            let (moments, plain) = self.moments();
+            let excesses = self.sample.excesses(&moments, self.aim);
+            let worst = largest(&excesses);
+            if worst <= 1.0 && until >= fewest {
+                return Ok(());
+            }
+            if until.is_power_of_two() {
+                if until >= fewest {
+                    self.settle(&moments, &excesses);
+                }
+                let is_proven = largest(&self.sample.excesses(&plain, self.aim)) > PROOF * worst;
+                let mut open = self.groups.iter().flat_map(|group| &group.fit.outputs);
+                let helps =
+                    |&output: &usize| moments[output].peak_noise() < plain[output].peak_noise();
+                self.uses_fits &= until < TRIAL_POINTS || open.any(helps);
+                self.refit(&moments, &excesses, is_proven).map_err(stopped)?;
+                self.widen(&moments, &excesses);
+            }
+            if !self.sample.may_widen {
+                self.sample.widening = Widening::default();
+            }
+            // An aligned run of Sobol points is as even as any of its size, so a stage can end early.
+            let stage = 1 << until.ilog2();
+            let step = if until == stage { stage / 2 } else { stage / 4 };
+            until = (until + step.max(FIRST_POINTS)).min(2 * stage);
+            if until > MAX_POINTS {
+                return Err(Shortfall::Points);
+            }
+        }
+    }
+
+    fn draw(&mut self, until: usize) -> Result<(), Error> {
+        let Self { sample, tracks, groups, chunks, .. } = self;
+        let (times, mut room) = (
+            sample.problem.timeline.outputs.len(),
+            storage(sample.problem).saturating_sub(sample.drawn),
+        );
+        let fits = || groups.iter().map(|group| &group.fit).filter(|_| self.uses_fits);
+        let predict = |chunk: &Chunk| {
+            let work = &mut Vec::new();
+            fits().map(|fit| fit.predict(chunk, work)).collect::<Vec<_>>()
+        };
+        sample.draw(until, predict, |chunk, predictions| {
+            for (fit, predicted) in fits().zip(predictions) {
+                let controls =
+                    predicted.chunks(times * chunk.batches).zip(fit.exact().chunks(times));
+                for (&output, (control, exact)) in fit.outputs.iter().zip(controls) {
+                    if let Some(tally) = tracks[output].stages.last_mut() {
+                        tally.add_controlled(chunk.output(output), &chunk.weights, control, exact);
+                    }
+                }
+            }
+            room = room.saturating_sub(chunk.points);
+            chunks.extend((room > 0).then_some(chunk));
+        })
+    }
+
+    /// The best moments of each output, and those of the plain sample.
+    fn moments(&self) -> (Vec<Moments>, Vec<Moments>) {
+        let times = self.sample.problem.timeline.outputs.len();
+        let least_weight = (self.for_rare_events as f64 / self.sample.drawn as f64).min(1.0);
+        let of = |(output, track): (usize, &Track)| {
+            let plain = self.sample.plain(output);
+            let controlled = track
+                .settled
+                .clone()
+                .or_else(|| Some(self.sample.moments(output, &track.pooled(times, least_weight)?)));
+            let is_rough =
+                track.residual().is_some_and(|own| own > tails::ROUGH * plain.peak_std());
+            let doubt = if is_rough { ROUGH_GAIN } else { 1.0 };
+            let is_better = |own: &Moments| {
+                own.is_finite()
+                    && plain.is_finite()
+                    && doubt * own.peak_noise() < plain.peak_noise()
+            };
+            (controlled.filter(is_better).unwrap_or_else(|| plain.clone()), plain)
+        };
+        self.tracks.par_iter().with_min_len(64).enumerate().map(of).unzip()
+    }
+
+    /// Takes the outputs that are good enough, or not finite, out of their groups.
+    fn settle(&mut self, moments: &[Moments], excesses: &[f64]) {
+        let is_open = |output: usize| excesses[output] > SETTLED;
+        let is_finite = |output: usize| !excesses[output].is_nan();
+        for group in &mut self.groups {
+            let leaves =
+                |output: usize| !is_finite(output) || (!self.sizes.is_empty() && !is_open(output));
+            if group.fit.outputs.iter().any(|&output| leaves(output)) {
+                let done = group.fit.part(leaves);
+                done.outputs.iter().for_each(|&output| {
+                    self.tracks[output].settled = Some(moments[output].clone())
+                });
+                self.finished.push(done);
+                group.fit = group.fit.part(|output| !leaves(output));
+            }
+        }
+        self.groups.retain(|group| !group.fit.outputs.is_empty());
+    }
+
+    /// Fits anew to all stored points, with as many terms as are likely to pay.
+    fn refit(
+        &mut self,
+        moments: &[Moments],
+        excesses: &[f64],
+        is_proven: bool,
+    ) -> Result<(), Error> {
+        let problem = self.sample.problem;
+        let (variables, times) = (&problem.network().variables, problem.timeline.outputs.len());
+        let (chunks, widening) = (&self.chunks, &self.sample.widening);
+        let training = Training { chunks, variables, widening, monitor: &problem.monitor };
+        let open = self.groups.iter().flat_map(|group| group.fit.outputs.iter().copied());
+        let Some(worst) = open.max_by(|&a, &b| excesses[a].total_cmp(&excesses[b])) else {
+            return Ok(());
+        };
+        let prospect = Prospect {
+            fits: self.groups.iter().map(|group| &group.fit).collect(),
+            history: self
+                .sizes
+                .iter()
+                .copied()
+                .zip(self.tracks[worst].stages.iter().map(Tally::misfit))
+                .collect(),
+            stored: training.points(),
+            drawn: self.sample.drawn,
+            point_cost: self.sample.point_cost,
+            excess: excesses[worst],
+            is_proven,
+        };
+        let Some(size) = prospect.next_size() else { return Ok(()) };
+        let scales = Measure::of(problem, moments).scales;
+        // A column matters more the further it is from the aim.
+        let weights = |&output: &usize| {
+            let (scale, noises) = (scales[output], moments[output].noise.iter());
+            noises.map(
+                move |noise| {
+                    if noise.is_finite() { (noise / scale).sqrt() / scale } else { 0.0 }
+                },
+            )
+        };
+        let fit = |group: &Group| {
+            let weights: Vec<f64> = group.fit.outputs.iter().flat_map(weights).collect();
+            group.fit.refitted(choose_terms(group, &weights, size.room, training)?, training)
+        };
+        let fits = self.groups.par_iter().map(fit).collect::<Result<Vec<_>, _>>()?;
+        for (group, fit) in self.groups.iter_mut().zip(fits) {
+            if let Some(fit) = fit {
+                group.fit = fit;
+            }
+            group
+                .fit
+                .outputs
+                .iter()
+                .for_each(|&output| self.tracks[output].stages.push(Tally::new(times)));
+        }
+        self.sizes.push(size);
+        self.uses_fits = true;
+        Ok(())
+    }
+
+    fn widen(&mut self, moments: &[Moments], excesses: &[f64]) {
+        let problem = self.sample.problem;
+        let (scales, fits) =
+            (Measure::of(problem, moments).scales, self.groups.iter().map(|own| &own.fit));
+        let residual =
+            |output: usize| self.tracks[output].residual().unwrap_or(0.0) / scales[output];
+        let variables = &problem.network().variables;
+        self.sample.widening =
+            tails::widening(variables, fits, moments, excesses, residual, self.aim);
+    }
+
+    fn conclude(mut self, shortfall: Option<Shortfall>) -> Outcome {
+        let (problem, (moments, _)) = (self.sample.problem, self.moments());
+        self.finished.extend(self.groups.into_iter().map(|group| group.fit));
+        let (expansion, extended) = fit::expansion(problem, &self.finished, &moments);
+        let scales = Measure::of(problem, &moments).scales;
+        let mut outcome = self.sample.conclude(moments, shortfall);
+        for ((estimate, track), (moments, scale)) in
+            outcome.estimates.iter_mut().zip(self.tracks).zip(outcome.moments.iter().zip(scales))
+        {
+            estimate.residual = Some(track.residual().unwrap_or(moments.peak_std()) / scale);
+        }
+        outcome.stats.route = Route::Fitted;
+        outcome.stats.fitted_terms = self.finished.iter().map(Fit::terms).max().unwrap_or(0);
+        Outcome { terms: Some(Terms::Fitted(expansion, extended.map(Box::new))), ..outcome }
+    }
+}
+
+/// NaN counts for nothing.
+fn largest(excesses: &[f64]) -> f64 {
+    excesses.iter().copied().fold(0.0, f64::max)
+}

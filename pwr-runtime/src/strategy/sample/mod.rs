@@ -1,0 +1,283 @@
+//! Points of the model, drawn as they are needed and summed in a fixed order.
+
+mod source;
+mod stepping;
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use pwr_core::probability::Family;
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+
+use super::methods::Outcome;
+use crate::assess::estimate::Estimate;
+use crate::assess::statistics::{Chunk, Kept, Measure, Moments, Tally};
+use crate::base::budget::Shortfall;
+use crate::base::error::Error;
+use crate::model::problem::Problem;
+use crate::numerics::sampling::{Draws, Widening};
+use crate::numerics::simd::{LANES, Row};
+use crate::results::solution::Stats;
+pub(crate) use source::Source;
+
+/// The most points of a sample.
+pub(crate) const MAX_POINTS: usize = 1 << 31;
+
+/// No result rests on fewer points, if it can be helped: sixteen to a lane.
+const FEWEST_POINTS: usize = 256;
+
+/// A switch may act at few points, and still move the moments by its probability. So a sample is
+/// large enough to meet an event whose probability is the aim this many times. One run in 3,000 then misses it.
+const RARE_EVENTS: f64 = 8.0;
+const MOST_FOR_RARE_EVENTS: f64 = 1e6;
+
+/// Sampling goes on until its stated error is this share of what the aim leaves it. A bound at 95%
+/// would otherwise be missed by one run in twenty.
+const MARGIN: f64 = 0.8;
+
+/// Sampling is always left this share of the aim, even if integration has taken more than the rest.
+const LEAST_SHARE: f64 = 0.3;
+
+/// A chunk has up to this many batches, which suits products of matrices, as far as it then takes
+/// at most this many nanoseconds and rows.
+const CHUNK_BATCHES: usize = 8;
+const CHUNK_COST: f64 = 3e7;
+const CHUNK_ROWS: usize = 1 << 17;
+
+/// The threads wait for each other after about this many nanoseconds of work each.
+const WAVE_COST: f64 = 1e7;
+
+/// The nanoseconds that a point takes for each of its variables and values, beside its integration.
+const COST_PER_NUMBER: f64 = 2.0;
+
+/// Up to this many numbers of the first points are kept for quantiles, if that is this many points.
+const KEPT_NUMBERS: usize = 1 << 21;
+const FEWEST_KEPT: usize = 64;
+
+pub(crate) struct Sample<'a> {
+    pub problem: &'a Problem,
+    source: Source<'a>,
+    draws: Draws<'a>,
+    /// That of the points to come, and whether the model has borne all so far.
+    pub widening: Widening,
+    pub may_widen: bool,
+    started: Instant,
+    /// The predicted nanoseconds of one point.
+    pub point_cost: f64,
+    /// The error of each output that no number of points removes, in its own units.
+    biases: Vec<f64>,
+    /// For each output at each time: the value at the first point, and whether no point of any batch
+    /// has differed from its fellows. Batches differ by their steps, which is no variance.
+    origins: Vec<f64>,
+    certain: Vec<bool>,
+    /// Of each output, with no control variate.
+    tallies: Vec<Tally>,
+    /// The first points.
+    kept: Vec<Arc<Chunk>>,
+    pub drawn: usize,
+}
+
+impl<'a> Sample<'a> {
+    /// Chooses the steps, and solves up to a batch of `points`. Also returns those.
+    pub fn new(
+        problem: &'a Problem,
+        mut source: Source<'a>,
+        draws: Draws<'a>,
+        points: usize,
+    ) -> Result<(Self, Arc<Chunk>), Error> {
+        let (started, variables, points) = (Instant::now(), draws.batch(0), points.min(LANES));
+        let (batch, biases) = source.begin(problem, &variables, points)?;
+        let numbers = variables.len() + batch.values.len();
+        let mut sample = Self {
+            point_cost: batch.effort.cost() / LANES as f64 + COST_PER_NUMBER * numbers as f64,
+            origins: batch.values.iter().map(|row| row.0[0]).collect(),
+            certain: vec![true; batch.values.len()],
+            tallies: vec![
+                Tally::new(problem.timeline.outputs.len());
+                problem.selection.outputs.len()
+            ],
+            kept: Vec::new(),
+            drawn: 0,
+            widening: Widening::default(),
+            may_widen: true,
+            problem,
+            source,
+            draws,
+            started,
+            biases,
+        };
+        let mut chunk = sample.empty_chunk(points);
+        chunk.set(0, (&variables, Row::from_fn(|_| 1.0)), &batch.values, &sample.origins);
+        let chunk = sample.absorb(chunk);
+        Ok((sample, chunk))
+    }
+
+    /// The fewest points on which it may be said that `aim` is met.
+    pub fn fewest_points(problem: &Problem, aim: f64) -> usize {
+        FEWEST_POINTS.max(Self::points_for_rare_events(problem, aim))
+    }
+
+    /// The points that it takes to meet the rarest event that matters; none if there is no such event.
+    ///
+    /// That is a switch whose place is uncertain, or a far value of a variable. The kurtosis of a
+    /// variable is about the inverse of that value's probability.
+    pub fn points_for_rare_events(problem: &Problem, aim: f64) -> usize {
+        let network = problem.network();
+        let observables = problem.selection.split().1.iter();
+        let observables =
+            observables.map(|&output| network.observables[output - network.states.len()].value);
+        let switches = !network.is_smooth() || network.has_uncertain_switch(observables);
+        let families: FxHashSet<&Family> =
+            network.variables.iter().map(|own| &own.family).collect();
+        let varying = families.into_iter().filter(|family| family.max_degree() != Some(0));
+        let rarity = varying.map(|family| family.kurtosis(1)).fold(0.0, f64::max);
+        let rarity = if switches { rarity.max(aim.recip()) } else { rarity };
+        Some((RARE_EVENTS * rarity).min(MOST_FOR_RARE_EVENTS) as usize)
+            .filter(|&points| switches || points > FEWEST_POINTS)
+            .unwrap_or(0)
+    }
+
+    /// Draws `until` there are so many points. Each chunk is shown to `inspect` on the thread that
+    /// solved it, and then handed to `take`, in order. After a failure, the points before it remain.
+    pub fn draw<T: Send>(
+        &mut self,
+        until: usize,
+        inspect: impl Fn(&Chunk) -> T + Sync,
+        mut take: impl FnMut(Arc<Chunk>, T),
+    ) -> Result<(), Error> {
+        self.problem.monitor.begin_round(until.saturating_sub(self.drawn))?;
+        let batch_cost = LANES as f64 * self.point_cost;
+        let batches = ((CHUNK_COST / batch_cost) as usize).min(CHUNK_ROWS / self.origins.len());
+        let batches = if self.source.has_lanes() { batches.clamp(1, CHUNK_BATCHES) } else { 1 };
+        let size = LANES << batches.ilog2();
+        let each = (WAVE_COST / (size as f64 * self.point_cost)).clamp(1.0, 16.0) as usize;
+        let threads = rayon::current_num_threads();
+        let wave = if threads == 1 { 1 } else { threads * each };
+        while self.drawn < until {
+            let starts =
+                std::iter::successors(Some(self.drawn), |start| Some((start / size + 1) * size));
+            let ranges = starts.take(wave).map(|start| start..until.min((start / size + 1) * size));
+            let ranges: Vec<Range<usize>> = ranges.filter(|range| !range.is_empty()).collect();
+            let solve =
+                |range| self.solve(range).map(|(chunk, bore)| (inspect(&chunk), chunk, bore));
+            for solved in ranges.into_par_iter().map(solve).collect::<Vec<_>>() {
+                let (inspected, chunk, bore_widening) = solved?;
+                self.may_widen &= bore_widening;
+                take(self.absorb(chunk), inspected);
+            }
+        }
+        Ok(())
+    }
+
+    /// The moments of an output from all points, with no control variate.
+    pub fn plain(&self, output: usize) -> Moments {
+        self.moments(output, &self.tallies[output])
+    }
+
+    pub fn moments(&self, output: usize, tally: &Tally) -> Moments {
+        let times = self.problem.timeline.outputs.len();
+        let range = output * times..(output + 1) * times;
+        tally.moments(&self.origins[range.clone()], &self.certain[range])
+    }
+
+    /// Each output's sampling error over what it may be for `aim`; NaN if the output is not finite.
+    pub fn excesses(&self, moments: &[Moments], aim: f64) -> Vec<f64> {
+        let scales = Measure::of(self.problem, moments).scales;
+        let excess = |((moments, scale), bias): ((&Moments, f64), &f64)| {
+            let allowed = MARGIN * (aim * scale - bias).max(LEAST_SHARE * aim * scale);
+            if moments.is_finite() { moments.peak_noise() / allowed } else { f64::NAN }
+        };
+        moments.iter().zip(scales).zip(&self.biases).map(excess).collect()
+    }
+
+    /// The result with these `moments`. If it misses the aim, the warning gives the `shortfall`.
+    pub fn conclude(self, moments: Vec<Moments>, shortfall: Option<Shortfall>) -> Outcome {
+        let problem = self.problem;
+        let scales = Measure::of(problem, &moments).scales;
+        let error = |((moments, scale), bias): ((&Moments, f64), &f64)| {
+            Estimate::new(if moments.is_finite() {
+                (moments.peak_noise() + bias) / scale
+            } else {
+                f64::NAN
+            })
+        };
+        let estimates = moments.iter().zip(scales).zip(&self.biases).map(error);
+        let mut outcome = Outcome {
+            estimates: estimates.filter(|_| problem.wants_estimate()).collect(),
+            stats: Stats::pointwise(problem, self.source.is_generated(), self.drawn, self.started),
+            kept: self.kept(),
+            moments,
+            ..Outcome::default()
+        };
+        let otherwise =
+            if outcome.error().is_finite() { Shortfall::Integration } else { Shortfall::NotFinite };
+        outcome.fall_short(problem, &shortfall.unwrap_or(otherwise));
+        outcome
+    }
+
+    fn empty_chunk(&self, points: usize) -> Chunk {
+        let (variables, times) =
+            (self.problem.network().variables.len(), self.problem.timeline.outputs.len());
+        Chunk::new(points, variables, self.tallies.len(), times)
+    }
+
+    /// Also tells whether the model bore the widening. If it fails so far out, the points are drawn as they are.
+    fn solve(&self, range: Range<usize>) -> Result<(Chunk, bool), Error> {
+        let solved = match self.solve_widened(range.clone(), &self.widening) {
+            Ok(chunk) if self.widening.is_none() || chunk.is_finite(&self.origins) => (chunk, true),
+            Err(error) if self.widening.is_none() => return Err(error),
+            _ => (self.solve_widened(range.clone(), &Widening::default())?, false),
+        };
+        // A chunk that is complete counts, even if the run has to end now.
+        let _ = self.problem.monitor.count(range.len());
+        Ok(solved)
+    }
+
+    fn solve_widened(&self, range: Range<usize>, widening: &Widening) -> Result<Chunk, Error> {
+        let (mut chunk, mut solve) =
+            (self.empty_chunk(range.len()), self.source.solver(self.problem));
+        for (batch, first) in range.clone().step_by(LANES).enumerate() {
+            let (variables, weights) = self.draws.widened(first / LANES, widening);
+            let values = solve(&variables, (range.end - first).min(LANES))?;
+            chunk.set(batch, (&variables, weights), &values, &self.origins);
+        }
+        Ok(chunk)
+    }
+
+    fn absorb(&mut self, chunk: Chunk) -> Arc<Chunk> {
+        let (times, in_lanes) = (self.problem.timeline.outputs.len(), self.source.has_lanes());
+        for (output, (tally, certain)) in
+            self.tallies.iter_mut().zip(self.certain.chunks_mut(times)).enumerate()
+        {
+            tally.add(chunk.output(output), &chunk.weights);
+            let agree = |(batch, row): (usize, &Row)| {
+                let first = if in_lanes { row.0[0] } else { 0.0 };
+                row.0.iter().take(chunk.points - LANES * batch).all(|&value| value == first)
+            };
+            for (certain, run) in
+                certain.iter_mut().zip(chunk.output(output).chunks_exact(chunk.batches))
+            {
+                *certain = *certain && run.iter().enumerate().all(agree);
+            }
+        }
+        let chunk = Arc::new(chunk);
+        self.kept.extend((self.drawn < LANES * self.kept_batches()).then(|| chunk.clone()));
+        self.drawn += chunk.points;
+        chunk
+    }
+
+    /// The most batches that are kept. Sobol points are most even in powers of two.
+    fn kept_batches(&self) -> usize {
+        let batches = KEPT_NUMBERS / (LANES * self.origins.len());
+        if LANES * batches < FEWEST_KEPT { 0 } else { 1 << batches.ilog2() }
+    }
+
+    fn kept(&self) -> Kept {
+        match self.kept_batches().min(self.drawn / LANES) {
+            batches if LANES * batches < FEWEST_KEPT => Kept::default(),
+            batches => Kept::new(self.kept.clone(), batches, self.origins.clone()),
+        }
+    }
+}

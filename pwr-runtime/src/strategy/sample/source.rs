@@ -1,0 +1,73 @@
+//! What gives the values at points: the model, or an expansion that stands in for it.
+
+use super::stepping;
+use crate::assess::estimate::Surrogate;
+use crate::base::error::Error;
+use crate::model::problem::Problem;
+use crate::numerics::simd::Row;
+use crate::solve::ensemble::{Batch, Solver};
+
+pub(crate) enum Source<'a> {
+    Model(Solver<'a>),
+    /// With the error of each output's moments, in its own units.
+    StandIn(Box<Surrogate<'a>>, Vec<f64>),
+}
+
+impl Source<'_> {
+    /// Whether the points of a batch go through the same operations.
+    pub(super) fn has_lanes(&self) -> bool {
+        match self {
+            Self::Model(solver) => solver.has_lanes(),
+            Self::StandIn(..) => true,
+        }
+    }
+
+    pub(super) fn is_generated(&self) -> bool {
+        matches!(self, Self::Model(solver) if solver.is_generated())
+    }
+
+    /// The first batch, on which the steps are chosen. Also returns the error of each output that no
+    /// number of points removes, in its own units.
+    pub(super) fn begin(
+        &mut self,
+        problem: &Problem,
+        variables: &[Row],
+        points: usize,
+    ) -> Result<(Batch, Vec<f64>), Error> {
+        match self {
+            Self::Model(solver) => stepping::choose(problem, solver, variables, points),
+            Self::StandIn(surrogate, errors) => {
+                let values = evaluator(problem, surrogate)(variables);
+                let batch = Batch { values, effort: surrogate.effort(), failures: Vec::new() };
+                Ok((batch, errors.clone()))
+            }
+        }
+    }
+
+    /// A function from a batch of variables, and the number of its lanes that count, to its values.
+    pub(super) fn solver(
+        &self,
+        problem: &Problem,
+    ) -> impl FnMut(&[Row], usize) -> Result<Vec<Row>, Error> {
+        let mut evaluate = None;
+        move |variables, count| match self {
+            Self::Model(solver) => Ok(solver.solve(variables, count).complete()?.values),
+            Self::StandIn(surrogate, _) => {
+                problem.monitor.poll()?;
+                Ok(evaluate.get_or_insert_with(|| evaluator(problem, surrogate))(variables))
+            }
+        }
+    }
+}
+
+/// A function from a batch of variables to each reported output at one time after another.
+fn evaluator(problem: &Problem, surrogate: &Surrogate<'_>) -> impl FnMut(&[Row]) -> Vec<Row> {
+    let (times, mut scratch) = (problem.timeline.outputs.len(), surrogate.scratch());
+    move |variables| {
+        let mut values = vec![Row::ZERO; problem.selection.outputs.len() * times];
+        surrogate.visit(variables, &mut scratch, &mut |output, time, row| {
+            values[output * times + time] = *row;
+        });
+        values
+    }
+}
