@@ -6,19 +6,21 @@ mod kernels;
 mod measure;
 mod plot;
 mod relaxation;
-
 mod rivals;
 mod scaling;
+mod whole;
 
 fn main() {
     let words: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
-    if let [word, data, t_end, check] = &words[..]
+    if let [word, data, t_end, asked] = &words[..]
         && word == scaling::CHILD
     {
-        return scaling::child(data, t_end.parse().unwrap(), check.parse().unwrap());
+        return scaling::child(data, t_end.parse().unwrap(), asked);
     }
-    let sections: [(&str, fn()); 10] = [
+    let sections: [(&str, fn()); 12] = [
+        ("published", whole::published),
+        ("examples", whole::examples),
         ("kuramoto80", rivals::kuramoto80),
         ("ring800", rivals::ring800),
         ("dense", rivals::dense),
