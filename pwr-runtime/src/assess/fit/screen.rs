@@ -65,9 +65,18 @@ pub(crate) fn choose_terms(
 
     let count = CANDIDATES_PER_TERM * room;
     let mut predicted = successors(&present, training, count);
-    let near = group.nearest_variables(count).into_iter();
-    let varying =
-        near.filter(|&variable| training.variables[variable].family.max_degree() != Some(0));
+    let near = group.nearest_variables(count);
+    // An even dependence has no linear term to predict it. Its square has to stand out by measurement.
+    let has_square = |&&variable: &&usize| {
+        fit.terms() > 1
+            && training.variables[variable].family.max_degree().is_none_or(|top| top > 1)
+    };
+    for &variable in near.iter().filter(has_square) {
+        predicted.entry(MultiIndex::from_degrees([(variable, 2)])).or_insert(0.0);
+    }
+    let varying = near
+        .into_iter()
+        .filter(|&variable| training.variables[variable].family.max_degree() != Some(0));
     predicted.extend(varying.map(|variable| (MultiIndex::linear(variable), 1.0)));
     predicted.extend(present);
     let candidates = IndexSet::closure(predicted.keys().cloned());

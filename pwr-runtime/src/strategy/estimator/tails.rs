@@ -32,20 +32,25 @@ pub(super) fn widening<'a>(
     aim: f64,
 ) -> Widening {
     let (mut shares, mut total) = (vec![0.0; variables.len()], 0.0);
+    let mut in_tails = shares.clone();
     for fit in fits {
         for (place, &output) in fit.outputs.iter().enumerate() {
             let Moments { noise, std, .. } = &moments[output];
             let time = (0..noise.len()).max_by(|&a, &b| noise[a].total_cmp(&noise[b])).unwrap_or(0);
             let weight = excesses[output].powi(2);
             if weight.is_finite() && std[time] > 0.0 {
-                let in_tails = (1.0 - (residual(output) / ROUGH).powi(2)).max(0.0);
-                fit.add_shares(place, time, weight * in_tails, &mut shares);
+                let smoothness = (1.0 - (residual(output) / ROUGH).powi(2)).max(0.0);
+                fit.add_shares(place, time, weight, &mut shares);
+                fit.add_shares(place, time, weight * smoothness, &mut in_tails);
                 total += weight;
             }
         }
     }
     let normal = Family::normal();
-    let added = shares.iter().map(|share| DEGREE * share / total).enumerate();
+    // Weights in one or two variables spoil nothing, so those are widened however rough the fit is.
+    let concentration: f64 = shares.iter().map(|share| (share / total).powi(2)).sum();
+    let counted = shares.iter().zip(in_tails).map(|(share, own)| own.max(concentration * share));
+    let added = counted.map(|share| DEGREE * share / total).enumerate();
     let added = added
         .filter(|&(variable, own)| own >= ADDED_VARIANCE.0 && variables[variable].family == normal);
     let widths = added.map(|(variable, own)| (variable, (1.0 + own.min(ADDED_VARIANCE.1)).sqrt()));

@@ -33,6 +33,10 @@ const FEWEST_POINTS: usize = 256;
 const RARE_EVENTS: f64 = 8.0;
 const MOST_FOR_RARE_EVENTS: f64 = 1e6;
 
+/// Sobol points are stratified, so all lanes can meet a rare value equally often, and still be off by
+/// this many points together. That moves a deviation by half their share of those that met it.
+const UNSEEN_POINTS: f64 = 3.0;
+
 /// Sampling goes on until its stated error is this share of what the aim leaves it. A bound at 95%
 /// would otherwise be missed by one run in twenty.
 const MARGIN: f64 = 0.8;
@@ -132,9 +136,20 @@ impl<'a> Sample<'a> {
         let families: FxHashSet<&Family> =
             network.variables.iter().map(|own| &own.family).collect();
         let varying = families.into_iter().filter(|family| family.max_degree() != Some(0));
-        let rarity = varying.map(|family| family.kurtosis(1)).fold(0.0, f64::max);
-        let rarity = if switches { rarity.max(aim.recip()) } else { rarity };
-        Some((RARE_EVENTS * rarity).min(MOST_FOR_RARE_EVENTS) as usize)
+        let for_values = |family: &Family| {
+            let rarity = family.kurtosis(1);
+            let is_rare_value =
+                family.max_degree().is_some() && RARE_EVENTS * rarity > FEWEST_POINTS as f64;
+            rarity
+                * if is_rare_value {
+                    RARE_EVENTS.max(UNSEEN_POINTS / (2.0 * aim))
+                } else {
+                    RARE_EVENTS
+                }
+        };
+        let points =
+            varying.map(for_values).fold(if switches { RARE_EVENTS / aim } else { 0.0 }, f64::max);
+        Some(points.min(MOST_FOR_RARE_EVENTS) as usize)
             .filter(|&points| switches || points > FEWEST_POINTS)
             .unwrap_or(0)
     }
