@@ -4,12 +4,11 @@
 
 use bytemuck::{cast, cast_slice};
 use pwr_core::basis::IndexSet;
-use pwr_core::graph::Node;
 use pwr_core::index::{NodeId, StateId, SubsystemId};
 use pwr_core::network::Network;
 use rustc_hash::FxHashMap;
 
-use crate::assess::statistics::Expansion;
+use crate::assess::statistics::{Expansion, in_own_states};
 use crate::model::problem::Problem;
 use crate::numerics::lanes::{Effort, Memory, Program};
 use crate::numerics::simd::{Row, on_rows};
@@ -173,11 +172,7 @@ impl<'a> Surrogate<'a> {
 
 /// The states that `formulas` read, and their program in those states alone.
 fn compiled(network: &Network, formulas: &[NodeId]) -> (Vec<StateId>, Program) {
-    let read = network.graph.leaves(formulas.iter().copied()).0;
-    let (graph, roots) = network.graph.extract(formulas, |leaf| match leaf {
-        Node::State(state) => Node::State(StateId::new(read.partition_point(|&own| own < state))),
-        other => other,
-    });
+    let (read, graph, roots) = in_own_states(network, formulas);
     let own = Network { graph, variables: network.variables.clone(), ..Network::default() };
     let program = Program::new(&own, &roots, read.len());
     (read, program)

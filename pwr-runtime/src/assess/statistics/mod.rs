@@ -13,6 +13,7 @@ pub(crate) use evaluator::POINTS;
 pub(crate) use expansion::Expansion;
 pub(crate) use measure::Measure;
 pub(crate) use observables::{Observed, Series, is_linear};
+pub(crate) use sampled::in_own_states;
 pub(crate) use sampled::{Effort, Observer};
 pub(crate) use tally::{STANDARD_ERRORS, Tally};
 

@@ -3,7 +3,7 @@
 //! Its linear part in the variables serves as a control variate: that part's moments are known,
 //! and it causes most of the sampling error of the variance.
 
-use pwr_core::graph::Node;
+use pwr_core::graph::{Graph, Node};
 use pwr_core::index::{NodeId, StateId};
 use pwr_core::network::{Network, Variable};
 use rayon::prelude::*;
@@ -53,13 +53,7 @@ impl<'a> Observer<'a> {
         times: &'a [f64],
         formula: NodeId,
     ) -> Self {
-        let states = network.graph.leaves([formula]).0;
-        let (graph, roots) = network.graph.extract(&[formula], |leaf| match leaf {
-            Node::State(state) => {
-                Node::State(StateId::new(states.partition_point(|&read| read < state)))
-            }
-            other => other,
-        });
+        let (states, graph, roots) = in_own_states(network, &[formula]);
         let terms: usize = states.iter().map(|&state| expansion.state(state, 0).len()).sum();
         let cost = (times.len() * (terms + 3 * graph.len()) + 100 * network.variables.len()) as f64;
         let formula = Batch::new(&graph, &roots, states.len(), POINTS);
@@ -85,6 +79,21 @@ impl<'a> Observer<'a> {
         }
         all
     }
+}
+
+/// The states that `formulas` read, and a graph of those formulas in which they are numbered from zero.
+pub(crate) fn in_own_states(
+    network: &Network,
+    formulas: &[NodeId],
+) -> (Vec<StateId>, Graph, Vec<NodeId>) {
+    let states = network.graph.leaves(formulas.iter().copied()).0;
+    let (graph, roots) = network.graph.extract(formulas, |leaf| match leaf {
+        Node::State(state) => {
+            Node::State(StateId::new(states.partition_point(|&read| read < state)))
+        }
+        other => other,
+    });
+    (states, graph, roots)
 }
 
 /// An observable's value near the centre, and its slope in each variable, at one time.

@@ -22,7 +22,7 @@ use crate::numerics::simd::LANES;
 use crate::results::solution::Route;
 use crate::solve::ensemble::Solver;
 use crate::strategy::methods::{Outcome, Terms};
-use crate::strategy::sample::{MAX_POINTS, Sample, Source};
+use crate::strategy::sample::{MAX_POINTS, Sample, Source, cost_of_point, numbers};
 
 /// The points of the first fit, and the fewest whose scatter may judge one.
 const FIRST_POINTS: usize = 128;
@@ -55,20 +55,13 @@ const OVERHEAD: f64 = 2.0;
 
 /// The predicted nanoseconds of a point, from the pilot.
 pub(super) fn point_cost(problem: &Problem) -> f64 {
-    let integration = problem.pilot().effort.map_or(0.0, |effort| effort.cost());
-    integration / LANES as f64 + 2.0 * numbers(problem) as f64
+    cost_of_point(problem, problem.pilot().effort.unwrap_or_default())
 }
 
 /// The predicted nanoseconds of meeting `aim` by points.
 pub(super) fn forecast(problem: &Problem, aim: f64) -> f64 {
     let points = if storage(problem) >= 4 * FIRST_POINTS { FITTED_POINTS } else { PLAIN_POINTS };
     OVERHEAD * point_cost(problem) * points / aim + 5.0 * TRIFLE
-}
-
-/// The numbers that a point holds.
-fn numbers(problem: &Problem) -> usize {
-    problem.network().variables.len()
-        + problem.selection.outputs.len() * problem.timeline.outputs.len()
 }
 
 /// The most points that are stored.

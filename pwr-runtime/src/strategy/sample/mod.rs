@@ -17,6 +17,7 @@ use crate::assess::statistics::{Chunk, Kept, Measure, Moments, Tally};
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
 use crate::model::problem::Problem;
+use crate::numerics::lanes::Effort;
 use crate::numerics::sampling::{Draws, Widening};
 use crate::numerics::simd::{LANES, Row};
 use crate::results::solution::Stats;
@@ -60,6 +61,17 @@ const COST_PER_NUMBER: f64 = 2.0;
 const KEPT_NUMBERS: usize = 1 << 21;
 const FEWEST_KEPT: usize = 64;
 
+/// The numbers that a point holds.
+pub(super) fn numbers(problem: &Problem) -> usize {
+    problem.network().variables.len()
+        + problem.selection.outputs.len() * problem.timeline.outputs.len()
+}
+
+/// The predicted nanoseconds of a point, if a batch takes this `effort`.
+pub(super) fn cost_of_point(problem: &Problem, effort: Effort) -> f64 {
+    effort.cost() / LANES as f64 + COST_PER_NUMBER * numbers(problem) as f64
+}
+
 pub(crate) struct Sample<'a> {
     pub problem: &'a Problem,
     source: Source<'a>,
@@ -93,9 +105,8 @@ impl<'a> Sample<'a> {
     ) -> Result<(Self, Arc<Chunk>), Error> {
         let (started, variables, points) = (Instant::now(), draws.batch(0), points.min(LANES));
         let (batch, biases) = source.begin(problem, &variables, points)?;
-        let numbers = variables.len() + batch.values.len();
         let mut sample = Self {
-            point_cost: batch.effort.cost() / LANES as f64 + COST_PER_NUMBER * numbers as f64,
+            point_cost: cost_of_point(problem, batch.effort),
             origins: batch.values.iter().map(|row| row.0[0]).collect(),
             certain: vec![true; batch.values.len()],
             tallies: vec![
