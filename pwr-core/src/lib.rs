@@ -5,6 +5,7 @@
 
 pub mod basis;
 pub mod data;
+pub mod domain;
 mod fingerprint;
 pub mod graph;
 pub mod index;

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
+
 use crate::graph::{Bits, Graph, Node};
 use crate::index::{NodeId, StateId, SubsystemId, VariableId};
 use crate::probability::Family;
@@ -31,6 +33,10 @@ pub struct Network {
     pub warnings: Vec<String>,
     /// What they should know about a result that rests on its being smooth.
     pub switch_warnings: Vec<String>,
+    /// The file of the source.
+    pub file: String,
+    /// The line in it of each jump that reads a state.
+    pub jump_lines: FxHashMap<NodeId, u32>,
 }
 
 /// A standardised random variable.
@@ -142,6 +148,11 @@ impl Network {
         !self.has_uncertain_switch(self.equations().chain(starts))
     }
 
+    /// Whether its source compares or rounds a state.
+    pub fn has_jumps(&self) -> bool {
+        !self.jump_lines.is_empty()
+    }
+
     /// Whether one of `formulas` has a jump or a kink whose place is uncertain.
     pub fn has_uncertain_switch(&self, formulas: impl IntoIterator<Item = NodeId>) -> bool {
         let switches = |id: NodeId| match self.graph.node(id) {
@@ -167,6 +178,6 @@ impl Network {
             other => other,
         });
         formulas.into_iter().zip(copies).for_each(|(formula, copy)| *formula = copy);
-        Self { graph, ..held }
+        Self { graph, jump_lines: FxHashMap::default(), ..held }
     }
 }

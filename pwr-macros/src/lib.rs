@@ -2,11 +2,13 @@
 //!
 //! | Stage | Input | Output |
 //! |---|---|---|
+//! | `configure` | a module with `#[cfg]` in it | the module without, for the macro to be applied to again |
 //! | `parse` | the module's tokens | `pwr_core::syntax::Model` |
 //! | `unroll` | that model and its data file | `Network`, unless it has to wait for start-up |
 //! | `plan` | the network | `Plan`, unless the partition has to be found at start-up |
 //! | `emit` | all three | the user's module with `model()`, the Galerkin kernels, the code of points and a test added |
 
+mod configure;
 mod emit;
 mod files;
 mod parse;
@@ -19,6 +21,8 @@ use pwr_core::network::Network;
 use pwr_core::plan::{Plan, PlanFile, Truncation};
 use pwr_core::project::Forecast;
 use pwr_core::unroll::{self, Inputs, UnrollError};
+
+use quote::quote;
 
 use files::Files;
 use parse::Parsed;
@@ -44,6 +48,12 @@ pub fn pwr_model(
 }
 
 fn expand(arguments: TokenStream, item: TokenStream, report: &mut Report) -> TokenStream {
+    let runtime = parse::runtime_path(&arguments);
+    let again = quote!(#[#runtime::pwr_model(#arguments)]);
+    let forked = syn::parse2(item.clone()).ok().and_then(|module| configure::fork(&again, &module));
+    if let Some(copies) = forked {
+        return copies;
+    }
     let Some(parsed) = parse::parse(arguments, item.clone(), report) else {
         return item;
     };

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::{DataError, Fault, File, MAX_FILE_BYTES, Source, is_named, is_table};
 use crate::syntax::Model;
@@ -29,6 +29,28 @@ impl Source {
         }
         files.sort_by(|a, b| a.path.cmp(&b.path));
         Ok(Self::Folder(path.to_owned(), files))
+    }
+
+    /// Adds the files that this folder has gained since it was compiled in, and returns their names.
+    /// It lies within `package`, if that is still there.
+    ///
+    /// Cargo only watches the files that a build has read, so it does not notice a new one.
+    pub fn add_new_files(&mut self, package: &Path, model: &Model) -> Vec<PathBuf> {
+        let Self::Folder(folder, files) = self else { return Vec::new() };
+        let members = model.data.map_or(&[][..], |record| &model.record(record).members);
+        let is_known = |name: &str| files.iter().any(|file| is_named(&file.path, name));
+        if members.iter().all(|member| is_known(&member.name)) {
+            return Vec::new();
+        }
+        let Ok(Self::Folder(_, mut found)) = Self::open(&package.join(folder), model) else {
+            return Vec::new();
+        };
+        found.retain(|new| {
+            members.iter().any(|own| !is_known(&own.name) && is_named(&new.path, &own.name))
+        });
+        let names = found.iter().map(|file| file.path.clone()).collect();
+        files.extend(found);
+        names
     }
 }
 

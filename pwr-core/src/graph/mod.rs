@@ -5,6 +5,7 @@
 
 mod derivative;
 mod display;
+mod interval;
 mod jacobian;
 mod linear;
 mod operation;
@@ -19,6 +20,7 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::index::{FunctionId, NodeId, StateId, VariableId};
 use crate::probability::Family;
+pub use interval::Interval;
 pub use jacobian::Slopes;
 pub use linear::LinearForm;
 pub use operation::{Binary, Unary};
@@ -60,6 +62,17 @@ pub enum Node {
     Select(NodeId, NodeId, NodeId),
     /// An opaque [`Function`] of the operands stored with it.
     Call(FunctionId),
+}
+
+impl Node {
+    /// Whether its value jumps where its operands pass some place: an inequality or a rounding.
+    pub fn is_jump(self) -> bool {
+        match self {
+            Self::Unary(operation, _) => operation.switches() && operation != Unary::Abs,
+            Self::Binary(operation, ..) => matches!(operation, Binary::Less | Binary::LessOrEqual),
+            _ => false,
+        }
+    }
 }
 
 /// The code of a [`Function`]. It must be pure, and signals failure by NaN.
@@ -160,6 +173,11 @@ impl Graph {
     /// The node at an index.
     pub fn node(&self, id: NodeId) -> Node {
         self.nodes[id.index()]
+    }
+
+    /// All nodes, also those that no formula reads.
+    pub fn nodes(&self) -> impl Iterator<Item = Node> + '_ {
+        self.nodes.iter().copied()
     }
 
     /// What a node depends on.
@@ -376,19 +394,26 @@ impl Graph {
         roots: &[NodeId],
         mut leaf: impl FnMut(Node) -> Node,
     ) -> (Graph, Vec<NodeId>) {
-        let order = self.depth_first(roots, |_| true);
-        let mut graph = Graph::default();
-        graph.known.reserve(2 * order.len());
-        let mut copies = FxHashMap::with_capacity_and_hasher(order.len(), Default::default());
-        for id in order {
+        self.copy(roots, |graph, id, copies| {
             let node = match self.node(id) {
                 node @ (Node::State(_) | Node::Variable(_)) => leaf(node),
                 node => node,
             };
-            let copy = graph.rebuild(self, node, |operand| copies[&operand]);
-            copies.insert(id, copy);
-        }
-        (graph, roots.iter().map(|root| copies[root]).collect())
+            graph.rebuild(self, node, |operand| copies[&operand])
+        })
+    }
+
+    /// Copies `roots` into a graph of their own, one after another. `finish` is given that graph, each
+    /// node and its copy, and returns what takes its place.
+    pub fn rewrite(
+        &self,
+        roots: &[NodeId],
+        mut finish: impl FnMut(&mut Graph, NodeId, NodeId) -> NodeId,
+    ) -> (Graph, Vec<NodeId>) {
+        self.copy(roots, |graph, id, copies| {
+            let copy = graph.rebuild(self, self.node(id), |operand| copies[&operand]);
+            finish(graph, id, copy)
+        })
     }
 
     /// The states and the variables that `roots` read, each ascending.
@@ -415,6 +440,22 @@ impl Graph {
     pub fn shrink(&mut self) {
         self.known = FxHashMap::default();
         self.nodes.shrink_to_fit();
+    }
+
+    fn copy(
+        &self,
+        roots: &[NodeId],
+        mut copy: impl FnMut(&mut Graph, NodeId, &FxHashMap<NodeId, NodeId>) -> NodeId,
+    ) -> (Graph, Vec<NodeId>) {
+        let order = self.depth_first(roots, |_| true);
+        let mut graph = Graph::default();
+        graph.known.reserve(2 * order.len());
+        let mut copies = FxHashMap::with_capacity_and_hasher(order.len(), Default::default());
+        for id in order {
+            let copy = copy(&mut graph, id, &copies);
+            copies.insert(id, copy);
+        }
+        (graph, roots.iter().map(|root| copies[root]).collect())
     }
 
     fn operands_of(&self, node: Node) -> SmallVec<[NodeId; 3]> {

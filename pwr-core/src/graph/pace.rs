@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Binary, Graph, Node, Unary};
+use super::{Binary, Graph, Node};
 use crate::index::NodeId;
 
 /// How a value changes with time, other things being equal.
@@ -26,12 +26,8 @@ impl Graph {
         for id in timed.into_iter().filter(|&id| reads_time(id)) {
             let operands = self.operands(id).iter().filter_map(|x| paces.get(x).copied()).max();
             let pace = match self.node(id) {
-                Node::Unary(operation, _) if operation.switches() && operation != Unary::Abs => {
-                    Pace::Stepwise
-                }
-                Node::Binary(Binary::Less | Binary::LessOrEqual | Binary::Equal, ..) => {
-                    Pace::Stepwise
-                }
+                Node::Binary(Binary::Equal, ..) => Pace::Stepwise,
+                node if node.is_jump() => Pace::Stepwise,
                 _ => operands.unwrap_or(Pace::Continuous),
             };
             paces.insert(id, pace);

@@ -1,9 +1,11 @@
 //! Formulas flattened to a list of instructions, for evaluation.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Binary, Body, Graph, Node, Unary};
+use super::{Binary, Body, Graph, Interval, Node, Unary};
 use crate::index::{NodeId, StateId, VariableId};
 
 /// One step of a [`Tape`]. Operands are the positions of earlier instructions.
@@ -33,7 +35,23 @@ pub struct Point<'a> {
 #[derive(Clone)]
 struct Call {
     body: Option<Body>,
+    knots: Option<Arc<[f64]>>,
     operands: SmallVec<[u32; 3]>,
+}
+
+impl Call {
+    fn enclose(&self, bounds: &[Interval]) -> Interval {
+        let Some(body) = &self.body else { return Interval::WHOLE };
+        let operands = self.operands.iter().map(|&x| bounds[x as usize]);
+        let (low, high): (SmallVec<[f64; 4]>, SmallVec<[f64; 4]>) =
+            operands.map(|own| (own.low, own.high)).unzip();
+        let inside = self.knots.iter().flat_map(|knots| {
+            let [first, last] =
+                [low[0], high[0]].map(|end| knots.partition_point(|&knot| knot <= end));
+            knots[first..last].iter().map(|&knot| body(&[knot]))
+        });
+        Interval::around([body(&low), body(&high)].into_iter().chain(inside))
+    }
 }
 
 /// Some formulas of a graph, ready to be evaluated at one point at a time.
@@ -65,7 +83,11 @@ impl Tape {
             Node::Call(function) => {
                 let function = graph.function(function);
                 let operands = function.operands.iter().map(|x| position[x]).collect();
-                calls.push(Call { body: function.body.clone(), operands });
+                calls.push(Call {
+                    body: function.body.clone(),
+                    knots: function.knots.clone(),
+                    operands,
+                });
                 Instruction::Call(calls.len() as u32 - 1)
             }
         };
@@ -99,11 +121,42 @@ impl Tape {
                 Instruction::Binary(operation, x, y) => operation.apply(value(x), value(y)),
                 Instruction::Select(test, x, y) => value(if value(test) != 0.0 { x } else { y }),
                 Instruction::Call(call) => {
-                    let Call { body, operands } = &self.calls[call as usize];
+                    let Call { body, operands, .. } = &self.calls[call as usize];
                     let operands: SmallVec<[f64; 16]> =
                         operands.iter().map(|&x| value(x)).collect();
                     body.as_ref().map_or(f64::NAN, |body| body(&operands))
                 }
+            };
+            work.push(next);
+        }
+        self.results.iter().map(|&position| work[position as usize])
+    }
+
+    /// Bounds on the formulas, where the time, each state and each variable lie within what `leaf` says.
+    ///
+    /// A call is only known by its values at the ends and at its knots, so its bounds are a guess.
+    pub fn enclose<'a>(
+        &'a self,
+        leaf: impl Fn(Node) -> Interval,
+        work: &'a mut Vec<Interval>,
+    ) -> impl ExactSizeIterator<Item = Interval> + 'a {
+        work.clear();
+        for &instruction in &self.instructions {
+            let of = |position: u32| work[position as usize];
+            let next = match instruction {
+                Instruction::Constant(constant) => Interval::around([constant]),
+                Instruction::Time => leaf(Node::Time),
+                Instruction::State(state) => leaf(Node::State(state)),
+                Instruction::Variable(variable) => leaf(Node::Variable(variable)),
+                Instruction::Unary(operation, x) => operation.enclose(of(x)),
+                Instruction::Binary(operation, x, y) if x == y => operation.enclose_twice(of(x)),
+                Instruction::Binary(operation, x, y) => operation.enclose(of(x), of(y)),
+                Instruction::Select(test, x, _) if !of(test).contains(0.0) => of(x),
+                Instruction::Select(test, _, y) if of(test).is_point() => of(y),
+                Instruction::Select(_, x, y) => {
+                    Interval::around([of(x).low, of(x).high, of(y).low, of(y).high])
+                }
+                Instruction::Call(call) => self.calls[call as usize].enclose(work),
             };
             work.push(next);
         }

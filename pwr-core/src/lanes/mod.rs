@@ -11,14 +11,16 @@
 
 mod block;
 mod elimination;
+mod jumps;
 mod routine;
 mod simplify;
 
 use crate::graph::Graph;
-use crate::index::NodeId;
+use crate::index::{NodeId, StateId};
 use crate::network::Network;
 pub use block::{Block, Instruction, MINUS_ONE, ONE, Operation, SHIFT};
 use elimination::Elimination;
+pub use jumps::Jumps;
 pub use routine::{Inputs, Routine};
 use simplify::simplify;
 
@@ -79,7 +81,11 @@ impl Equations {
         let mut algebraic: Vec<bool> = network.states.iter().map(|state| state.algebraic).collect();
         algebraic.resize(rates.len(), false);
         elimination::match_residuals(&network.graph, &mut rates, &algebraic);
-        Self { rates: Formulas::new(&network.graph, &rates, rates.len()), algebraic }
+        let poles = network.poles(StateId::all(network.states.len()));
+        let fenced = network.graph.fenced(&rates, &poles);
+        let (graph, rates) =
+            fenced.as_ref().map_or((&network.graph, &rates), |own| (&own.0, &own.1));
+        Self { rates: Formulas::new(graph, rates, rates.len()), algebraic }
     }
 
     /// `None` if a factorisation would take more than `limit` multiply-adds.

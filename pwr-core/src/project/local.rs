@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::basis::{Basis, IndexSet, MultiIndex};
-use crate::graph::{Graph, Node};
+use crate::graph::{Bits, Graph, Node};
 use crate::index::{NodeId, StateId, SubsystemId, VariableId};
 use crate::network::Network;
 use crate::plan::Plan;
@@ -52,9 +52,18 @@ pub struct Local {
 impl Local {
     /// Cuts out `results` for the subsystem with the states `own`.
     pub fn new(network: &Network, results: &[NodeId], own: &[StateId], basis: &Basis) -> Self {
+        Self::cut(network, (&network.graph, results), own, basis)
+    }
+
+    fn cut(
+        network: &Network,
+        (graph, results): (&Graph, &[NodeId]),
+        own: &[StateId],
+        basis: &Basis,
+    ) -> Self {
         let mut rows = Numbering::starting_with(own);
         let mut axes = Numbering::starting_with(basis.variables());
-        let (graph, results) = network.graph.extract(results, |leaf| match leaf {
+        let (graph, results) = graph.extract(results, |leaf| match leaf {
             Node::State(state) => Node::State(StateId::new(rows.number(state))),
             Node::Variable(variable) => Node::Variable(VariableId::new(axes.number(variable))),
             other => other,
@@ -84,7 +93,30 @@ impl Local {
         let own = plan.partition.members(subsystem);
         let rates: Vec<NodeId> =
             own.iter().map(|state| network.states[state.index()].rate).collect();
-        Self::new(network, &rates, own, plan.basis(subsystem))
+        let basis = plan.basis(subsystem);
+        // Newton's method must see where a residual ends, so only plain rates are continued past that.
+        if own.iter().any(|state| network.states[state.index()].algebraic) {
+            return match network.graph.fenced(&rates, &network.poles(own.iter().copied())) {
+                Some((graph, rates)) => Self::cut(network, (&graph, &rates), own, basis),
+                None => Self::new(network, &rates, own, basis),
+            };
+        }
+        let local = Self::new(network, &rates, own, basis);
+        match local.graph.continued_below_zero(&local.results) {
+            Some((graph, results)) => Self { graph, results, ..local },
+            None => local,
+        }
+    }
+
+    /// The same with every variable but those of `keep` held at zero, its mean.
+    pub fn holding_all_but(&self, keep: &[VariableId]) -> Self {
+        let (graph, results) = self.graph.extract(&self.results, |leaf| match leaf {
+            Node::Variable(axis) if !keep.contains(&self.axes[axis.index()]) => {
+                Node::Constant(Bits::new(0.0))
+            }
+            other => other,
+        });
+        Self { graph, results, ..self.clone() }
     }
 
     /// The states of other subsystems that the formulas read.

@@ -100,7 +100,7 @@ impl Interpreter<'_> {
         let operand = self.node(operand)?;
         let node = self.graph.unary(operation, operand);
         if operation.switches() && !self.graph.dependence(node).is_certain() {
-            self.warn_of_switch(operation.name());
+            self.warn_of_switch(node, operation.name());
         }
         Ok(self.formula(node, Kind::Float))
     }
@@ -114,7 +114,7 @@ impl Interpreter<'_> {
         let (left, right) = (self.node(left)?, self.node(right)?);
         let node = self.graph.binary(operation, left, right);
         if operation.switches() && !self.graph.dependence(node).is_certain() {
-            self.warn_of_switch(if compares { "if" } else { operation.name() });
+            self.warn_of_switch(node, if compares { "if" } else { operation.name() });
         }
         Ok(self.formula(node, kind))
     }

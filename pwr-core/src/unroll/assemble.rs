@@ -58,6 +58,8 @@ impl Interpreter<'_> {
             graph: mem::take(&mut self.graph),
             warnings: mem::take(&mut self.warnings),
             switch_warnings: mem::take(&mut self.switch_warnings),
+            file: self.model.file.clone(),
+            jump_lines: mem::take(&mut self.jump_lines),
             ..network
         })
     }

@@ -34,11 +34,12 @@ impl Data {
         serde_json::from_str(text.trim_start_matches('\u{feff}'))
     }
 
-    /// The value as a number.
+    /// The value as a number. Many tools put numbers in quotes.
     pub fn number(&self) -> Option<f64> {
         match *self {
             Self::Integer(value) => Some(value as f64),
             Self::Number(value) => Some(value),
+            Self::Text(ref text) => text.trim().parse().ok(),
             _ => None,
         }
     }
@@ -48,6 +49,9 @@ impl Data {
         match *self {
             Self::Integer(value) => Some(value),
             Self::Number(value) if value.fract() == 0.0 => Some(value as i128),
+            Self::Text(ref text) => {
+                text.trim().parse().ok().or_else(|| Self::Number(self.number()?).integer())
+            }
             _ => None,
         }
     }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::rc::Rc;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::error::{Mistake, Outcome, Stop, UnrollError};
 use super::journal::Journal;
@@ -13,6 +13,7 @@ use super::shim::Shim;
 use super::table::Lookups;
 use super::value::{Cells, Shape, Value};
 use crate::graph::Graph;
+use crate::index::NodeId;
 use crate::syntax::{ExpressionId, Model, SpanId};
 
 /// Expressions, calls and iterators may nest this deep.
@@ -45,6 +46,7 @@ pub struct Interpreter<'a> {
     pub panic: Option<SpanId>,
     pub warnings: Vec<String>,
     pub switch_warnings: Vec<String>,
+    pub jump_lines: FxHashMap<NodeId, u32>,
     mistakes: Vec<Mistake>,
     blamed: FxHashSet<SpanId>,
     warned_lines: FxHashSet<u32>,
@@ -70,6 +72,7 @@ impl<'a> Interpreter<'a> {
             panic: None,
             warnings: Vec::new(),
             switch_warnings: Vec::new(),
+            jump_lines: FxHashMap::default(),
             mistakes: Vec::new(),
             blamed: FxHashSet::default(),
             warned_lines: FxHashSet::default(),
@@ -169,11 +172,14 @@ impl<'a> Interpreter<'a> {
         self.warnings.extend(warning);
     }
 
-    /// Warns that an uncertain value passes through a kink or a jump.
-    pub fn warn_of_switch(&mut self, operation: &str) {
+    /// Warns that an uncertain value passes through a kink or a jump at `node`, and notes its line.
+    pub fn warn_of_switch(&mut self, node: NodeId, operation: &str) {
+        if self.graph.node(node).is_jump() && self.graph.dependence(node).states {
+            self.jump_lines.entry(node).or_insert(self.model.lines[self.span.index()]);
+        }
         let warning = self.located_once(format_args!(
             "`{operation}` of an uncertain value is not smooth, so the expansion converges slowly; \
-             give a tolerance, or use a smooth blend such as `tanh`"
+             use a smooth blend such as `tanh`, or let the method `pwr` choose its own route"
         ));
         self.switch_warnings.extend(warning);
     }

@@ -36,7 +36,7 @@ pub fn emit(network: Option<&Network>) -> TokenStream {
     }
     let Emitter { functions, entries, .. } = emitter;
     quote! {
-        use ::pwr_runtime::__private::lanes::*;
+        use super::__runtime::lanes::*;
 
         pub(super) static ALL: &[Generated] = &[#(#entries),*];
 

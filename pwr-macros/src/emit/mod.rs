@@ -6,6 +6,7 @@ mod load;
 mod plain;
 
 use proc_macro2::TokenStream;
+use pwr_core::data::Source;
 use pwr_core::network::Network;
 use pwr_core::plan::Plan;
 use quote::{ToTokens, quote};
@@ -21,10 +22,10 @@ pub fn model(
     network: Option<&Network>,
     plan: Option<&Plan>,
 ) -> TokenStream {
-    let options = &parsed.model.options;
+    let (options, runtime) = (&parsed.model.options, &parsed.runtime);
     let kernels = kernels::emit(network.zip(plan), options.quadrature_level);
     let lanes = lanes::emit(network);
-    let check = options.check.then(check);
+    let check = options.check.then(|| check(parsed));
     let definition = definition(parsed, files);
     let loaders =
         parsed.loadable.iter().map(|&record| load::implementation(parsed.model.record(record)));
@@ -32,7 +33,7 @@ pub fn model(
     let additions = quote! {
         /// This model, ready to be solved.
         #[allow(dead_code)]
-        pub fn model() -> ::pwr_runtime::Model {
+        pub fn model() -> #runtime::Model {
             __pwr::DEFINITION.model()
         }
 
@@ -40,7 +41,7 @@ pub fn model(
         #[allow(unused, clippy::all, clippy::pedantic)]
         mod __pwr {
             use super::*;
-            use ::pwr_runtime::__private as __runtime;
+            use #runtime::__private as __runtime;
 
             pub(super) static DEFINITION: __runtime::Definition = #definition;
             #equations
@@ -65,9 +66,10 @@ pub fn placeholder(parsed: &Parsed) -> TokenStream {
     let has_model =
         |item: &Item| matches!(item, Item::Fn(function) if function.sig.ident == "model");
     let is_taken = parsed.module.content.iter().flat_map(|(_, items)| items).any(has_model);
+    let runtime = &parsed.runtime;
     let function = quote! {
         /// This model has mistakes.
-        pub fn model() -> ::pwr_runtime::Model {
+        pub fn model() -> #runtime::Model {
             ::core::unreachable!()
         }
     };
@@ -77,13 +79,19 @@ pub fn placeholder(parsed: &Parsed) -> TokenStream {
 }
 
 /// The test that `cargo test` runs in the user's crate.
-fn check() -> TokenStream {
+fn check(parsed: &Parsed) -> TokenStream {
+    let (model, runtime) = (&parsed.model, &parsed.runtime);
+    let lacks_data = model.data.is_some() && model.options.data.is_none();
+    let ignored = lacks_data.then(
+        || quote!(#[ignore = "the model gets its data at start-up; run `verify --data FILE`"]),
+    );
     quote! {
         #[cfg(test)]
         #[::core::prelude::v1::test]
+        #ignored
         #[allow(unnameable_test_items)]
         fn pwr_check() {
-            ::pwr_runtime::__private::check(model());
+            #runtime::__private::check(model());
         }
     }
 }
@@ -99,6 +107,8 @@ fn extended(parsed: &Parsed, additions: TokenStream) -> syn::ItemMod {
 fn definition(parsed: &Parsed, files: &Files) -> TokenStream {
     let syntax = serde_json::to_string(&parsed.model).expect("a model holds only plain data");
     let data = optional(files.data_source.as_ref().map(load::source));
+    let is_folder = matches!(files.data_source, Some(Source::Folder(..)));
+    let package = optional(is_folder.then(|| quote!(::core::env!("CARGO_MANIFEST_DIR"))));
     let plan = optional(files.plan_file.as_ref().map(included));
     let t_end = optional(
         parsed
@@ -121,6 +131,7 @@ fn definition(parsed: &Parsed, files: &Files) -> TokenStream {
         __runtime::Definition {
             syntax: #syntax,
             data: #data,
+            package: #package,
             plan: #plan,
             t_end: #t_end,
             times: #times,

@@ -9,7 +9,7 @@ use syn::{Expr, LitStr, MetaNameValue, Token};
 
 use super::Parser;
 
-const NAMES: [&str; 10] = [
+const NAMES: [&str; 11] = [
     "order",
     "neighbor_order",
     "t_end",
@@ -20,6 +20,7 @@ const NAMES: [&str; 10] = [
     "plan",
     "check",
     "check_tolerance",
+    "crate",
 ];
 
 /// The arguments that are needed as tokens. Their values are in the model's options.
@@ -31,6 +32,27 @@ pub struct Arguments {
     pub t_end: Option<Expr>,
     /// `times`, if it reads outside code and is left to rustc.
     pub times: Option<Expr>,
+}
+
+/// The path of `pwr-runtime` in the user's crate, as the argument `crate` gives it.
+pub fn runtime_path(arguments: &TokenStream) -> syn::Path {
+    let list = Punctuated::<MetaNameValue, Token![,]>::parse_terminated.parse2(arguments.clone());
+    let given = list.into_iter().flatten().find(|argument| argument.path.is_ident("crate"));
+    given.and_then(|own| path_in(&own.value)).unwrap_or_else(|| syn::parse_quote!(::pwr_runtime))
+}
+
+/// A path, in quotes or not, that means the same in every module.
+fn path_in(value: &Expr) -> Option<syn::Path> {
+    let tokens = value.to_token_stream();
+    let quoted = syn::parse2::<LitStr>(tokens.clone());
+    let mut path: syn::Path =
+        quoted.map_or_else(|_| syn::parse2(tokens), |text| text.parse()).ok()?;
+    match path.segments.first()?.ident.to_string().as_str() {
+        "self" | "super" => return None,
+        "crate" | "$crate" => {}
+        _ => path.leading_colon = Some(Default::default()),
+    }
+    Some(path)
 }
 
 /// An argument's value is not known at build time.
@@ -109,6 +131,10 @@ impl Parser<'_> {
                         && times.last().is_some_and(is_positive)
                 },
             )?,
+            "crate" if path_in(value).is_some() => {}
+            "crate" => self
+                .report
+                .add(value, "expected the name of the dependency, or a path from `crate`"),
             "data" => (options.data, arguments.data) = self.file_name(value).unzip(),
             _ => (options.plan, arguments.plan) = self.file_name(value).unzip(),
         }

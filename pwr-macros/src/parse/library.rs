@@ -25,7 +25,17 @@ macro_rules! named {
     ($owner:ident: $($name:ident)*) => { [$((stringify!($name), $owner::$name)),*] };
 }
 
-pub fn resolve(names: &[&str]) -> Option<Library> {
+/// `runtime` is the path of `pwr-runtime`.
+pub fn resolve(names: &[&str], runtime: &[String]) -> Option<Library> {
+    if let [path @ .., "series", name] = names
+        && path == runtime
+    {
+        return match *name {
+            "linear" => Some(Library::Series(Interpolation::Linear)),
+            "steps" => Some(Library::Series(Interpolation::Steps)),
+            _ => None,
+        };
+    }
     let names = match names {
         ["std" | "core" | "alloc", rest @ ..] => rest,
         _ => names,
@@ -50,8 +60,6 @@ pub fn resolve(names: &[&str]) -> Option<Library> {
         }
         ["Vec", "new" | "with_capacity"] => Some(Library::EmptyVector),
         ["Vec" | "String", "from"] => method("into"),
-        ["pwr_runtime", "series", "linear"] => Some(Library::Series(Interpolation::Linear)),
-        ["pwr_runtime", "series", "steps"] => Some(Library::Series(Interpolation::Steps)),
         ["array", "from_fn"] => Some(Library::FromFunction),
         ["iter", "once"] => Some(Library::Once),
         ["iter", "repeat" | "repeat_n"] => Some(Library::Repeat),

@@ -1,5 +1,6 @@
 //! The macros of the standard library that a model may use.
 
+use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use pwr_core::syntax::{Expression, ExpressionId, Literal};
 use syn::parse::ParseStream;
 use syn::punctuated::Punctuated;
@@ -11,6 +12,14 @@ use super::names::segments;
 impl Parser<'_> {
     pub(super) fn macro_call(&mut self, call: &Macro) -> ExpressionId {
         let name = segments(&call.path).pop().unwrap_or_default();
+        if has_cfg(call.tokens.clone()) && !name.contains("print") {
+            return self.reject(
+                &call.path,
+                format!(
+                    "a model cannot see `#[cfg]` inside `{name}!`; put it on a whole statement"
+                ),
+            );
+        }
         let read =
             match name.trim_start_matches("debug_") {
                 "vec" => self.vector(call),
@@ -43,11 +52,7 @@ impl Parser<'_> {
 
     fn matches(&mut self, call: &Macro) -> Option<ExpressionId> {
         let parts = |input: ParseStream<'_>| {
-            Ok((
-                input.parse::<Expr>()?,
-                input.parse::<Token![,]>()?,
-                input.parse::<proc_macro2::TokenStream>()?,
-            ))
+            Ok((input.parse::<Expr>()?, input.parse::<Token![,]>()?, input.parse::<TokenStream>()?))
         };
         let (subject, _, pattern) = call.parse_body_with(parts).ok()?;
         let mut pattern: Vec<_> = pattern.into_iter().collect();
@@ -95,4 +100,16 @@ impl Parser<'_> {
 fn arguments(call: &Macro) -> Option<Vec<Expr>> {
     let list = call.parse_body_with(Punctuated::<Expr, Token![,]>::parse_terminated);
     Some(list.ok()?.into_iter().collect())
+}
+
+/// Whether some tokens hold a `#[cfg(…)]`.
+fn has_cfg(tokens: TokenStream) -> bool {
+    tokens.into_iter().any(|token| match token {
+        TokenTree::Group(group) => {
+            let first: Vec<TokenTree> = group.stream().into_iter().take(2).collect();
+            let is_attribute = matches!(&first[..], [TokenTree::Ident(name), TokenTree::Group(_)] if name == "cfg");
+            (is_attribute && group.delimiter() == Delimiter::Bracket) || has_cfg(group.stream())
+        }
+        _ => false,
+    })
 }

@@ -27,7 +27,7 @@ use quote::ToTokens;
 use syn::{Item, ItemMod, parse_quote};
 
 use crate::report::Report;
-pub use arguments::Arguments;
+pub use arguments::{Arguments, runtime_path};
 use names::{Body, Declaration, Meaning, Scope};
 pub use outside::from_child_module;
 
@@ -37,6 +37,8 @@ pub struct Parsed {
     pub module: ItemMod,
     pub model: Model,
     pub arguments: Arguments,
+    /// The path of `pwr-runtime`.
+    pub runtime: syn::Path,
     /// A closure for each use of outside code, by `OutsideId`.
     pub shims: Vec<TokenStream>,
     /// The module's types that can be built from data.
@@ -46,6 +48,8 @@ pub struct Parsed {
 struct Parser<'a> {
     report: &'a mut Report,
     model: Model,
+    /// The segments of the path of `pwr-runtime`.
+    runtime: Vec<String>,
     /// The module's own names.
     globals: Scope,
     declarations: Vec<Declaration>,
@@ -78,9 +82,11 @@ pub fn parse(arguments: TokenStream, item: TokenStream, report: &mut Report) -> 
         records: vec![Record::option()],
         ..Model::default()
     };
+    let runtime = runtime_path(&arguments);
     let mut parser = Parser {
         report,
         model,
+        runtime: names::segments(&runtime),
         globals: Scope::new(),
         declarations: Vec::new(),
         body: Body::default(),
@@ -99,7 +105,7 @@ pub fn parse(arguments: TokenStream, item: TokenStream, report: &mut Report) -> 
         parser.nameable.iter().copied().filter(|&record| parser.is_loadable(record)).collect();
     let Parser { mut model, shims, report, .. } = parser;
     (model.file, model.lines) = report.locations();
-    Some(Parsed { module, model, arguments, shims, loadable })
+    Some(Parsed { module, model, arguments, runtime, shims, loadable })
 }
 
 impl Parser<'_> {

@@ -281,7 +281,7 @@ impl Parser<'_> {
                     .position(|variant| variant.name == name)?;
                 Some(Resolved::Record(record, Some(variant)))
             }
-            _ => library::resolve(names).map(Resolved::Library),
+            _ => library::resolve(names, &self.runtime).map(Resolved::Library),
         }
     }
 

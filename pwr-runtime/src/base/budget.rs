@@ -69,8 +69,12 @@ pub(crate) enum Shortfall {
     Degree,
     /// The bases are good enough, but a sample contradicts them.
     Contradicted,
-    /// The error of integration leaves no room for that of sampling.
+    /// Most of the error is from integration.
     Integration,
+    /// The solve that should have measured that has failed.
+    Unmeasured,
+    /// The model fails at some of the points that check the result.
+    Unsolvable,
     /// An output is infinite or NaN at some points.
     NotFinite,
     /// There are as many points as a sequence has.
@@ -119,12 +123,19 @@ impl Shortfall {
             Self::Contradicted => {
                 "a sample of the model did not confirm the expansion; ask for less".to_owned()
             }
+            Self::Integration if settings.max_sweeps.is_some() => {
+                "most of the error is from unfinished sweeps; raise --max-sweeps, or leave it out".to_owned()
+            }
             Self::Integration if settings.rtol.or(settings.atol).is_some() => {
-                "the error of integration alone is too large; lower --rtol and --atol, or leave them out".to_owned()
+                "most of the error is from integration; lower --rtol and --atol, or leave them out".to_owned()
             }
             Self::Integration => {
-                "the error of integration alone is too large, even close to rounding; shorten the run".to_owned()
+                "most of the error is from integration, and shorter steps do not cure that, as in chaos; shorten the run".to_owned()
             }
+            Self::Unmeasured => {
+                "the error of integration is not known, since a more accurate solve fails; smooth any switch on a state, or shorten the run".to_owned()
+            }
+            Self::Unsolvable => "the model fails at some points; narrow its distributions".to_owned(),
             Self::NotFinite => {
                 "an output is not finite at some points; mend its formula, or leave it out with --only".to_owned()
             }

@@ -3,11 +3,17 @@
 use std::path::PathBuf;
 
 use pwr_core::data::DataError;
+use pwr_core::graph::Graph;
+use pwr_core::index::NodeId;
 use pwr_core::limits::TooLarge;
+use pwr_core::network::Network;
 use pwr_core::unroll::UnrollError;
 
 use crate::model::ModelError;
 use crate::numerics::integrate::{Failure, Fault};
+
+/// The subsystem of a failure at a point.
+pub(crate) const WHOLE_MODEL: &str = "whole model";
 
 /// Where and when a solve stopped.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,11 +25,19 @@ pub struct Place {
     pub state: String,
     /// The time.
     pub time: f64,
+    /// Sentences that follow the message, each after a full stop.
+    pub(crate) advice: String,
+}
+
+impl Place {
+    pub(crate) fn new(subsystem: &str, state: String, time: f64) -> Self {
+        Self { subsystem: subsystem.to_owned(), state, time, advice: String::new() }
+    }
 }
 
 impl std::fmt::Display for Place {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let time = pwr_core::graph::Graph::display_number(self.time);
+        let time = Graph::display_number(self.time);
         write!(formatter, "`{}` in subsystem `{}` at t = {time}", self.state, self.subsystem)
     }
 }
@@ -46,17 +60,30 @@ pub enum Error {
 
     /// A rate is infinite or NaN.
     #[error(
-        "the rate of {0} is not finite; look for a division by zero, or the root or logarithm of a negative number. \
-         A normal parameter takes values of both signs: LogNormal or TruncatedNormal keeps it positive"
+        "the rate of {} is not finite; look for a division by zero, or the root or logarithm of a negative number{}", .0, .0.advice
     )]
     NonFinite(Place),
 
     /// The integrator's steps shrank to nothing.
     #[error(
-        "the step size collapsed on {0}; the solution probably grows without bound there, or slides along a switch. \
+        "the step size collapsed on {0}; the solution probably grows without bound there, or switches back and forth. \
          Shorten the run, narrow the distributions, or smooth the switch"
     )]
     StepCollapse(Place),
+
+    /// The rates on both sides of a switch drive the solution back to it.
+    #[error(
+        "{location}: by t = {} the solution slides along this switch, since the rates on both sides drive it back, \
+         and it would switch without end. Make the switch a steep ramp, as in `((limit - x) / 0.01).clamp(0.0, 1.0)`",
+        Graph::display_number(*time)
+    )]
+    #[non_exhaustive]
+    Sliding {
+        /// The file and the line of the switch.
+        location: String,
+        /// A time at which it slides.
+        time: f64,
+    },
 
     /// The sweeps over a window did not settle.
     #[error(
@@ -103,13 +130,15 @@ pub enum Error {
 
     /// The budget of time ended before there was any result.
     #[error(
-        "there was no result within the budget of {seconds} s; raise it with --max-seconds, or name no bases, \
-         or give a --tolerance, so that a cheaper route is taken"
+        "there was no result within the budget of {seconds} s; raise it with --max-seconds{}",
+        if *has_cheaper_route { ", or let the method `pwr` choose its route: name no bases, or give a --tolerance" } else { "" }
     )]
     #[non_exhaustive]
     OutOfTime {
         /// That budget.
         seconds: f64,
+        /// Whether the settings kept pwr from choosing the route.
+        has_cheaper_route: bool,
     },
 
     /// The run was interrupted before there was any result.
@@ -170,6 +199,11 @@ impl Error {
         ))
     }
 
+    pub(crate) fn sliding(network: &Network, jump: NodeId, time: f64) -> Self {
+        let line = network.jump_lines.get(&jump).map_or(String::new(), |line| format!(":{line}"));
+        Self::Sliding { location: format!("{}{line}", network.file), time }
+    }
+
     pub(crate) fn too_large(error: TooLarge) -> Self {
         Self::TooLarge(error.to_string())
     }
@@ -179,7 +213,7 @@ impl Error {
     }
 
     pub(crate) fn failed(failure: Failure, subsystem: &str, state: String) -> Self {
-        let place = Place { subsystem: subsystem.to_owned(), state, time: failure.time };
+        let place = Place::new(subsystem, state, failure.time);
         match failure.fault {
             Fault::NonFinite => Self::NonFinite(place),
             Fault::StepCollapse => Self::StepCollapse(place),

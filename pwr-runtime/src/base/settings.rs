@@ -111,6 +111,8 @@ pub(crate) struct Settings {
     pub times: Option<Vec<f64>>,
     pub rtol: Option<f64>,
     pub atol: Option<f64>,
+    pub max_step: Option<f64>,
+    pub stops: Vec<f64>,
     pub overrides: Vec<String>,
     pub data: Option<PathBuf>,
     pub samples: Option<usize>,
@@ -157,6 +159,11 @@ impl Settings {
             self.rtol != Some(0.0) || self.atol.is_some_and(|atol| atol > 0.0),
             "with rtol 0, give an atol above 0",
         )?;
+        require(
+            self.max_step.is_none_or(|step| step > 0.0),
+            "the longest step must be above zero",
+        )?;
+        require(self.stops.iter().all(is_time), "each stop must be a finite time, zero or more")?;
         require(self.subsystems != Some(0), "the number of subsystems must be 1 or more")?;
         require(
             self.subsystems.is_none() || self.partitioning != Some(Partitioning::Declared),

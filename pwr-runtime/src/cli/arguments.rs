@@ -103,12 +103,18 @@ pub(super) struct Arguments {
     /// The output times
     #[arg(long, value_name = "A,B,C", value_delimiter = ',', value_parser = trimmed_number, help_heading = "Time")]
     times: Option<Vec<f64>>,
-    /// The local error, relative to each state's spread [default: as the tolerance needs, or else 1e-6]
+    /// The local error, relative to each state's spread [default: as the tolerance needs, or else 1e-6 or less]
     #[arg(long, value_name = "E", help_heading = "Time")]
     rtol: Option<f64>,
     /// A further local error, in the states' units [default: 0]
     #[arg(long, value_name = "E", help_heading = "Time")]
     atol: Option<f64>,
+    /// The longest step, for narrow inputs that outside code hides
+    #[arg(long, value_name = "T", help_heading = "Time")]
+    max_step: Option<f64>,
+    /// End a step at these times, where such an input begins, ends or peaks
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',', value_parser = trimmed_number, help_heading = "Time")]
+    stops: Vec<f64>,
 
     /// Change a parameter, as in 'w1=Normal(1, 0.3)' or 'load[3]=0.5'; may be repeated
     #[arg(long, value_name = "NAME=VALUE", help_heading = "Inputs")]
@@ -201,6 +207,7 @@ impl Arguments {
             (self.samples, self.seed, self.threads);
         (settings.order, settings.neighbor_order, settings.reach) =
             (self.order, self.neighbor_order, self.reach);
+        (settings.max_step, settings.stops) = (self.max_step, self.stops.clone());
         (settings.t_end, settings.times) = (self.t_end, self.times.clone());
         (settings.rtol, settings.atol, settings.quadrature_level) =
             (self.rtol, self.atol, self.quadrature_level);

@@ -6,13 +6,14 @@ mod watch;
 
 use std::ffi::OsString;
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Arg, CommandFactory, FromArgMatches, Id};
 use rayon::ThreadPoolBuilder;
 
 use crate::base::error::Error;
+use crate::base::files::{Destination, unless_gone};
 use crate::model::Model;
 use crate::model::problem::Problem;
 use crate::model::selection::nearest;
@@ -82,8 +83,7 @@ fn list_models(models: &[Model], wanted: &str) -> ExitCode {
     );
     match wanted {
         "--help" | "-h" | "help" => {
-            print(&usage);
-            return ExitCode::SUCCESS;
+            return ExitCode::from(print(&usage).map_or(FAILED, |()| DONE));
         }
         _ if wanted.is_empty() || wanted.starts_with('-') => {
             eprintln!("error: name a model first\n\n{usage}")
@@ -100,8 +100,8 @@ fn run_as(name: String, model: Model, words: impl Iterator<Item = OsString>) -> 
     let arguments = match parse(name, words) {
         Ok(arguments) => arguments,
         Err(error) => {
-            let _ = error.print();
-            return ExitCode::from(if error.use_stderr() { WRONG_USAGE } else { DONE });
+            let status = error.print().or_else(unless_gone).map_or(FAILED, |()| DONE);
+            return ExitCode::from(if error.use_stderr() { WRONG_USAGE } else { status });
         }
     };
     ExitCode::from(act(&arguments, model).unwrap_or_else(|error| {
@@ -152,16 +152,17 @@ fn act(arguments: &Arguments, model: Model) -> Result<u8, Error> {
             let plan = with_progress(study, |study| study.plan())?;
             warn(plan.warnings());
             arguments.output.iter().try_for_each(|path| plan.save(path))?;
-            print(&if arguments.output.is_empty() { plan.to_json() } else { plan.to_string() });
+            let text = if arguments.output.is_empty() { plan.to_json() } else { plan.to_string() };
+            summarise(&text, arguments.output.iter())?;
             Ok(status(plan.tolerance_met()))
         }
         Action::Verify => {
             let verification = with_progress(study, |study| study.verify())?;
-            print(&verification.to_string());
+            print(&verification.to_string())?;
             Ok(if verification.passed() { DONE } else { FAILED })
         }
         Action::Explain => {
-            print(with_progress(study, |study| study.explain())?.trim_end());
+            print(with_progress(study, |study| study.explain())?.trim_end())?;
             Ok(DONE)
         }
     }
@@ -184,22 +185,33 @@ fn report(solution: &Solution, arguments: &Arguments) -> Result<(), Error> {
     if arguments.statistics || arguments.no_statistics {
         report = report.statistics(arguments.statistics);
     }
-    print(&report.to_string());
+    let printed = summarise(&report.to_string(), arguments.output.iter().chain(&arguments.save));
     warn(solution.warnings());
     // A file that fails must not cost the others.
     let saved = arguments.save.iter().map(|path| solution.save(path));
     let written: Vec<_> =
         saved.chain(arguments.output.iter().map(|path| report.save(path))).collect();
-    written.into_iter().collect()
+    written.into_iter().chain([printed]).collect()
 }
 
 fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
 }
 
-/// A reader that has gone away, as `head` does, is no failure.
-fn print(text: &str) {
-    let _ = writeln!(std::io::stdout(), "{text}");
+fn print(text: &str) -> Result<(), Error> {
+    writeln!(std::io::stdout(), "{text}")
+        .or_else(unless_gone)
+        .map_err(Error::file("standard output"))
+}
+
+/// Prints a summary of what was written to `paths`. Beside a stream it goes to standard error, since
+/// that may be standard output.
+fn summarise<'a>(text: &str, mut paths: impl Iterator<Item = &'a PathBuf>) -> Result<(), Error> {
+    if paths.any(|path| Destination::new(path).is_ok_and(|own| own.is_stream)) {
+        eprintln!("{text}");
+        return Ok(());
+    }
+    print(text)
 }
 
 fn program_name() -> String {

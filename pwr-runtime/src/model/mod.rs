@@ -3,6 +3,7 @@
 pub mod black_box;
 mod flat;
 mod plain;
+pub(crate) mod precision;
 pub mod private;
 pub(crate) mod problem;
 pub(crate) mod selection;
@@ -100,11 +101,6 @@ impl Model {
             .model()
     }
 
-    /// Whether the model has a `Data` struct and no file for it.
-    pub(crate) fn lacks_data(&self) -> bool {
-        matches!(private::bind(self, None, &[]), Err(ModelError::Unroll(UnrollError::MissingData)))
-    }
-
     /// The text of the plan file that the macro was given.
     pub(crate) fn plan(&self) -> Option<&'static str> {
         self.definition()?.plan
@@ -150,8 +146,15 @@ impl Bound {
         overrides: &[String],
         t_end: f64,
     ) -> Result<Self, ModelError> {
+        let mut new_files = Vec::new();
         let data = match (data, definition.data) {
-            (None, Some(source)) => Some(source().read(syntax)?),
+            (None, Some(source)) => {
+                let mut source = source();
+                if let Some(package) = definition.package {
+                    new_files = source.add_new_files(Path::new(package), syntax);
+                }
+                Some(source.read(syntax)?)
+            }
             (data, _) => data,
         };
         let inputs = unroll::Inputs {
@@ -161,6 +164,9 @@ impl Bound {
             outside: Some(definition.outside),
         };
         let mut network = unroll::unroll(syntax, &inputs)?;
+        network.warnings.extend(new_files.iter().map(|path| {
+            format!("`{}` is newer than this program, and was read at start-up; touch the model's source to compile it in", path.display())
+        }));
         // Integrals add nodes later, and must come out as they did at build time.
         if !network.observables.iter().any(|observable| observable.integral) {
             network.graph.shrink();

@@ -27,6 +27,8 @@ pub struct Definition {
     pub syntax: &'static str,
     /// The data file or folder.
     pub data: Option<fn() -> Source>,
+    /// Where the package was built, if that is a folder.
+    pub package: Option<&'static str>,
     /// The text of the plan file.
     pub plan: Option<&'static str>,
     /// The final time, if only rustc could evaluate it.

@@ -13,17 +13,11 @@ use crate::model::selection::Selection;
 use crate::model::timeline::Timeline;
 use crate::model::{Bound, Model};
 use crate::numerics::kernel::generated::Generated;
-use crate::solve::ensemble::Lanes;
-use crate::solve::scales::{Pilot, pilot};
-
-/// The default integration tolerance, relative to each state's spread.
-const RTOL: f64 = 1e-6;
+use crate::solve::ensemble::{Domain, Lanes};
+use crate::solve::pilot::{Pilot, pilot};
 
 /// The default number of equal intervals between output times.
 const INTERVALS: usize = 16;
-
-/// Unless it is measured what is needed, the local error is this share of a tolerance.
-const RTOL_SHARE: f64 = 1.0 / 30.0;
 
 /// The most numbers that the results of a run may hold.
 pub(crate) const MAX_RESULTS: usize = 1_000_000_000;
@@ -40,6 +34,7 @@ pub(crate) struct Problem {
     pub monitor: Monitor,
     pilot: Arc<OnceLock<Pilot>>,
     lanes: Arc<OnceLock<Lanes>>,
+    domain: Arc<OnceLock<Domain>>,
 }
 
 impl Problem {
@@ -52,8 +47,11 @@ impl Problem {
             &if model.assembly().is_some() { for_black_boxes(settings)? } else { settings.clone() };
         let bound = model.bind(settings.data.as_deref(), &settings.overrides, t_end)?;
         refuse_higher_index(&bound.network)?;
-        let timeline =
-            Timeline::new(&bound.network, output_times(model, settings, &bound.network, t_end))?;
+        let timeline = Timeline::new(
+            &bound.network,
+            settings,
+            output_times(model, settings, &bound.network, t_end),
+        )?;
         let selection = Selection::new(&bound.network, &settings.only)?;
         Ok(Self {
             model: model.clone(),
@@ -65,6 +63,7 @@ impl Problem {
             monitor,
             pilot: Arc::default(),
             lanes: Arc::default(),
+            domain: Arc::default(),
         })
     }
 
@@ -127,8 +126,14 @@ impl Problem {
         !self.settings.skip_check || self.aim.is_some()
     }
 
-    pub fn rtol(&self) -> f64 {
-        self.settings.rtol.or(self.aim.map(|aim| RTOL_SHARE * aim)).unwrap_or(RTOL)
+    /// Whether its states are smooth in the parameters, as far as the formulas tell. A narrow pulse at an
+    /// uncertain time is as bad as a switch.
+    pub fn is_smooth(&self) -> bool {
+        self.network().is_smooth() && !self.timeline.is_uncertain()
+    }
+
+    pub fn domain(&self) -> &Domain {
+        self.domain.get_or_init(|| Domain::of(self.network()))
     }
 
     /// The size of each state's spread, and then of each integral's.
@@ -138,11 +143,6 @@ impl Problem {
 
     pub fn pilot(&self) -> &Pilot {
         self.pilot.get_or_init(|| pilot(self))
-    }
-
-    /// The local error allowed in each state, and then in each integral.
-    pub fn accuracy(&self, rtol: f64) -> Vec<f64> {
-        self.scales().iter().map(|scale| self.settings.atol.unwrap_or(0.0) + rtol * scale).collect()
     }
 }
 

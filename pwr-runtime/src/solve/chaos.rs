@@ -15,10 +15,18 @@ use crate::assess::statistics::{Effort, Expansion, Measure, Moments, Observed};
 use crate::base::error::Error;
 use crate::base::settings::{Method, Relaxation};
 use crate::model::black_box::Boxed;
+use crate::model::precision::Precision;
 use crate::model::problem::{MAX_RESULTS, Problem};
+use crate::numerics::depth::Depth;
 use crate::results::solution::Stats;
 use crate::solve::pieces::{Collocated, Context, Projected, Subsystem};
 use crate::solve::relax::{Alone, PATIENCE, Stopped, Strategy, Windows, relax};
+
+/// A projected system that takes this many times the pilot's steps, and this many, has gone astray.
+const STRAY_STEPS: (usize, usize) = (40, 2_000);
+
+/// The local error allowed in each state, and for the first ones where that shrinks with them.
+pub(crate) type Allowance<'a> = (&'a [f64], &'a [Depth]);
 
 /// How to solve one plan.
 #[derive(Clone, Copy)]
@@ -27,13 +35,16 @@ pub(crate) struct Run<'a> {
     /// Whether subsystems are solved at nodes, and not projected.
     pub collocate: bool,
     pub relaxation: Relaxation,
-    pub rtol: f64,
+    pub precision: Precision,
     /// See [`Strategy::time_scale`].
     pub time_scale: f64,
     /// The run is cancelled if a piece takes more steps than this in one window.
     pub max_steps: Option<usize>,
     /// Whether pieces are merged as needed without a word, as they are to meet a tolerance.
     pub must_settle: bool,
+    /// Whether the problem differs from the one that other ranks hold, so that they cannot help.
+    #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
+    pub is_private: bool,
 }
 
 /// The expansion that a run found.
@@ -43,6 +54,7 @@ pub(crate) struct Solved {
     /// The model with a state for each part of an integral, if it has integrals.
     pub extended: Option<Network>,
     pub groups: Groups,
+    pub precision: Precision,
     /// For each subsystem, the steps of its piece and its [`Subsystem::cost`].
     pub work: Vec<(usize, f64)>,
     pub stats: Stats,
@@ -74,6 +86,7 @@ impl Solved {
             },
             extended: self.extended.clone(),
             groups: self.groups.clone(),
+            precision: self.precision,
             work: self.work.clone(),
             stats: Stats::default(),
             warnings: Vec::new(),
@@ -157,11 +170,18 @@ impl<'a> Run<'a> {
             problem,
             collocate: settings.method == Method::PwrCollocation,
             relaxation: settings.relaxation.unwrap_or_default(),
-            rtol: problem.rtol(),
+            precision: problem.precision(),
             time_scale: problem.pilot().time_scale,
             max_steps: None,
             must_settle: problem.aim.is_some(),
+            is_private: false,
         }
+    }
+
+    /// The same, given up where it takes far more steps than the model does.
+    pub fn unless_astray(self) -> Self {
+        let steps = self.problem.pilot().effort.map_or(0, |effort| effort.steps);
+        Self { max_steps: Some(STRAY_STEPS.0 * steps + STRAY_STEPS.1), ..self }
     }
 
     pub fn solve(self, plan: &Plan) -> Result<Solved, Error> {
@@ -176,8 +196,11 @@ impl<'a> Run<'a> {
         )
         .map_err(Error::too_large)?;
         let accuracy = self.accuracy(&system.network);
+        let (depths, states) =
+            (self.problem.depths(self.precision), self.problem.network().states.len());
+        let allowance = (&accuracy[..], &depths[..depths.len().min(states)]);
         let (groups, reports, mut stats) =
-            self.relax(&system, &accuracy, &mut *self.call_team(plan, &accuracy)?)?;
+            self.relax(&system, allowance, &mut *self.call_team(plan, allowance)?)?;
 
         let started = Instant::now();
         (stats.subsystems, stats.unknowns) = (plan.bases.len(), plan.unknowns());
@@ -207,6 +230,7 @@ impl<'a> Run<'a> {
             expansion: Expansion { plan: system.plan.into_owned(), times, coefficients },
             extended,
             groups,
+            precision: self.precision,
             work,
             stats,
             warnings,
@@ -217,10 +241,14 @@ impl<'a> Run<'a> {
     pub fn relax(
         self,
         system: &System<'_>,
-        accuracy: &[f64],
+        (accuracy, depths): Allowance<'_>,
         team: &mut dyn Team,
     ) -> Result<(Groups, Vec<Report>, Stats), Error> {
+        let level = self.problem.quadrature_level();
         let context = Context {
+            timeline: &self.problem.timeline.at_nodes(&system.network, &system.plan, level),
+            depths,
+            stride: self.precision.stride,
             problem: self.problem,
             network: &system.network,
             plan: &system.plan,
@@ -259,7 +287,7 @@ impl<'a> Run<'a> {
                 pieces,
                 &schedule,
                 team,
-                &problem.timeline,
+                context.timeline,
                 self.strategy(),
                 &problem.monitor,
             ) {
@@ -288,23 +316,24 @@ impl<'a> Run<'a> {
 
     /// Sets the other ranks to work on this solve, if there are any and it is relaxed.
     #[cfg(feature = "mpi")]
-    fn call_team(self, plan: &Plan, accuracy: &[f64]) -> Result<Box<dyn Team>, Error> {
-        match crate::solve::ranks::Ranks::running().filter(|_| self.relaxation != Relaxation::None)
+    fn call_team(self, plan: &Plan, allowance: Allowance<'_>) -> Result<Box<dyn Team>, Error> {
+        match crate::solve::ranks::Ranks::running()
+            .filter(|_| self.relaxation != Relaxation::None && !self.is_private)
         {
-            Some(ranks) => Ok(Box::new(ranks.order(self, plan, accuracy)?)),
+            Some(ranks) => Ok(Box::new(ranks.order(self, plan, allowance)?)),
             None => Ok(Box::new(Alone)),
         }
     }
 
     #[cfg(not(feature = "mpi"))]
-    fn call_team(self, _: &Plan, _: &[f64]) -> Result<Box<dyn Team>, Error> {
+    fn call_team(self, _: &Plan, _: Allowance<'_>) -> Result<Box<dyn Team>, Error> {
         Ok(Box::new(Alone))
     }
 
     /// The local error allowed in each state. The parts of an integral share its allowance.
     fn accuracy(self, extended: &Network) -> Vec<f64> {
         let network = self.problem.network();
-        let mut accuracy = self.problem.accuracy(self.rtol);
+        let mut accuracy = self.problem.accuracy(self.precision);
         let integrals = accuracy.split_off(network.states.len());
         for (field, whole) in
             extended.state_fields[network.state_fields.len()..].iter().zip(integrals)
@@ -322,7 +351,7 @@ impl<'a> Run<'a> {
         };
         // Where pieces can be merged, that is faster than a window with over two sweeps for each digit.
         let patience = if self.problem.model.assembly().is_none() {
-            (2.0 - 2.0 * self.rtol.log10()).clamp(10.0, 30.0) as usize
+            (2.0 - 2.0 * self.precision.rtol.log10()).clamp(10.0, 30.0) as usize
         } else {
             PATIENCE
         };

@@ -4,10 +4,10 @@ mod chaos;
 pub(crate) mod ensemble;
 mod groups;
 pub(crate) mod pieces;
+pub(crate) mod pilot;
 #[cfg(feature = "mpi")]
 pub(crate) mod ranks;
 pub(crate) mod relax;
-pub(crate) mod scales;
 mod team;
 
 pub(crate) use chaos::{Run, Solved};

@@ -151,11 +151,11 @@ impl<'a, S: Subsystem> Share<'a, S> {
             .flat_map(|(state, width)| std::iter::repeat_n(state, width))
             .nth(unknown)
             .unwrap_or(partition.members(ids[0])[0]);
-        let place = Place {
-            subsystem: partition.name(partition.owner(state)).to_owned(),
-            state: self.context.network.state_name(state),
+        let place = Place::new(
+            partition.name(partition.owner(state)),
+            self.context.network.state_name(state),
             time,
-        };
+        );
         Some(match (stopped, complaint) {
             (Stopped::Failed { .. }, Some(reason)) => Error::BlackBox { place, reason },
             (Stopped::Failed { failure, .. }, None) => {

@@ -4,5 +4,6 @@ pub(crate) mod decompose;
 mod estimator;
 pub(crate) mod methods;
 pub(crate) mod planning;
+pub(crate) mod precision;
 pub(crate) mod refine;
 mod sample;

@@ -147,7 +147,7 @@ impl Study {
 
     /// The local error of integration and relaxation, relative to each state's spread.
     ///
-    /// Default: what the tolerance needs, or else 1e-6.
+    /// Default: what the tolerance needs, or else 1e-6, or less where local errors add up.
     pub fn rtol(mut self, rtol: f64) -> Self {
         self.settings.rtol = Some(rtol);
         self
@@ -156,6 +156,19 @@ impl Study {
     /// A local error that is allowed on top of [`rtol`](Self::rtol), in the states' units. Default: 0.
     pub fn atol(mut self, atol: f64) -> Self {
         self.settings.atol = Some(atol);
+        self
+    }
+
+    /// The longest step of the integrators. It is for narrow inputs that outside code hides.
+    pub fn max_step(mut self, length: f64) -> Self {
+        self.settings.max_step = Some(length);
+        self
+    }
+
+    /// Times at which the integrators stop and start afresh: where an input that outside code hides
+    /// begins, ends or peaks. Those after the end of the run are passed over.
+    pub fn stops(mut self, times: impl IntoIterator<Item = f64>) -> Self {
+        self.settings.stops = times.into_iter().collect();
         self
     }
 
@@ -274,14 +287,19 @@ impl Study {
             pool.install(|| {
                 let problem = Problem::new(&self.model, &self.settings)?;
                 let monitor = problem.monitor.clone();
+                let has_cheaper_route = problem.settings.method == Method::Galerkin
+                    || (problem.settings.method == Method::Pwr
+                        && problem.aim.is_none()
+                        && !methods::is_free(&problem));
                 let result = work(problem);
                 // A strategy carries on after a solve has failed, for whatever cause.
                 match (monitor.stop(), result) {
                     (Some(Stop::Listener), _) => Err(Error::Cancelled),
                     (Some(Stop::Interrupt), Err(_)) => Err(Error::Interrupted),
-                    (Some(Stop::Deadline), Err(_)) => {
-                        Err(Error::OutOfTime { seconds: budget::seconds(&self.settings) })
-                    }
+                    (Some(Stop::Deadline), Err(_)) => Err(Error::OutOfTime {
+                        seconds: budget::seconds(&self.settings),
+                        has_cheaper_route,
+                    }),
                     (_, result) => result,
                 }
             })

@@ -16,3 +16,4 @@ mod random_networks;
 mod report;
 mod results;
 mod saved;
+mod time;

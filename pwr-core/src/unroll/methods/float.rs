@@ -1,5 +1,6 @@
 //! The methods of `f64`, in terms of the graph's operations.
 
+use std::cmp::Ordering;
 use std::f64::consts::{LN_2, LN_10, PI};
 
 use super::unsupported;
@@ -48,9 +49,7 @@ impl Interpreter<'_> {
             ("fract", []) => {
                 self.unary(Unary::Trunc, x).and_then(|whole| self.binary(Sub, x, &whole))
             }
-            ("clamp", [low, high]) => {
-                self.binary(Max, x, low).and_then(|raised| self.binary(Min, &raised, high))
-            }
+            ("clamp", [low, high]) => self.clamp(x, low, high),
             ("midpoint", [y]) => {
                 self.binary(Add, x, y).and_then(|sum| self.binary(Mul, &sum, &Number(0.5)))
             }
@@ -93,6 +92,19 @@ impl Interpreter<'_> {
             }
             power => self.binary(Binary::Pow, x, &power),
         }
+    }
+
+    /// `min` and `max` pass over a NaN, but `clamp` keeps it.
+    fn clamp(&mut self, x: &Value, low: &Value, high: &Value) -> Outcome<Value> {
+        if let (Some(low), Some(high)) = (low.as_number(), high.as_number())
+            && low.partial_cmp(&high).is_none_or(Ordering::is_gt)
+        {
+            return Err(self.panic());
+        }
+        let raised = self.binary(Binary::Max, x, low)?;
+        let clamped = self.binary(Binary::Min, &raised, high)?;
+        let is_number = self.binary(Binary::Equal, x, x)?;
+        Ok(self.choose(&is_number, &clamped, x))
     }
 
     fn logarithm(&mut self, x: &Value, scale: &Value) -> Outcome<Value> {

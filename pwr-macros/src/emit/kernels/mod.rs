@@ -39,7 +39,7 @@ struct Shape {
 pub fn emit(system: Option<(&Network, &Plan)>, quadrature_level: usize) -> TokenStream {
     let Some((network, plan)) = system else {
         return quote!(
-            pub(super) static ALL: &[::pwr_runtime::__private::kernel::Generated] = &[];
+            pub(super) static ALL: &[super::__runtime::kernel::Generated] = &[];
         );
     };
     let System { network, plan } = System::new(network, plan);
@@ -97,7 +97,7 @@ pub fn emit(system: Option<(&Network, &Plan)>, quadrature_level: usize) -> Token
 
     let operators = operators.items();
     quote! {
-        use ::pwr_runtime::__private::kernel::*;
+        use super::__runtime::kernel::*;
 
         pub(super) static ALL: &[Generated] = &[#(#entries),*];
 

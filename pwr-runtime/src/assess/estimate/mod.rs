@@ -1,9 +1,11 @@
 //! The error of an expansion. `docs/accuracy.md` says what is bounded and what is estimated.
 //!
 //! Two kinds of evidence are combined. The model itself, solved at a few points, shares nothing
-//! with the projection but is noisy. A solve on richer bases is sharp, but misses what both lack.
+//! with the projection but is noisy. A solve on richer bases is sharp, but misses what both lack. The
+//! error of [`integration`] is added to theirs.
 
 mod crossing;
+mod integration;
 mod residual;
 mod surrogate;
 mod warning;
@@ -13,17 +15,22 @@ use pwr_core::plan::Plan;
 
 use crate::assess::statistics::{Measure, Moments};
 use crate::base::settings::Relaxation;
+use crate::model::precision::Precision;
 use crate::model::problem::Problem;
 use crate::solve::{Run, Solved};
 use crate::strategy::planning::Planned;
 use crate::strategy::refine::enriched;
 pub(crate) use crossing::crossings;
+pub(crate) use integration::Integration;
 pub(crate) use residual::Residuals;
 pub(crate) use surrogate::Surrogate;
 pub(crate) use warning::{WARNING_LEVEL, diagnose};
 
 /// The number of points at which the plain function is integrated.
 const PLAIN_POINTS: usize = 20;
+
+/// They are integrated at least this accurately.
+const PLAIN_RTOL: f64 = 1e-5;
 
 /// After this many, it is known how accurately the others need to be integrated.
 const FIRST_POINTS: usize = 4;
@@ -63,12 +70,18 @@ impl Estimate {
 pub(crate) struct Errors(pub Vec<Vec<f64>>);
 
 impl Errors {
-    /// Adds the noise of sampled observables to the error `of` an output and a time.
-    pub fn new(moments: &[Moments], measure: &Measure, of: impl Fn(usize, usize) -> f64) -> Self {
+    /// Adds the noise of sampled observables and the `integration` to the error `of` an output and a time.
+    pub fn new(
+        moments: &[Moments],
+        measure: &Measure,
+        integration: &Integration,
+        of: impl Fn(usize, usize) -> f64,
+    ) -> Self {
         let at = |output: usize, time: usize| {
             let own = &moments[output];
             let error = of(output, time)
-                .hypot(own.noise.get(time).map_or(0.0, |noise| noise / measure.scales[output]));
+                .hypot(own.noise.get(time).map_or(0.0, |noise| noise / measure.scales[output]))
+                + integration.share(output, measure);
             if error.is_nan() || !(own.mean[time] + own.std[time]).is_finite() {
                 f64::INFINITY
             } else {
@@ -99,33 +112,43 @@ pub(crate) fn check(
     planned: &Planned,
     solved: &Solved,
     moments: &[Moments],
+    integration: &Integration,
 ) -> (Vec<Estimate>, Vec<String>) {
-    let rtol = problem.rtol().min(1e-5);
-    let mut residuals = Residuals::new(problem, moments, rtol);
+    let precision = integration.precision;
+    let mut residuals =
+        Residuals::new(problem, moments, precision.scaled((PLAIN_RTOL / precision.rtol).min(1.0)));
     residuals.sample(problem, solved, FIRST_POINTS);
-    residuals.loosen_and_sample(problem, solved, PLAIN_POINTS - FIRST_POINTS);
+    residuals.loosen_and_sample(
+        problem,
+        solved,
+        PLAIN_POINTS - FIRST_POINTS,
+        integration.amplification,
+    );
     let established = residuals.established();
     let rows = compared_times(&residuals, problem.timeline.outputs.len());
     let compare = || {
         let (fewer, own) = (problem.at_times(&rows), solved.at_times(&rows));
-        let richer = richer(&fewer, planned, &own, established)?;
+        let richer = richer(&fewer, planned, &own, established, integration.amplification)?;
         Some(own.errors(&fewer, &richer, &residuals.measure, f64::INFINITY))
     };
     let changes = (established <= EVIDENT).then(compare).flatten();
     if changes.is_none() && established <= EVIDENT {
         residuals.extend(problem, solved, FURTHER_POINTS);
     }
-    let known = Errors::new(moments, &residuals.measure, |output, time| {
+    let known = Errors::new(moments, &residuals.measure, integration, |output, time| {
         let change = changes
             .as_ref()
             .and_then(|changes| Some(changes[output][rows.binary_search(&time).ok()?]));
         residuals.finding(output, time).established().max(SAFETY * change.unwrap_or(0.0))
     });
     let mut warnings = residuals.warnings();
-    warnings.extend(diagnose(problem, solved, &residuals, &known, WARNING_LEVEL));
+    warnings.extend(diagnose(problem, solved, (&residuals, integration), &known, WARNING_LEVEL));
     let bound = |output: usize, time: usize| residuals.finding(output, time).likely_bound();
-    let errors =
-        if changes.is_some() { known } else { Errors::new(moments, &residuals.measure, bound) };
+    let errors = if changes.is_some() {
+        known
+    } else {
+        Errors::new(moments, &residuals.measure, integration, bound)
+    };
     warnings.extend(crossings(problem, &planned.plan));
     (errors.estimates(&residuals), warnings)
 }
@@ -143,7 +166,13 @@ fn compared_times(residuals: &Residuals, times: usize) -> Vec<usize> {
 }
 
 /// A solve on the next bases, unless it costs too much or fails. The error is about `expected`.
-fn richer(problem: &Problem, planned: &Planned, solved: &Solved, expected: f64) -> Option<Solved> {
+fn richer(
+    problem: &Problem,
+    planned: &Planned,
+    solved: &Solved,
+    expected: f64,
+    amplification: f64,
+) -> Option<Solved> {
     let plan = match planned.truncation {
         Some(truncation) => {
             let partition = planned.plan.partition.clone();
@@ -156,8 +185,9 @@ fn richer(problem: &Problem, planned: &Planned, solved: &Solved, expected: f64) 
     if cost > (AFFORDABLE_STEPS * plain_cost(problem)).max(ALWAYS_AFFORDABLE) {
         return None;
     }
-    let rtol = (expected / 5.0).clamp(problem.rtol().min(1e-3) / 10.0, 1e-3);
-    Run { relaxation: Relaxation::None, rtol, ..Run::of(problem) }.solve(&plan).ok()
+    let rtol = (expected / 5.0 / amplification).clamp(solved.precision.rtol.min(1e-3) / 10.0, 1e-3);
+    let precision = Precision { rtol, ..solved.precision };
+    Run { relaxation: Relaxation::None, precision, ..Run::of(problem) }.solve(&plan).ok()
 }
 
 /// Roughly how many nanoseconds the plain function takes, with the integrator's share.

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::surrogate::Surrogate;
 use crate::assess::statistics::{GROUPS, Measure, Moments, STANDARD_ERRORS};
+use crate::model::precision::Precision;
 use crate::model::problem::Problem;
 use crate::numerics::sampling::{Points, group_seed};
 use crate::numerics::simd::{LANES, Row, on_rows};
@@ -49,7 +50,7 @@ on_rows! {
 }
 
 /// What the sample says of one output at one time, in shares of the output's scale.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Finding {
     /// What the standard deviation lacks if the residual is orthogonal to the expansion.
     orthogonal: f64,
@@ -62,6 +63,14 @@ pub(crate) struct Finding {
 }
 
 impl Finding {
+    /// A check that could not run does not pass.
+    const UNKNOWN: Self = Self {
+        orthogonal: f64::INFINITY,
+        correction: f64::INFINITY,
+        resolved: f64::INFINITY,
+        noise: f64::INFINITY,
+    };
+
     /// The error that the sample shows beyond doubt.
     pub fn beyond_doubt(self) -> f64 {
         self.resolved
@@ -87,7 +96,7 @@ pub(crate) struct Residuals {
     /// With the sample's spread wherever the expansion has lost most of it.
     pub measure: Measure,
     moments: Vec<Moments>,
-    rtol: f64,
+    precision: Precision,
     times: usize,
     /// For each output at one time after another.
     sums: Vec<Sums>,
@@ -100,14 +109,15 @@ pub(crate) struct Residuals {
 }
 
 impl Residuals {
-    /// With no points yet. They will be integrated to `rtol`.
-    pub fn new(problem: &Problem, moments: &[Moments], rtol: f64) -> Self {
+    /// With no points yet. They will be integrated at `precision`, and keep any state that returns.
+    pub fn new(problem: &Problem, moments: &[Moments], precision: Precision) -> Self {
+        let follows = precision.follows || problem.pilot().small.may_return;
         let positions = moments.len() * problem.timeline.outputs.len();
         Self {
             clearance: f64::INFINITY,
             measure: Measure::of(problem, moments),
             moments: moments.to_vec(),
-            rtol,
+            precision: Precision { follows, ..precision },
             times: problem.timeline.outputs.len(),
             sums: vec![Sums::default(); positions],
             drawn: 0,
@@ -116,31 +126,44 @@ impl Residuals {
         }
     }
 
-    /// Integrates the user's plain function at `count` points.
+    /// Integrates the user's plain function at `count` points, unless the rates jump with the states.
+    /// diffsol could then step over the same band as it does on the bases, and the lanes would not.
     pub fn sample(&mut self, problem: &Problem, solved: &Solved, count: usize) {
-        self.add(problem, solved, count, &Solver::plain(problem, self.rtol));
+        let plain = Solver::plain(problem, self.precision);
+        self.add(
+            problem,
+            solved,
+            count,
+            &if problem.network().has_jumps() { plain.with_lanes() } else { plain },
+        );
     }
 
     /// Integrates the plain function at further points, no more accurately than the error so far asks.
-    pub fn loosen_and_sample(&mut self, problem: &Problem, solved: &Solved, count: usize) {
+    pub fn loosen_and_sample(
+        &mut self,
+        problem: &Problem,
+        solved: &Solved,
+        count: usize,
+        amplification: f64,
+    ) {
         let error =
             (0..self.moments.len()).map(|output| self.peak(output).powi(2)).fold(0.0, f64::max);
-        self.rtol = (error / 100.0).min(3e-5).max(self.rtol);
+        self.precision.rtol = (error / 100.0 / amplification).min(3e-5).max(self.precision.rtol);
         self.sample(problem, solved, count);
     }
 
     /// Integrates the model at further points, in SIMD lanes. Black boxes have none, and get fewer.
     pub fn extend(&mut self, problem: &Problem, solved: &Solved, count: usize) {
-        let solver = Solver::in_lanes(problem, self.rtol);
+        let solver = Solver::in_lanes(problem, self.precision);
         self.add(problem, solved, if solver.has_lanes() { count } else { count / 8 }, &solver);
     }
 
     pub fn finding(&self, output: usize, time: usize) -> Finding {
         let count = (self.drawn - self.failed) as f64;
-        if count < 3.0 {
-            return Finding { noise: f64::INFINITY, ..Finding::default() };
-        }
         let Sums { expansion, residual, product } = self.sums[output * self.times + time];
+        if count < 3.0 || !residual[1].is_finite() {
+            return Finding::UNKNOWN;
+        }
         let (scale, std) = (self.measure.scales[output], self.moments[output].std[time]);
         let [(offset, _), (bias, variance), (product, product_variance)] =
             [expansion, residual, product].map(|sums| moments(sums, count));
@@ -155,10 +178,12 @@ impl Residuals {
             let clear = corrections.iter().filter(|(_, sum, noise)| sum.abs() >= clearance * noise);
             clear.map(|(correction, ..)| correction.abs()).fold(0.0, f64::max) / scale
         };
+        // Nothing is known of the points that failed, so they count with a whole scale each.
+        let unknown = self.failed as f64 / self.drawn as f64;
         Finding {
             orthogonal: std_change(variance) / scale,
-            correction: largest(0.0),
-            resolved: largest(self.clearance),
+            correction: largest(0.0) + unknown,
+            resolved: largest(self.clearance) + unknown,
             noise: mean_noise.max(std_change(variance_noise)) / scale,
         }
     }
@@ -320,7 +345,7 @@ impl Residuals {
             let (own, time) = (&mut widened[position / self.times], position % self.times);
             let spread =
                 moments([expansion[0] + residual[0], expansion[1] + product[0]], count).1.sqrt();
-            if spread > 10.0 * self.rtol * own.mean[time].abs() {
+            if spread > 10.0 * self.precision.rtol * own.mean[time].abs() {
                 own.std[time] = own.std[time].max(0.5 * spread);
             }
         }

@@ -3,8 +3,12 @@
 use pwr_core::graph::Graph;
 use pwr_core::index::{StateId, VariableId};
 
-use super::{Errors, Residuals};
+use super::{Errors, Integration, Residuals};
+use crate::base::budget::Shortfall;
+use crate::base::error::Error;
+use crate::base::settings::Method;
 use crate::model::problem::Problem;
+use crate::results::solution::some_names;
 use crate::solve::Solved;
 
 /// Without a tolerance, an estimated error above this share of the peak std is warned of.
@@ -13,14 +17,11 @@ pub(crate) const WARNING_LEVEL: f64 = 2e-2;
 /// An expansion of degree three or more whose residual is above this has broken down.
 const BROKEN: f64 = 0.3;
 
-/// The most outputs that a warning names.
-const NAMED: usize = 3;
-
 /// The warning for the outputs whose error is above `level`.
 pub(crate) fn diagnose(
     problem: &Problem,
     solved: &Solved,
-    residuals: &Residuals,
+    (residuals, integration): (&Residuals, &Integration),
     errors: &Errors,
     level: f64,
 ) -> Option<String> {
@@ -34,30 +35,55 @@ pub(crate) fn diagnose(
         .min()?;
 
     let (network, selection) = (solved.network(problem), &problem.selection);
-    let name = |&output: &usize| {
-        format!("`{}`", selection.name(problem.network(), selection.outputs[output]))
-    };
-    let mut names = off.iter().take(NAMED).map(name).collect::<Vec<_>>().join(", ");
-    if off.len() > NAMED {
-        names += &format!(" and {} more", off.len() - NAMED);
-    }
+    let names = some_names(
+        off.iter().map(|&own| selection.name(problem.network(), selection.outputs[own])),
+    )?;
     let state = match selection.observable(selection.outputs[worst]) {
         Some(observable) => {
             network.graph.leaves([network.observables[observable].value]).0.first().copied()
         }
         None => Some(StateId::new(selection.outputs[worst])),
     };
+    let shortfall = match problem.monitor.stop() {
+        Some(_) if peak(worst).is_infinite() => {
+            Some(Shortfall::of(Error::Cancelled, &problem.monitor))
+        }
+        _ if residuals.has_failed() => Some(Shortfall::Unsolvable),
+        _ => integration.blame(peak(worst), &residuals.measure),
+    };
+    let off_by = format!("{names} may be off by about {:.1e} of the peak std", peak(worst));
+    if let Some(shortfall) = shortfall {
+        // The warning of a missed aim gives that reason itself.
+        return problem
+            .aim
+            .is_none()
+            .then(|| format!("{off_by}; {}", shortfall.reason(&problem.settings)));
+    }
     let cause = state.and_then(|state| cause(problem, solved, state, residuals.peak(worst)));
-    Some(format!(
-        "{names} may be off by about {:.1e} of the peak std, from t = {}. {}",
-        peak(worst),
-        Graph::display_number(problem.timeline.outputs[first]),
-        cause.unwrap_or("The order is too low: raise it, or give a tolerance".to_owned())
-    ))
+    let (cause, remedy) = cause.unwrap_or(("The order is too low".to_owned(), "raise it"));
+    let time = Graph::display_number(problem.timeline.outputs[first]);
+    Some(format!("{off_by}, from t = {time}. {cause}{}", advice(problem, remedy)))
 }
 
-/// The cause of a state's relative `residual`, unless it is just the order.
-fn cause(problem: &Problem, solved: &Solved, state: StateId, residual: f64) -> Option<String> {
+/// With a tolerance, the bases have grown as far as they could, and its own warning has the remedy.
+fn advice(problem: &Problem, remedy: &str) -> String {
+    match (problem.aim, problem.settings.method) {
+        (Some(_), _) => String::new(),
+        (None, Method::Pwr) => format!(": {remedy}, or give a tolerance"),
+        (None, _) if problem.model.assembly().is_some() => {
+            format!(": {remedy}, or use the method `qmc`")
+        }
+        (None, _) => format!(": {remedy}, or use the method `pwr` with a tolerance"),
+    }
+}
+
+/// The cause of a state's relative `residual` and its remedy, unless it is just the order.
+fn cause(
+    problem: &Problem,
+    solved: &Solved,
+    state: StateId,
+    residual: f64,
+) -> Option<(String, &'static str)> {
     let (network, expansion) = (solved.network(problem), &solved.expansion);
     let basis = expansion.plan.basis(expansion.plan.partition.owner(state));
     let order = basis.set().order();
@@ -76,18 +102,16 @@ fn cause(problem: &Problem, solved: &Solved, state: StateId, residual: f64) -> O
     if let Some((variable, neighbor)) =
         strongest_missing(problem, solved, state).filter(|_| edge < residual || edge.is_nan())
     {
-        return Some(format!(
-            "A distant parameter is missing: `{}` moves `{}`, but is not in the basis of `{}`. \
-             A higher order will not help: give a tolerance, or raise the reach",
+        let cause = format!(
+            "A distant parameter is missing, so a higher order will not help. `{}` moves `{}`, but is not in the basis of `{}`",
             network.variables[variable.index()].name,
             network.state_name(neighbor),
             network.state_name(state),
-        ));
+        );
+        return Some((cause, "raise the reach"));
     }
-    (order >= 3 && residual > BROKEN).then(|| {
-        "The expansion has broken down, as polynomial chaos does once the solution is no longer smooth in the parameters. \
-         Shorten the run, or use the method `qmc`".to_owned()
-    })
+    let cause = "The expansion has broken down, as polynomial chaos does once the solution is no longer smooth in the parameters";
+    (order >= 3 && residual > BROKEN).then(|| (cause.to_owned(), "shorten the run"))
 }
 
 /// Among the variables that the basis of `state` lacks, the one that moves an input the most.

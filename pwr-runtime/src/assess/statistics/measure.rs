@@ -17,6 +17,8 @@ const ROUNDING: f64 = 1e-10;
 #[derive(Clone, Debug)]
 pub(crate) struct Measure {
     pub scales: Vec<f64>,
+    /// Which outputs vary, but so little that the floor of their array is their scale.
+    pub is_floored: Vec<bool>,
 }
 
 /// The largest error of a result, and where it is.
@@ -43,9 +45,14 @@ impl Measure {
         outputs: impl Iterator<Item = usize>,
         moments: &[Moments],
     ) -> Self {
-        let peaks = moments.iter().map(Moments::peak_std);
-        let fields = outputs.map(|output| problem.selection.field(problem.network(), output));
-        let peaks: Vec<(usize, f64)> = fields.zip(peaks).collect();
+        let (network, pilot) = (problem.network(), problem.pilot());
+        let peak = |(output, moments): (usize, &Moments)| {
+            let has_vanished =
+                output < network.states.len() && pilot.vanished.binary_search(&output).is_ok();
+            let least = if has_vanished { pilot.scales[output] } else { 0.0 };
+            (problem.selection.field(network, output), moments.peak_std().max(least))
+        };
+        let peaks: Vec<(usize, f64)> = outputs.zip(moments).map(peak).collect();
         let mut widest: FxHashMap<usize, f64> = FxHashMap::default();
         for &(field, peak) in &peaks {
             widest.entry(field).and_modify(|widest| *widest = widest.max(peak)).or_insert(peak);
@@ -61,7 +68,12 @@ impl Measure {
                 1.0
             }
         };
-        Self { scales: peaks.iter().zip(moments).map(scale).collect() }
+        let is_floored =
+            |&(field, peak): &(usize, f64)| 0.0 < peak && peak < FIELD_FLOOR * widest[&field];
+        Self {
+            scales: peaks.iter().zip(moments).map(scale).collect(),
+            is_floored: peaks.iter().map(is_floored).collect(),
+        }
     }
 
     /// The error of one output at each time.

@@ -55,7 +55,9 @@ impl Subsystem for Boxed {
                 .into_iter()
                 .map(row)
                 .collect(),
-            step: assembly.step_over(context.problem.timeline.end()),
+            step: assembly
+                .step_over(context.timeline.end())
+                .min(context.timeline.longest_step(false)),
             complaint: Mutex::default(),
             part,
             grids,

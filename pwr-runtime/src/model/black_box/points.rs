@@ -8,8 +8,8 @@ use super::Boxed;
 use crate::base::error::Error;
 use crate::model::problem::Problem;
 use crate::solve::pieces::Context;
+use crate::solve::pilot::Pilot;
 use crate::solve::relax::{Alone, Finished, PATIENCE, Strategy, Windows, relax};
-use crate::solve::scales::Pilot;
 use crate::solve::{Groups, Share};
 
 /// The states at each output time.
@@ -25,7 +25,17 @@ pub(crate) fn solve_at(
         partition,
         pieces: Vec::new(),
     };
-    let context = Context { problem, network, plan: &plan, accuracy, max_steps: None };
+    let timeline = &problem.timeline;
+    let context = Context {
+        problem,
+        network,
+        plan: &plan,
+        timeline,
+        accuracy,
+        depths: &[],
+        stride: 1.0,
+        max_steps: None,
+    };
     let groups = Groups::of(&plan);
     let share = Share::<Boxed>::new(context, &groups, &mut Alone)?;
     let (schedule, wirings) = share.connect();
@@ -80,11 +90,5 @@ pub(crate) fn pilot(problem: &Problem, points: &[Vec<f64>]) -> Pilot {
         };
         scales = (0..states).map(scale).collect();
     }
-    Pilot {
-        scales,
-        path: Vec::new(),
-        time_scale: problem.timeline.end(),
-        effort: None,
-        has_lanes: false,
-    }
+    Pilot { scales, time_scale: problem.timeline.end(), ..Pilot::default() }
 }

@@ -131,7 +131,8 @@ square_operator!(Start<'_, '_, M>, 0);
 
 impl<M: Storage> NonLinearOp for Rates<'_, '_, M> {
     fn call_inplace(&self, values: &M::V, time: f64, rates: &mut M::V) {
-        self.0.ode.borrow_mut().rates(self.0.model_time(time), values.slice(), rates.slice_mut());
+        let (mut ode, time) = (self.0.ode.borrow_mut(), self.0.model_time(time));
+        self.0.control.rates(*ode, time, values.slice(), rates.slice_mut());
     }
 }
 

@@ -29,7 +29,9 @@ pub(super) struct BlockLu {
 }
 
 /// One block of each class that has the same number of them, in one matrix.
-struct Stack {
+///
+/// It is factored on one thread, since faer's own choice would make results depend on their number.
+pub(super) struct Stack {
     matrix: SparseColMat<usize, f64>,
     /// For each right-hand side, the unknown in each row. The first is that of the matrix.
     unknowns: Vec<Vec<usize>>,
@@ -142,6 +144,12 @@ impl BlockLu {
 }
 
 impl Stack {
+    /// The factors of any one `matrix`.
+    pub fn factored(matrix: SparseColMat<usize, f64>) -> Option<Self> {
+        let mut stack = Self::new(matrix.clone(), vec![(0..matrix.nrows()).collect()])?;
+        stack.factor(matrix.as_ref()).map(|()| stack)
+    }
+
     fn new(matrix: SparseColMat<usize, f64>, unknowns: Vec<Vec<usize>>) -> Option<Self> {
         let symbolic = factorize_symbolic_lu(matrix.symbolic(), Default::default()).ok()?;
         let needed = symbolic.factorize_numeric_lu_scratch::<f64>(Par::Seq, Default::default());
@@ -162,7 +170,7 @@ impl Stack {
             .map(drop)
     }
 
-    fn solve(&self, vector: &mut [f64]) {
+    pub fn solve(&self, vector: &mut [f64]) {
         let (sides, memory) = &mut *self.work.borrow_mut();
         for (side, unknowns) in self.unknowns.iter().enumerate() {
             sides

@@ -1,10 +1,8 @@
 //! Values of the algebraic unknowns that satisfy their equations.
 
-use faer::Col;
-use faer::linalg::solvers::Solve;
-use faer::sparse::linalg::solvers::Lu;
 use faer::sparse::{SparseColMat, Triplet};
 
+use super::blocks::Stack;
 use super::stiffness::norm;
 use super::{Control, Cursor, Failure, Fault, Ode, Span, worst};
 
@@ -19,6 +17,23 @@ const CONVERGED: f64 = 0.01;
 /// A step is damped until the next full step would be shorter. That test (Deuflhard's) is blind to
 /// the units of the equations.
 pub(crate) fn settle(
+    ode: &mut dyn Ode,
+    control: &Control,
+    cursor: &mut Cursor,
+    time: f64,
+) -> Result<(), Failure> {
+    // The guess may be of another size than the root, and so may the accuracy that suits it.
+    for _ in 0..MAX_ITERATIONS {
+        let current = control.at(&cursor.values);
+        settle_within(ode, &current, cursor, time)?;
+        if !control.has_outgrown(&current, &cursor.values) {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn settle_within(
     ode: &mut dyn Ode,
     control: &Control,
     cursor: &mut Cursor,
@@ -78,11 +93,11 @@ struct Newton<'a> {
 impl Newton<'_> {
     fn residual(&mut self, values: &[f64]) -> Vec<f64> {
         let mut rates = vec![0.0; values.len()];
-        self.ode.rates(self.time, values, &mut rates);
+        self.control.rates(self.ode, self.time, values, &mut rates);
         self.unknowns.iter().map(|&unknown| rates[unknown]).collect()
     }
 
-    fn factor(&mut self, values: &[f64]) -> Option<Lu<usize, f64>> {
+    fn factor(&mut self, values: &[f64]) -> Option<Stack> {
         let pattern = self.ode.pattern();
         let mut entries = vec![0.0; pattern.rows.len()];
         self.ode.jacobian(self.time, values, &self.control.accuracy, &mut entries);
@@ -95,7 +110,7 @@ impl Newton<'_> {
         };
         let triplets: Vec<_> = pattern.entries().zip(entries).filter_map(triplet).collect();
         let size = self.unknowns.len();
-        SparseColMat::try_new_from_triplets(size, size, &triplets).ok()?.sp_lu().ok()
+        Stack::factored(SparseColMat::try_new_from_triplets(size, size, &triplets).ok()?)
     }
 
     fn moved(&self, values: &[f64], step: &[f64], damping: f64) -> Vec<f64> {
@@ -107,6 +122,8 @@ impl Newton<'_> {
     }
 }
 
-fn solve(factors: &Lu<usize, f64>, residual: &[f64]) -> Vec<f64> {
-    factors.solve(Col::from_fn(residual.len(), |row| residual[row])).iter().copied().collect()
+fn solve(factors: &Stack, residual: &[f64]) -> Vec<f64> {
+    let mut step = residual.to_vec();
+    factors.solve(&mut step);
+    step
 }

@@ -5,15 +5,19 @@ mod blocks;
 mod concentration;
 mod consistent;
 mod pattern;
+mod relative;
 mod stepping;
 mod stiffness;
+
+use std::sync::Arc;
 
 use diffsol::{BdfState, FaerVec};
 
 use crate::base::progress::Monitor;
 pub(crate) use consistent::settle;
 pub(crate) use pattern::Pattern;
-pub(crate) use stepping::{DRIVEN_STEPS, MAX_STEPS, advance};
+pub(crate) use relative::{Followed, lifted};
+pub(crate) use stepping::{MAX_STEPS, advance};
 pub(crate) use stiffness::growth_rate;
 
 /// A system `y' = f(t, y)`, in which the rate of an algebraic unknown is a residual.
@@ -22,7 +26,12 @@ pub(crate) trait Ode {
     fn rates(&mut self, time: f64, values: &[f64], rates: &mut [f64]);
 
     /// Where the Jacobian may be non-zero. Only called once it is needed.
-    fn pattern(&mut self) -> std::sync::Arc<Pattern>;
+    fn pattern(&mut self) -> Arc<Pattern>;
+
+    /// The latest end of a step from `time` that still sees what its inputs do.
+    fn reach(&self, _time: f64) -> f64 {
+        f64::INFINITY
+    }
 
     /// Changes from an approximate Jacobian to the exact one, and tells whether it could. The pattern
     /// changes with it.
@@ -48,16 +57,21 @@ pub(crate) struct Control {
     pub states: usize,
     /// A further allowance in proportion to each unknown's size, where its spread is not known.
     pub relative: f64,
+    /// The unknowns whose accuracy shrinks with them.
+    pub followed: Vec<Followed>,
+    /// The unknowns under a root or a logarithm, each with its full accuracy.
+    pub rooted: Vec<(usize, f64)>,
     /// Which unknowns are algebraic. Empty if none is.
     pub algebraic: Vec<bool>,
     /// The end of the whole run.
     pub horizon: f64,
-    /// Whether the system reads the time. Its steps are then kept short enough to notice a pulse.
-    pub driven: bool,
+    /// No step is longer than this, or passes one of these ascending times.
+    pub longest_step: f64,
+    pub stops: Arc<[f64]>,
     /// How many explicit steps an implicit run costs, beyond that of a small system.
     pub implicit_surcharge: f64,
     /// If there are any, explicit steps go from one of these times to the next where they can.
-    pub stops: Vec<f64>,
+    pub schedule: Vec<f64>,
     /// The integration is cancelled if a span takes more steps than this.
     pub max_steps: Option<usize>,
     /// Is told of every step.
@@ -87,6 +101,9 @@ impl Span {
     /// Times closer than this, relative to their size, are one time.
     pub const RESOLUTION: f64 = 1e-13;
 
+    /// A step below this share of the time is not worth taking to reach a stop.
+    pub const SLIVER: f64 = 1e-11;
+
     pub fn instant(time: f64) -> Self {
         Self { start: time, end: time }
     }
@@ -101,6 +118,12 @@ impl Span {
         let margin = 2.0 * Self::RESOLUTION;
         time.min(self.end * (1.0 - margin)).max(self.start * (1.0 + margin) + 1e-100)
     }
+}
+
+/// The first of some ascending `times` that is clearly after `now`, or else infinity.
+pub(crate) fn next_after(times: &[f64], now: f64) -> f64 {
+    let passed = times.partition_point(|&time| time <= now * (1.0 + Span::SLIVER));
+    times.get(passed).copied().unwrap_or(f64::INFINITY)
 }
 
 /// Where an integration stands. A copy is a point to rewind to.

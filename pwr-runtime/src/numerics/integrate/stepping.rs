@@ -6,7 +6,7 @@ use super::adapter::{Dense, Equations, Slice, Sparse};
 use super::blocks::BlockLu;
 use super::concentration::Shape;
 use super::stiffness::spectral_radius;
-use super::{Control, Cursor, Failure, Fault, Ode, Span, Step, settle, worst};
+use super::{Control, Cursor, Failure, Fault, Ode, Span, Step, next_after, settle, worst};
 
 /// A pace of more steps than this over a span counts as a collapse.
 pub(crate) const MAX_STEPS: f64 = 5e6;
@@ -20,8 +20,8 @@ const STABILITY_LIMITED: f64 = 1.8;
 /// An implicit run on a small system costs about as much as this many explicit steps.
 const IMPLICIT_COST: f64 = 300.0;
 
-/// A system that reads the time takes at least this many explicit steps over the run.
-pub(crate) const DRIVEN_STEPS: f64 = 24.0;
+/// The first step that is tried is this part of the run.
+const FIRST_STEPS: f64 = 16.0;
 
 /// An approximate Jacobian is given up once Newton's method has failed this often in one span.
 const NEWTON_FAILURES: usize = 12;
@@ -42,36 +42,19 @@ pub(crate) fn advance(
     span: Span,
     observe: &mut dyn FnMut(&mut dyn Step),
 ) -> Result<usize, Failure> {
-    let mut run = Run { control, cursor, rest: span, steps: 0, observe };
-    if run.cursor.step == 0.0 {
-        run.cursor.step = control.horizon / 16.0;
+    if cursor.step == 0.0 {
+        cursor.step = control.horizon / FIRST_STEPS;
     }
-    if !run.cursor.stiff && control.algebraic.is_empty() {
-        let outcome = run.explicit(ode);
-        run.cursor.stiff = !run.is_done();
-        if outcome.is_err() && run.diagnose(ode).fault == Fault::NonFinite {
-            return Err(run.diagnose(ode));
+    let (mut rest, mut steps) = (span, 0);
+    loop {
+        let current = control.at(&cursor.values);
+        let mut run = Run { given: control, control: &current, cursor, rest, steps, observe };
+        run.go(ode)?;
+        if run.is_done() {
+            return Ok(run.steps);
         }
+        (rest, steps) = (run.rest, run.steps);
     }
-    // A history that no longer fits the inputs can stall the method, and a fresh start cures that.
-    let mut fresh_starts = 0;
-    while !run.is_done() {
-        if control.monitor.check().is_err() || run.is_spent() {
-            return Err(Failure::cancelled(run.rest.start));
-        }
-        if run.cursor.history.is_none() {
-            if fresh_starts == 2 {
-                return Err(run.diagnose(ode));
-            }
-            fresh_starts += 1;
-            settle(ode, control, run.cursor, run.rest.start)?;
-        }
-        if run.implicit(ode).is_err() {
-            run.cursor.history = None;
-            fresh_starts -= usize::from(ode.sharpen_jacobian() && fresh_starts > 0);
-        }
-    }
-    Ok(run.steps)
 }
 
 /// The integrator gave up. diffsol's own errors do not tell why, so the cause is sought afterwards.
@@ -84,6 +67,8 @@ impl From<DiffsolError> for Stalled {
 }
 
 struct Run<'a> {
+    /// As the caller gave it, and with the accuracies that suit the present values.
+    given: &'a Control,
     control: &'a Control,
     cursor: &'a mut Cursor,
     /// What is left of the span.
@@ -93,6 +78,48 @@ struct Run<'a> {
 }
 
 impl Run<'_> {
+    /// Steps until it [pauses](Self::pauses).
+    fn go(&mut self, ode: &mut dyn Ode) -> Result<(), Failure> {
+        if !self.cursor.stiff && self.control.algebraic.is_empty() {
+            let outcome = self.explicit(ode);
+            self.cursor.stiff = !self.pauses();
+            if outcome.is_err() && self.diagnose(ode).fault == Fault::NonFinite {
+                return Err(self.diagnose(ode));
+            }
+        }
+        // A history that no longer fits the inputs can stall the method, and a fresh start cures that.
+        let mut fresh_starts = 0;
+        while !self.pauses() {
+            if self.control.monitor.check().is_err() || self.is_spent() {
+                return Err(Failure::cancelled(self.rest.start));
+            }
+            if self.cursor.history.is_none() {
+                if fresh_starts == 2 {
+                    return Err(self.diagnose(ode));
+                }
+                fresh_starts += 1;
+                settle(ode, self.given, self.cursor, self.rest.start)?;
+            }
+            if self.implicit(ode).is_err() {
+                self.cursor.history = None;
+                fresh_starts -= usize::from(ode.sharpen_jacobian() && fresh_starts > 0);
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether it is done, or needs other accuracies.
+    fn pauses(&self) -> bool {
+        self.is_done() || self.given.has_outgrown(self.control, &self.cursor.values)
+    }
+
+    /// The time after the start of `span` at which the next step has to end, if that is before its end.
+    fn stop(&self, ode: &dyn Ode, span: Span) -> Option<f64> {
+        let now = self.rest.start;
+        let stop = next_after(&self.control.stops, now).min(ode.reach(now));
+        (stop < span.end * (1.0 - Span::SLIVER)).then_some(stop - span.start)
+    }
+
     fn is_done(&self) -> bool {
         self.rest.length() <= Span::RESOLUTION * self.rest.end
     }
@@ -104,23 +131,23 @@ impl Run<'_> {
     /// Steps to the end, or to where an implicit method would be cheaper.
     fn explicit(&mut self, ode: &mut dyn Ode) -> Result<(), Stalled> {
         let (span, start) = (self.rest, self.cursor.values.clone());
-        let longest =
-            if self.control.driven { self.control.horizon / DRIVEN_STEPS } else { f64::INFINITY };
         let problem = Equations::<Dense>::problem(ode, self.control, span, &start)?;
         let mut solver = problem.tsit45_solver(RkState::new_without_initialise(&problem)?)?;
         let mut buffer = solver.state().y.clone();
         let (mut first_rates, mut factor) = (Vec::new(), 1.0);
-        while !self.is_done() {
-            // Equal steps to the end leave no sliver there.
-            let (wanted, left) = (self.cursor.step.min(longest), span.length() - solver.state().t);
-            let (stops, now) = (&self.control.stops, self.rest.start);
-            let step = match stops.get(stops.partition_point(|&stop| stop <= now * (1.0 + 1e-9))) {
-                Some(stop) => left.min(stop - now),
-                None => left / (left / wanted - 0.05).ceil().max(1.0),
+        while !self.pauses() {
+            let stop = self.stop(*problem.eqn.ode.borrow(), span);
+            let wanted = self.cursor.step.min(self.control.longest_step);
+            let left = stop.unwrap_or(span.length()) - solver.state().t;
+            let (schedule, now) = (&self.control.schedule, self.rest.start);
+            let step = match next_after(schedule, now) {
+                // Equal steps to the end leave no sliver there.
+                f64::INFINITY => left / (left / wanted - 0.05).ceil().max(1.0),
+                next => left.min(next - now),
             };
             *solver.state_mut().h = step;
             let is_watched = self.control.is_crowded()
-                && stops.is_empty()
+                && schedule.is_empty()
                 && self.steps.is_multiple_of(WATCH_INTERVAL);
             if is_watched {
                 solver.state().dy.slice().clone_into(&mut first_rates);
@@ -147,8 +174,8 @@ impl Run<'_> {
             }
             self.show(&solver, span, from, &mut buffer);
             // A step that the end of the span cut short says little about the next.
-            self.cursor.step =
-                if proposed > 5.0 * factor * step { proposed.max(wanted) } else { proposed };
+            let was_cut = stop.is_none() && proposed > 5.0 * factor * step;
+            self.cursor.step = if was_cut { proposed.max(wanted) } else { proposed };
 
             self.cursor.steps_since_test += 1;
             let steps_left = (self.control.horizon - self.rest.start) / taken;
@@ -189,12 +216,12 @@ impl Run<'_> {
         let mut solver = problem.bdf_solver::<BlockLu>(state)?;
         let mut buffer = solver.state().y.clone();
         // A stop time limits the step without costing the history, as a change of the state would.
-        let stride =
-            if self.control.driven { self.control.horizon / DRIVEN_STEPS } else { f64::INFINITY };
-        while !self.is_done() {
+        let longest = self.control.longest_step;
+        while !self.pauses() {
             let (now, step) = (solver.state().t, solver.state().h);
-            let far = now + 2.0 * stride < span.length() && step > stride;
-            solver.set_stop_time(if far { now + stride } else { span.length() })?;
+            let goal = self.stop(*problem.eqn.ode.borrow(), span).unwrap_or(span.length());
+            let steps = if step > longest { ((goal - now) / longest - 0.05).ceil() } else { 1.0 };
+            solver.set_stop_time(if steps > 1.0 { now + (goal - now) / steps } else { goal })?;
             let from = self.step(&mut solver, span)?;
             self.cursor.step = solver.state().t - from;
             self.show(&solver, span, from, &mut buffer);
@@ -256,7 +283,7 @@ impl Run<'_> {
         let (time, values, accuracy) =
             (self.rest.start, &self.cursor.values, &self.control.accuracy);
         let (mut here, mut ahead) = (vec![0.0; values.len()], vec![0.0; values.len()]);
-        ode.rates(self.rest.inside(time), values, &mut here);
+        self.control.rates(ode, self.rest.inside(time), values, &mut here);
         let fastest = worst(&here, accuracy);
         let small_move = (accuracy[fastest] / here[fastest].abs()).min(1e-6 * self.control.horizon);
         for step in [0.0, small_move, 1e3 * small_move] {
@@ -265,7 +292,7 @@ impl Run<'_> {
             };
             let moved: Vec<f64> =
                 (0..values.len()).map(|unknown| values[unknown] + step * rate(unknown)).collect();
-            ode.rates(self.rest.inside(time + step), &moved, &mut ahead);
+            self.control.rates(ode, self.rest.inside(time + step), &moved, &mut ahead);
             if let Some(unknown) = ahead.iter().position(|rate| !rate.is_finite()) {
                 return Failure { fault: Fault::NonFinite, unknown, time };
             }

@@ -1,12 +1,15 @@
 //! The choice of steps, and of the method that takes them.
 
+use pwr_core::index::NodeId;
 use pwr_core::network::Network;
 
 use super::implicit::Factors;
+use super::jumps::{Verdict, Watch};
 use super::program::{Memory, Program, System};
 use super::sums::Stages;
 use crate::base::progress::Monitor;
-use crate::numerics::integrate::{DRIVEN_STEPS, MAX_STEPS, Span};
+use crate::numerics::depth::Depth;
+use crate::numerics::integrate::{MAX_STEPS, Span, next_after};
 use crate::numerics::simd::Row;
 
 /// The accuracy is absolute. This only keeps it above rounding.
@@ -37,6 +40,15 @@ const POLL_INTERVAL: f64 = 1e6;
 /// The nanoseconds of a multiply-add of rows, with its loads and its store.
 const ROW_COST: f64 = 0.9;
 
+/// Small values are not followed in a step below this share of the time. One that reaches zero in a
+/// finite time would otherwise take ever shorter steps.
+const SHORTEST_FOLLOWING: f64 = 1e-9;
+
+/// After every so many attempts, a system with jumps is tested for sliding, if the rest of the run
+/// would take this many at their pace.
+const SLIDING_INTERVAL: usize = 256;
+const SLIDING_ATTEMPTS: f64 = 5_000.0;
+
 /// Which method takes the steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Scheme {
@@ -51,13 +63,17 @@ pub(crate) enum Scheme {
 pub(crate) struct Stepping {
     /// The local error allowed in each unknown, in every lane.
     pub accuracy: Vec<f64>,
+    /// Where that shrinks with the unknown. Empty if it does for none.
+    pub depths: Vec<Depth>,
     /// A further allowance in proportion to each unknown's size.
     pub relative: f64,
     pub scheme: Scheme,
     /// The step to try first, if one is known to suit.
     pub first_step: Option<f64>,
     /// If there are any, steps go from one of these times to the next where they can.
-    pub stops: Vec<f64>,
+    pub schedule: Vec<f64>,
+    /// The share of the longest step of the course that is allowed.
+    pub stride: f64,
     /// The integration is given up past this [`Effort::work`].
     pub max_work: f64,
 }
@@ -67,10 +83,12 @@ impl Stepping {
     pub fn new(accuracy: Vec<f64>) -> Self {
         Self {
             accuracy,
+            depths: Vec::new(),
             relative: 0.0,
             scheme: Scheme::ExplicitUntil(1.0),
             first_step: None,
-            stops: Vec::new(),
+            schedule: Vec::new(),
+            stride: 1.0,
             max_work: f64::INFINITY,
         }
     }
@@ -83,6 +101,11 @@ pub(crate) struct Course<'a> {
     pub segments: &'a [Span],
     /// Ascending.
     pub outputs: &'a [f64],
+    /// No step passes one of these ascending times, or is longer than this.
+    pub stops: &'a [f64],
+    pub longest_step: f64,
+    /// The step to try first, unless one is known to suit.
+    pub first_step: f64,
     pub monitor: &'a Monitor,
 }
 
@@ -107,9 +130,11 @@ impl Effort {
 }
 
 /// Why an integration did not end. Whoever needs the cause solves the points one by one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Stalled {
     Failed,
+    /// Along this jump of the network, at this time.
+    Sliding(NodeId, f64),
     OverBudget,
     Stopped,
 }
@@ -125,6 +150,7 @@ pub(super) struct Attempt<'a> {
     elapsed: f64,
     pub length: f64,
     pub accuracy: &'a [f64],
+    pub depths: &'a [Depth],
     pub relative: f64,
 }
 
@@ -144,6 +170,7 @@ pub(crate) struct Integrator<'a> {
     pub(super) algebraic: Vec<usize>,
     pub(super) rates: Memory,
     factors: Option<Factors<'a>>,
+    watch: Option<Watch<'a>>,
     /// The unknowns, and those after the step that is being tried.
     pub(super) values: Vec<Row>,
     pub(super) next: Vec<Row>,
@@ -170,11 +197,15 @@ struct Run<'r, 'a> {
     visit: Visit<'r>,
     /// Present once the steps are implicit.
     factors: Option<Factors<'a>>,
+    /// Present if the rates jump with the states.
+    watch: Option<Watch<'a>>,
     effort: Effort,
     /// The cost of a step, the length wanted for the next, and the error of the last.
     step_cost: f64,
     wanted: f64,
     last_error: f64,
+    /// The exact length of the next step, on the way to a jump.
+    aimed: Option<f64>,
     next_output: usize,
     next_poll: f64,
 }
@@ -189,6 +220,7 @@ impl<'a> Integrator<'a> {
             algebraic: (0..system.size()).filter(|&row| system.algebraic[row]).collect(),
             rates: system.rates.memory(),
             factors: None,
+            watch: system.margins.as_ref().map(Watch::new),
             values: rows(),
             next: rows(),
             stages: vec![Stages::default(); system.size()],
@@ -213,7 +245,11 @@ impl<'a> Integrator<'a> {
         visit: Visit<'_>,
     ) -> Result<Effort, Stalled> {
         self.begin(variables, start);
-        let horizon = course.outputs.last().copied().unwrap_or(0.0);
+        self.system.rates.tolerate(&stepping.accuracy, &mut self.rates);
+        let mut watch = self.watch.take();
+        if let Some(Watch { margins, memory, .. }) = &mut watch {
+            margins.program.set_points(variables, memory, &mut self.work);
+        }
         let mut run = Run {
             step_cost: self.explicit_cost(),
             integrator: self,
@@ -222,16 +258,17 @@ impl<'a> Integrator<'a> {
             course,
             visit,
             factors: None,
+            watch,
+            aimed: None,
             effort: Effort::default(),
-            wanted: stepping.first_step.unwrap_or(horizon / DRIVEN_STEPS),
+            wanted: stepping.first_step.unwrap_or(stepping.stride * course.first_step),
             last_error: 1.0,
             next_output: 0,
             next_poll: POLL_INTERVAL,
         };
         let outcome = run.all_segments().map(|()| run.effort);
-        if let Some(factors) = run.factors {
-            self.factors = Some(factors);
-        }
+        let Run { factors, watch, .. } = run;
+        (self.factors, self.watch) = (factors.or(self.factors.take()), watch);
         outcome
     }
 
@@ -259,6 +296,9 @@ impl<'r> Run<'r, '_> {
                 Some(factors) => self.integrator.settle(factors, attempt)?,
                 None => _ = self.integrator.begin_explicit(attempt.time(0.0)),
             }
+            if let Some(watch) = &mut self.watch {
+                watch.begin(attempt.time(0.0), &self.integrator.values);
+            }
             if segment.start == 0.0 {
                 self.next_output = usize::from(self.course.outputs.first() == Some(&0.0));
                 (self.visit)(0.0, self.next_output.checked_sub(1), &self.integrator.values);
@@ -269,9 +309,10 @@ impl<'r> Run<'r, '_> {
     }
 
     fn cross(&mut self, segment: Span) -> Result<(), Stalled> {
-        let (mut elapsed, mut attempts, mut was_rejected) = (0.0, 0, false);
+        let (mut elapsed, mut attempts, mut was_rejected) = (0.0, 0_usize, false);
+        let mut last_test = 0.0;
         while elapsed < segment.length() {
-            let (length, end) = self.next_step(segment, elapsed);
+            let (length, end, meets_stop) = self.next_step(segment, elapsed);
             attempts += 1;
             if end <= elapsed * (1.0 + 4.0 * f64::EPSILON) + f64::MIN_POSITIVE
                 || attempts as f64 > MAX_STEPS * (0.02 + elapsed / segment.length())
@@ -280,17 +321,22 @@ impl<'r> Run<'r, '_> {
             }
             self.spend()?;
             let attempt = self.attempt(segment, elapsed, length);
-            let error = match &mut self.factors {
-                Some(factors) => self.integrator.implicit_step(factors, attempt),
-                None => self.integrator.explicit_step(attempt),
-            };
+            if attempts.is_multiple_of(SLIDING_INTERVAL) {
+                let travel = elapsed - std::mem::replace(&mut last_test, elapsed);
+                self.refuse_sliding(attempt.time(0.0), travel / SLIDING_INTERVAL as f64)?;
+            }
+            let Verdict { error, next } = self.try_step(attempt);
             self.adapt(length, error, was_rejected);
-            was_rejected = error > 1.0;
+            (self.aimed, was_rejected) = (next, error > 1.0);
             if !was_rejected {
                 let is_due = self.factors.is_none() && self.effort.steps % TEST_INTERVAL == 1;
                 let gives_way = is_due && self.gives_way(attempt);
                 self.accept(attempt, end);
                 elapsed = end;
+                if meets_stop && self.stepping.schedule.is_empty() {
+                    // The steps before a narrow feature are no guide to those in it.
+                    self.wanted = self.wanted.min(CHANGE.1 * length);
+                }
                 if gives_way {
                     self.turn_implicit()?;
                 }
@@ -299,31 +345,54 @@ impl<'r> Run<'r, '_> {
         Ok(())
     }
 
-    fn attempt(&self, segment: Span, elapsed: f64, length: f64) -> Attempt<'r> {
-        let Stepping { accuracy, relative, .. } = self.stepping;
-        Attempt { segment, elapsed, length, accuracy, relative: relative.max(ROUNDING) }
+    fn try_step(&mut self, attempt: Attempt<'_>) -> Verdict {
+        let error = match &mut self.factors {
+            Some(factors) => self.integrator.implicit_step(factors, attempt),
+            None => self.integrator.explicit_step(attempt),
+        };
+        let Some(watch) = &mut self.watch else { return Verdict { error, next: None } };
+        self.effort.work += watch.margins.program.cost();
+        watch.judge((attempt.time(1.0), &self.integrator.next), attempt.length, error)
     }
 
-    /// The length of the next step, and the elapsed time at its end.
-    fn next_step(&self, segment: Span, elapsed: f64) -> (f64, f64) {
-        let Course { outputs, .. } = self.course;
+    /// Fails if attempts advance by only this `pace` because a lane slides along a jump.
+    fn refuse_sliding(&mut self, time: f64, pace: f64) -> Result<(), Stalled> {
+        let left = self.course.outputs[self.course.outputs.len() - 1] - time;
+        let watch = self.watch.as_mut().filter(|_| left > SLIDING_ATTEMPTS * pace);
+        let jump = watch.and_then(|watch| self.integrator.sliding(watch, time, pace));
+        jump.map_or(Ok(()), |jump| Err(Stalled::Sliding(jump, time)))
+    }
+
+    fn attempt(&self, segment: Span, elapsed: f64, length: f64) -> Attempt<'r> {
+        let Stepping { accuracy, depths, relative, .. } = self.stepping;
+        let follows = length == 0.0 || length > SHORTEST_FOLLOWING * elapsed;
+        let depths = if follows { &depths[..] } else { &[] };
+        Attempt { segment, elapsed, length, accuracy, depths, relative: relative.max(ROUNDING) }
+    }
+
+    /// The length of the next step, the elapsed time at its end, and whether that is a stop.
+    fn next_step(&self, segment: Span, elapsed: f64) -> (f64, f64, bool) {
+        let Course { outputs, stops, longest_step, .. } = self.course;
+        let (schedule, now) = (&self.stepping.schedule, segment.start + elapsed);
         // An implicit step has no dense output that holds for stiff states, so it ends at outputs.
         let output = outputs.get(self.next_output).filter(|_| self.factors.is_some());
-        let mut goal = output.map_or(segment.end, |&time| time.min(segment.end)) - segment.start;
-        let (stops, now) = (&self.stepping.stops, segment.start + elapsed);
-        if let Some(stop) = stops.get(stops.partition_point(|&stop| stop <= now * (1.0 + 1e-9))) {
-            goal = if *stop < (segment.start + goal) * (1.0 - 1e-9) {
-                stop - segment.start
-            } else {
-                goal
-            };
+        let goal = output.map_or(segment.end, |&time| time.min(segment.end));
+        let stop = next_after(stops, now).min(next_after(schedule, now));
+        let has_stop = stop < goal * (1.0 - Span::SLIVER);
+        let goal = if has_stop { stop } else { goal } - segment.start;
+        let longest =
+            if schedule.is_empty() { self.stepping.stride * longest_step } else { f64::MAX };
+        let left = goal - elapsed;
+        let length = match self.aimed {
+            Some(aimed) => aimed.min(longest),
+            // Equal steps to the goal leave no sliver there.
+            None => left / (left / self.wanted.min(longest) - 0.05).ceil().max(1.0),
+        };
+        if length < left * (1.0 - Span::SLIVER) {
+            (length, elapsed + length, false)
+        } else {
+            (left, goal, has_stop)
         }
-        let is_driven = self.integrator.system.clock().reads_time() && stops.is_empty();
-        let longest = if is_driven { outputs[outputs.len() - 1] / DRIVEN_STEPS } else { f64::MAX };
-        // Equal steps to the goal leave no sliver there.
-        let steps = ((goal - elapsed) / self.wanted.min(longest) - 0.05).ceil();
-        let length = (goal - elapsed) / steps.max(1.0);
-        (length, if steps > 1.0 { elapsed + length } else { goal })
     }
 
     fn spend(&mut self) -> Result<(), Stalled> {
@@ -348,7 +417,7 @@ impl<'r> Run<'r, '_> {
         }
         self.last_error = error.max(1e-4);
         self.wanted = match proposed {
-            _ if !self.stepping.stops.is_empty() => f64::MAX,
+            _ if !self.stepping.schedule.is_empty() => f64::MAX,
             // A step that its goal cut short says little about the next.
             _ if proposed >= CHANGE.1 * length => proposed.max(self.wanted),
             _ => proposed,

@@ -106,10 +106,10 @@ on_rows! {
         stage::<R, 5>(rates, memory, values, stages, attempt);
         stage::<R, 6>(rates, memory, values, stages, attempt);
         let (points, results) = rates.points_and_results::<R>(memory);
-        let (mut worst, unknowns) = (Worst::new(attempt), points.iter().zip(results).zip(attempt.accuracy));
-        for ((stages, next), ((&point, &rate), &accuracy)) in stages.iter_mut().zip(next).zip(unknowns) {
+        let (mut worst, unknowns) = (Worst::new(attempt), points.iter().zip(results).zip(values).enumerate());
+        for ((stages, next), (unknown, ((&point, &rate), value))) in stages.iter_mut().zip(next).zip(unknowns) {
             (stages[6], *next) = (rate, cast(point));
-            worst.note(weighted::<R, 7>(R::splat(0.0), stages, &ERROR) * attempt.length, point, accuracy);
+            worst.note(unknown, weighted::<R, 7>(R::splat(0.0), stages, &ERROR) * attempt.length, value, point);
         }
         worst.row()
     }
@@ -149,10 +149,10 @@ on_rows! {
     fn stiffness<R>(values: &'a [Row], stages: &'a [Stages], attempt: Attempt<'a>) -> Row {
         let weights: [f64; 6] = std::array::from_fn(|own| WEIGHTS[5][own] - WEIGHTS[4].get(own).unwrap_or(&0.0));
         let (mut moved, mut changed) = (Worst::new(attempt), Worst::new(attempt));
-        let unknowns = cast_slice::<Row, R>(values).iter().zip(attempt.accuracy);
-        for ((&value, &accuracy), stages) in unknowns.zip(cast_slice::<Stages, [R; 7]>(stages)) {
-            moved.note(weighted::<R, 6>(R::splat(0.0), stages, &weights), value, accuracy);
-            changed.note(stages[6] - stages[5], value, accuracy);
+        let unknowns = cast_slice::<Row, R>(values).iter().enumerate();
+        for ((unknown, value), stages) in unknowns.zip(cast_slice::<Stages, [R; 7]>(stages)) {
+            moved.note(unknown, weighted::<R, 6>(R::splat(0.0), stages, &weights), value, *value);
+            changed.note(unknown, stages[6] - stages[5], value, *value);
         }
         cast(cast::<Row, R>(changed.row()) / cast::<Row, R>(moved.row()))
     }

@@ -195,10 +195,10 @@ on_rows! {
         stage::<R, 5>(&mut step, &mut solves);
         // The last stage corrects an embedded solution of order 3, so it is the estimate of the error.
         let (mut worst, points) = (Worst::<R>::new(step.attempt), cast_slice::<Row, R>(&step.memory.rows));
-        let corrections = cast_slice::<Row, R>(&solves.rows[solves.vector..]).iter().zip(step.attempt.accuracy);
-        for ((next, &point), (&correction, &accuracy)) in step.next.iter_mut().zip(points).zip(corrections) {
+        let corrections = cast_slice::<Row, R>(&solves.rows[solves.vector..]).iter().zip(cast_slice::<Row, R>(step.values));
+        for (unknown, ((next, &point), (&correction, value))) in step.next.iter_mut().zip(points).zip(corrections).enumerate() {
             *next = cast(point + correction);
-            worst.note(correction, point, accuracy);
+            worst.note(unknown, correction, value, point);
         }
         worst.row()
     }

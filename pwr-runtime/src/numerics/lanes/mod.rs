@@ -9,7 +9,9 @@ mod driver;
 mod explicit;
 pub mod generated;
 mod implicit;
+mod jumps;
 mod program;
+mod sliding;
 mod sums;
 #[cfg(test)]
 mod tests;

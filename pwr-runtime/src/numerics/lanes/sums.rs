@@ -23,22 +23,28 @@ pub(super) fn weighted<R: Vector, const TERMS: usize>(
 }
 
 /// In each lane, the largest of some errors over what is allowed.
-pub(super) struct Worst<R> {
-    relative: f64,
+pub(super) struct Worst<'a, R> {
+    attempt: Attempt<'a>,
     largest: R,
     /// It keeps a NaN, which a maximum would drop.
     sum: R,
 }
 
-impl<R: Vector> Worst<R> {
+impl<'a, R: Vector> Worst<'a, R> {
     #[inline(always)]
-    pub fn new(attempt: Attempt<'_>) -> Self {
-        Self { relative: attempt.relative, largest: R::splat(0.0), sum: R::splat(0.0) }
+    pub fn new(attempt: Attempt<'a>) -> Self {
+        Self { attempt, largest: R::splat(0.0), sum: R::splat(0.0) }
     }
 
+    /// For an `unknown` that goes from `old` to `new`.
     #[inline(always)]
-    pub fn note(&mut self, error: R, value: R, accuracy: f64) {
-        let ratio = error.abs() / value.abs().mul_add(self.relative, accuracy);
+    pub fn note(&mut self, unknown: usize, error: R, old: &R, new: R) {
+        let mut accuracy = R::splat(self.attempt.accuracy[unknown]);
+        if let Some(depth) = self.attempt.depths.get(unknown) {
+            // The larger end carries a value through zero.
+            accuracy = accuracy * depth.shares(new.abs().greater(old.abs()));
+        }
+        let ratio = error.abs() / new.abs().mul_add(self.attempt.relative, accuracy);
         (self.largest, self.sum) = (self.largest.greater(ratio), self.sum + ratio);
     }
 
@@ -53,8 +59,8 @@ on_rows! {
     /// The [`Worst`] of `errors` at `values`.
     pub(super) fn excess<R>(errors: &'a [Row], values: &'a [Row], attempt: Attempt<'a>) -> Row {
         let mut worst = Worst::<R>::new(attempt);
-        for ((&error, &value), &accuracy) in errors.iter().zip(values).zip(attempt.accuracy) {
-            worst.note(cast(error), cast(value), accuracy);
+        for (unknown, (&error, value)) in errors.iter().zip(cast_slice::<Row, R>(values)).enumerate() {
+            worst.note(unknown, cast(error), value, *value);
         }
         worst.row()
     }

@@ -44,6 +44,7 @@ struct Entry<'a> {
     mean: &'a [f64],
     std: &'a [f64],
     error_estimate: Option<f64>,
+    floored: bool,
     residual: Option<f64>,
     #[serde(flatten)]
     statistics: Option<Statistics<'a>>,
@@ -162,6 +163,7 @@ fn outputs<S: Serializer>(report: &Report<'_>, serializer: S) -> Result<S::Ok, S
             mean: output.mean(),
             std: output.std(),
             error_estimate: output.error_estimate(),
+            floored: output.is_floored(),
             residual: output.residual(),
             statistics: statistics.map(|own| Statistics { covariance: covariances.next(), ..own }),
         };

@@ -36,7 +36,7 @@ pub(crate) use sample::Work;
 pub use sobol::{Effect, Interaction, Share, Sobol};
 pub use stats::{Route, Stats, Window};
 pub use surrogate::{Realization, Surrogate};
-pub(crate) use table::{counted, duration};
+pub(crate) use table::{counted, duration, some_names};
 pub(crate) use topology::Topology;
 
 /// The distribution of every reported output at every output time.
@@ -76,6 +76,7 @@ struct Record {
     estimate: Option<Estimate>,
     /// The residual in the output's units; zero if it is not known.
     misfit: f64,
+    is_floored: bool,
 }
 
 /// What an output is in terms of the expansion.
@@ -91,6 +92,10 @@ enum Source {
 impl Solution {
     /// Takes the problem's network along, which costs less than dropping it.
     pub(crate) fn new(problem: Problem, outcome: Outcome) -> Self {
+        let precision = outcome.terms.as_ref().map(|terms| match terms {
+            Terms::Solved(solved) => solved.precision,
+            Terms::Fitted(..) => problem.precision(),
+        });
         let (expansion, extended) = match outcome.terms {
             Some(Terms::Solved(solved)) => (Some(solved.expansion), solved.extended),
             Some(Terms::Fitted(expansion, extended)) => (Some(expansion), extended.map(|own| *own)),
@@ -98,9 +103,9 @@ impl Solution {
         };
         let (network, selection) =
             (extended.as_ref().unwrap_or(problem.network()), &problem.selection);
-        let scales =
-            (!outcome.estimates.is_empty()).then(|| Measure::of(&problem, &outcome.moments).scales);
-        let mut estimates = outcome.estimates.into_iter().zip(scales.unwrap_or_default());
+        let measure = Measure::of(&problem, &outcome.moments);
+        let mut estimates = outcome.estimates.into_iter().zip(&measure.scales);
+        let mut floors = measure.is_floored.iter().copied();
         let record = |(&output, moments): (&usize, Moments)| {
             let source = match selection.observable(output) {
                 _ if expansion.is_none() => Source::None,
@@ -112,13 +117,20 @@ impl Solution {
             let (estimate, scale) = estimates.next().unzip();
             let residual = estimate.and_then(|estimate| estimate.residual);
             let misfit = residual.zip(scale).map_or(0.0, |(residual, scale)| residual * scale);
-            Record { name: selection.name(network, output), source, moments, estimate, misfit }
+            let is_floored = floors.next() == Some(true) && estimate.is_some();
+            Record {
+                name: selection.name(network, output),
+                source,
+                moments,
+                estimate,
+                misfit,
+                is_floored,
+            }
         };
         let records = selection.outputs.iter().zip(outcome.moments).map(record).collect();
 
         let states = problem.network().states.len();
-        let mut accuracy =
-            if expansion.is_some() { problem.accuracy(problem.rtol()) } else { Vec::new() };
+        let mut accuracy = precision.map_or(Vec::new(), |own| problem.accuracy(own));
         accuracy.truncate(states);
         let mut network = extended.unwrap_or_else(|| Arc::unwrap_or_clone(problem.bound).network);
         network.states.truncate(states);

@@ -82,6 +82,13 @@ impl<'a> Output<'a> {
         self.record().estimate.map(|estimate| estimate.error)
     }
 
+    /// Whether that estimate is a share of 1% of the widest spread in its array, since its own is less.
+    /// It may then be far off in its own terms, as a trace species can be.
+    /// [`Study::only`](crate::Study::only) with its name alone holds it to its own spread.
+    pub fn is_floored(self) -> bool {
+        self.record().is_floored
+    }
+
     /// How far its expansion is from the model at single values of the parameters: the root mean
     /// square at the worst time, as a share of its peak standard deviation.
     ///

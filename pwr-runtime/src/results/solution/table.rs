@@ -9,6 +9,9 @@ use super::{Route, Solution};
 /// A longer table shows its first and last rows.
 const MAX_ROWS: usize = 12;
 
+/// The most names in a message.
+const NAMED: usize = 3;
+
 /// The outputs at the last time, with a line on what was done.
 impl fmt::Display for Solution {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -69,6 +72,7 @@ impl fmt::Display for Solution {
         }
 
         writeln!(formatter)?;
+        self.floor_note().map_or(Ok(()), |note| writeln!(formatter, "{note}"))?;
         if let Some(error) = self.error_estimate() {
             write!(formatter, "estimated error {error:.1e} of the peak std; ")?;
         }
@@ -78,6 +82,26 @@ impl fmt::Display for Solution {
             duration(stats.solve_seconds),
             duration(stats.total_seconds)
         )
+    }
+}
+
+impl Solution {
+    /// Names the outputs that were judged against the floor of their array.
+    pub(crate) fn floor_note(&self) -> Option<String> {
+        let floored = self.outputs().filter(|output| output.is_floored());
+        let names = some_names(floored.map(|output| output.name().to_owned()))?;
+        Some(format!(
+            "Judged against 1% of the widest std in their array: {names}. Name one with --only to hold it to its own."
+        ))
+    }
+}
+
+/// The first few of `names` in backticks and how many follow, unless there is none.
+pub(crate) fn some_names(mut names: impl Iterator<Item = String>) -> Option<String> {
+    let first: Vec<String> = names.by_ref().take(NAMED).map(|name| format!("`{name}`")).collect();
+    match names.count() {
+        0 => Some(first.join(", ")).filter(|_| !first.is_empty()),
+        more => Some(format!("{} and {more} more", first.join(", "))),
     }
 }
 

@@ -4,12 +4,11 @@ use pwr_core::index::NodeId;
 use pwr_core::network::Network;
 
 use crate::model::problem::Problem;
-use crate::numerics::integrate::Span;
 use crate::numerics::lanes::generated::Generated;
 use crate::numerics::lanes::{
     Course, Effort, Integrator, Memory, Program, Stalled, Stepping, System, Visit,
 };
-use crate::numerics::simd::Row;
+use crate::numerics::simd::{LANES, Row};
 
 /// A model, compiled once for all its runs at points.
 pub(crate) struct Lanes {
@@ -22,7 +21,6 @@ pub(crate) struct Lanes {
 pub(crate) struct Worker<'a> {
     problem: &'a Problem,
     lanes: &'a Lanes,
-    segments: Vec<Span>,
     integrator: Integrator<'a>,
     starts: Memory,
     /// Set up when an observable is first reported.
@@ -49,7 +47,6 @@ impl<'a> Worker<'a> {
         Self {
             problem,
             lanes,
-            segments: problem.timeline.segments().collect(),
             integrator: Integrator::new(&lanes.system, problem.network()),
             starts: lanes.starts.memory(),
             observables: None,
@@ -76,8 +73,16 @@ impl<'a> Worker<'a> {
     ) -> Result<Effort, Stalled> {
         self.lanes.starts.set_points(variables, &mut self.starts, &mut self.work);
         let start = self.lanes.starts.run(0.0, &mut self.starts);
-        let (outputs, monitor) = (&self.problem.timeline.outputs, &self.problem.monitor);
-        let course = Course { segments: &self.segments, outputs, monitor };
+        let point = |lane: usize| -> Vec<f64> { variables.iter().map(|row| row.0[lane]).collect() };
+        let timeline = self.problem.timeline.at((0..LANES).map(point));
+        let course = Course {
+            segments: &timeline.segments().collect::<Vec<_>>(),
+            outputs: &timeline.outputs,
+            stops: &timeline.stops,
+            longest_step: timeline.longest_step(self.lanes.system.reads_time()),
+            first_step: timeline.first_step(),
+            monitor: &self.problem.monitor,
+        };
         self.integrator.integrate(variables, start, stepping, course, visit)
     }
 
@@ -95,6 +100,7 @@ impl<'a> Worker<'a> {
         let mut memory = (!observables.is_empty()).then(|| {
             let mut memory = self.observables.take().unwrap_or_else(|| program.memory());
             program.set_points(variables, &mut memory, &mut self.work);
+            program.tolerate(&stepping.accuracy, &mut memory);
             memory
         });
         let mut record = |time: f64, output: Option<usize>, unknowns: &[Row]| {

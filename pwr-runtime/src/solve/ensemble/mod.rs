@@ -3,22 +3,26 @@
 //! It runs in [`Lanes`], or as the user wrote it in an [`Ensemble`]. A [`Solver`] hides which. The
 //! unknowns hold one row of points for each state, and then one for each integral observable.
 
+mod domain;
 mod lanes;
 mod plain;
 mod solver;
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use pwr_core::graph::{Graph, Node};
 use pwr_core::index::{NodeId, StateId};
 use pwr_core::network::Network;
 
-use crate::base::error::Error;
+use crate::base::error::{Error, WHOLE_MODEL};
 use crate::model::problem::Problem;
 use crate::model::timeline::Timeline;
 use crate::numerics::integrate::{
-    Control, Cursor, Failure, Ode, Pattern, Span, Step, advance, settle,
+    Control, Cursor, Failure, Followed, Ode, Pattern, Span, Step, advance, lifted, settle,
 };
+use crate::numerics::lanes::Stepping;
+pub(crate) use domain::Domain;
 pub(crate) use lanes::{Lanes, Worker};
 pub(crate) use plain::Written;
 pub(crate) use solver::{Batch, Solver};
@@ -29,8 +33,10 @@ type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[f64]);
 /// Integrates the user's own functions on diffsol.
 pub(crate) struct Ensemble<'a> {
     functions: Written,
-    /// See [`Control::stops`].
-    pub stops: Vec<f64>,
+    /// With the times of these points.
+    timeline: Cow<'a, Timeline>,
+    /// See [`Control::max_steps`].
+    pub max_steps: Option<usize>,
     /// Whether the last run ended on the implicit method.
     pub was_implicit: bool,
     /// The number of its steps.
@@ -46,7 +52,8 @@ impl<'a> Ensemble<'a> {
         points.iter().enumerate().for_each(|(lane, point)| functions.set_point(lane, point));
         Self {
             functions,
-            stops: Vec::new(),
+            timeline: problem.timeline.at(points),
+            max_steps: None,
             was_implicit: false,
             steps: 0,
             problem,
@@ -62,31 +69,29 @@ impl<'a> Ensemble<'a> {
         values
     }
 
-    /// Integrates to the `accuracy` of each equation, and shows the unknowns at time zero, at each
-    /// output time with its number, and at the end of each step.
-    pub fn integrate(
-        &mut self,
-        accuracy: &[f64],
-        relative: f64,
-        visit: Visit<'_>,
-    ) -> Result<(), Error> {
-        let (network, timeline) = (self.problem.network(), &self.problem.timeline);
-        let points = self.functions.points();
+    /// Integrates, and shows the unknowns at time zero, at each output time with its number, and at the
+    /// end of each step. The method is diffsol's, whatever the scheme.
+    pub fn integrate(&mut self, stepping: &Stepping, visit: Visit<'_>) -> Result<(), Error> {
+        let (network, timeline) = (self.problem.network(), &self.timeline.clone());
+        let (Stepping { accuracy, depths, .. }, points) = (stepping, self.functions.points());
         let algebraic = (0..accuracy.len())
             .map(|row| network.states.get(row).is_some_and(|state| state.algebraic));
+        let reads_time = network.equations().any(|rate| network.graph.dependence(rate).time);
         let control = Control {
-            accuracy: accuracy
-                .iter()
-                .flat_map(|&accuracy| std::iter::repeat_n(accuracy, points))
-                .collect(),
+            accuracy: accuracy.iter().flat_map(|&own| std::iter::repeat_n(own, points)).collect(),
+            followed: Followed::all(
+                depths.iter().flat_map(|&own| std::iter::repeat_n((1, Some(own)), points)),
+            ),
+            rooted: self.rooted(accuracy),
             algebraic: Control::mask(algebraic, points),
             horizon: timeline.end(),
-            driven: network.equations().any(|rate| network.graph.dependence(rate).time),
-            relative,
+            longest_step: stepping.stride * timeline.longest_step(reads_time),
+            stops: timeline.stops.clone(),
+            relative: stepping.relative,
             states: accuracy.len(),
             implicit_surcharge: 0.0,
-            max_steps: None,
-            stops: self.stops.clone(),
+            max_steps: self.max_steps,
+            schedule: stepping.schedule.clone(),
             monitor: self.problem.monitor.quiet(),
         };
         let mut cursor = Cursor::new(self.start());
@@ -94,23 +99,26 @@ impl<'a> Ensemble<'a> {
             run(self, &control, &mut cursor, timeline, visit).map(|steps| self.steps = steps);
         self.was_implicit = cursor.stiff || !control.algebraic.is_empty();
         outcome.map_err(|failure| {
-            Error::failed(failure, "whole model", equation_name(network, failure.unknown / points))
+            Error::failed(failure, WHOLE_MODEL, equation_name(network, failure.unknown / points))
         })
     }
 
     /// Integrates, and returns one row of points for each state and observable at each output time.
-    pub fn outputs(&mut self, accuracy: &[f64]) -> Result<Vec<Vec<f64>>, Error> {
+    pub fn outputs(&mut self, stepping: &Stepping) -> Result<Vec<Vec<f64>>, Error> {
         let mut outputs = Vec::new();
-        self.integrate(accuracy, 0.0, &mut |_, output, values| {
+        self.integrate(stepping, &mut |_, output, values| {
             outputs.extend(output.map(|_| values.to_vec()))
         })?;
         let (network, points) = (self.problem.network(), self.functions.points());
-        let states = network.states.len() * points;
+        let (states, rooted) = (network.states.len() * points, self.rooted(&stepping.accuracy));
         for (values, &time) in outputs.iter_mut().zip(&self.problem.timeline.outputs) {
             let integrals = values.split_off(states);
             if !network.observables.is_empty() {
                 let mut observed = vec![0.0; network.observables.len() * points];
                 self.functions.observe(time, values, &mut observed);
+                if let Some(lifted) = lifted(&rooted, values, &observed) {
+                    self.functions.observe(time, &lifted, &mut observed);
+                }
                 let rows = observed
                     .chunks_exact_mut(points)
                     .zip(&network.observables)
@@ -121,6 +129,14 @@ impl<'a> Ensemble<'a> {
             }
         }
         Ok(outputs)
+    }
+
+    /// See [`Control::rooted`].
+    fn rooted(&self, accuracy: &[f64]) -> Vec<(usize, f64)> {
+        let (states, points) = (self.problem.domain().rooted.iter(), self.functions.points());
+        let of =
+            |state: usize| (0..points).map(move |point| (state * points + point, accuracy[state]));
+        states.flat_map(|state| of(state.index())).collect()
     }
 }
 
@@ -151,6 +167,7 @@ impl Ode for Ensemble<'_> {
     fn rates(&mut self, time: f64, values: &[f64], rates: &mut [f64]) {
         let states = self.problem.network().states.len() * self.functions.points();
         self.functions.rates(time, &values[..states], rates);
+        self.functions.fence(self.problem.domain(), time, &values[..states], rates);
     }
 
     fn pattern(&mut self) -> Arc<Pattern> {

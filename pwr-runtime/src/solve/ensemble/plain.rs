@@ -2,6 +2,7 @@
 
 use pwr_core::graph::{Point, Tape};
 
+use super::Domain;
 use crate::model::Plain;
 use crate::model::problem::Problem;
 
@@ -106,6 +107,17 @@ impl Written {
             }
             let integrands = self.integrals.iter().map(|&position| self.observed[position]);
             self.store(point, self.rates.iter().copied().chain(integrands), rates);
+        }
+    }
+
+    /// Makes the `rates` NaN at each point that lies across a pole, so that Newton's method turns back.
+    pub fn fence(&mut self, domain: &Domain, time: f64, states: &[f64], rates: &mut [f64]) {
+        for point in (0..self.points.len()).filter(|_| domain.has_poles()) {
+            self.load(point, time, states);
+            let at = Point { time, states: &self.states, variables: &self.points[point].variables };
+            if domain.is_across_pole(at, &mut self.work) {
+                self.store(point, std::iter::repeat(f64::NAN), rates);
+            }
         }
     }
 

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::{Ensemble, Worker};
 use crate::base::error::Error;
 use crate::model::black_box;
+use crate::model::precision::Precision;
 use crate::model::problem::Problem;
 use crate::numerics::lanes::{Effort, Scheme, Stalled, Stepping};
 use crate::numerics::simd::Row;
@@ -44,16 +45,21 @@ impl Batch {
 
 impl<'a> Solver<'a> {
     /// Runs the user's own code, one point at a time.
-    pub fn plain(problem: &'a Problem, rtol: f64) -> Self {
+    pub fn plain(problem: &'a Problem, precision: Precision) -> Self {
         let pilot = problem.pilot().effort.unwrap_or_default();
-        let stepping =
-            Stepping { first_step: pilot.first_step, ..Stepping::new(problem.accuracy(rtol)) };
+        let stepping = Stepping { first_step: pilot.first_step, ..problem.stepping(precision) };
         Self { problem, stepping, workers: None }
     }
 
     /// Runs in SIMD lanes, if the model has equations.
-    pub fn in_lanes(problem: &'a Problem, rtol: f64) -> Self {
-        Self { workers: problem.lanes().map(|_| Mutex::default()), ..Self::plain(problem, rtol) }
+    pub fn in_lanes(problem: &'a Problem, precision: Precision) -> Self {
+        Self::plain(problem, precision).with_lanes()
+    }
+
+    /// The same in SIMD lanes, if the model has equations.
+    pub fn with_lanes(&self) -> Self {
+        let workers = self.problem.lanes().map(|_| Mutex::default());
+        Self { problem: self.problem, stepping: self.stepping.clone(), workers }
     }
 
     pub fn has_lanes(&self) -> bool {
@@ -68,6 +74,7 @@ impl<'a> Solver<'a> {
     /// Makes all points take the steps of a batch of `leaders`, so that their error is smooth in the
     /// parameters. Returns their number, unless the model needs another method than the explicit one.
     pub fn follow(&mut self, leaders: &[Row]) -> Option<usize> {
+        (!self.problem.timeline.is_uncertain()).then_some(())?;
         let mut stops = Vec::new();
         let mut note = |time: f64, output: Option<usize>| {
             stops.extend((output.is_none() && time > 0.0).then_some(time));
@@ -76,7 +83,7 @@ impl<'a> Solver<'a> {
         let effort = worker.integrate(leaders, &self.stepping, &mut |time, at, _| note(time, at));
         let steps = effort.ok().filter(|effort| effort.implicit_steps == 0)?.steps;
         self.stepping.accuracy.iter_mut().for_each(|accuracy| *accuracy *= SHARED_STEP_SLACK);
-        (self.stepping.stops, self.stepping.first_step) = (stops, Some(f64::MAX));
+        (self.stepping.schedule, self.stepping.first_step) = (stops, Some(f64::MAX));
         self.stepping.scheme = Scheme::ExplicitUntil(f64::INFINITY);
         Some(steps)
     }
@@ -85,22 +92,48 @@ impl<'a> Solver<'a> {
     ///
     /// Where the lanes fail, the plain function finds out which points do, and why.
     pub fn solve(&self, variables: &[Row], count: usize) -> Batch {
-        let mut accuracy = &self.stepping.accuracy;
-        let tighter;
-        if self.has_lanes() {
-            if let Ok(batch) = self.attempt(variables, &self.stepping) {
-                return batch;
-            }
-            tighter = Stepping::new(accuracy.iter().map(|own| own / RETRY_TIGHTENING).collect());
-            if let Ok(batch) = self.attempt(variables, &tighter) {
-                return batch;
-            }
-            accuracy = &tighter.accuracy;
+        self.solve_on(variables, count, &self.stepping)
+    }
+
+    /// The same on any `stepping`.
+    pub fn solve_on(&self, variables: &[Row], count: usize, stepping: &Stepping) -> Batch {
+        if !self.has_lanes() {
+            return self.as_written(variables, count, stepping);
         }
+        let mut attempt = self.attempt(variables, stepping);
+        let mut tighter = None;
+        // Following small values keeps them in their domain, unless they are rounding.
+        let depths = &self.problem.pilot().small.depths[..];
+        for depths in [depths].into_iter().chain((!depths.is_empty()).then_some(&[][..])) {
+            if !matches!(attempt, Err(Stalled::Failed)) {
+                break;
+            }
+            let accuracy = stepping.accuracy.iter().map(|own| own / RETRY_TIGHTENING).collect();
+            let retry =
+                tighter.insert(Stepping { depths: depths.to_vec(), ..Stepping::new(accuracy) });
+            attempt = self.attempt(variables, retry);
+        }
+        match attempt {
+            Ok(batch) => batch,
+            Err(Stalled::Sliding(jump, time)) => {
+                let failure =
+                    |lane: usize| (lane, Error::sliding(self.problem.network(), jump, time));
+                Batch { failures: (0..count).map(failure).collect(), ..self.empty() }
+            }
+            Err(_) => {
+                let tighter =
+                    tighter.map(|own| Stepping { depths: stepping.depths.clone(), ..own });
+                self.as_written(variables, count, tighter.as_ref().unwrap_or(stepping))
+            }
+        }
+    }
+
+    /// Runs the user's own code at the first `count` lanes.
+    pub fn as_written(&self, variables: &[Row], count: usize, stepping: &Stepping) -> Batch {
         let point = |lane: usize| variables.iter().map(|row| row.0[lane]).collect();
         let points: Vec<_> = (0..count)
             .into_par_iter()
-            .map(|lane| self.solve_plain(point(lane), accuracy))
+            .map(|lane| self.solve_plain(point(lane), stepping))
             .collect();
         let (times, outputs) =
             (self.problem.timeline.outputs.len(), &self.problem.selection.outputs);
@@ -138,15 +171,14 @@ impl<'a> Solver<'a> {
     fn solve_plain(
         &self,
         point: Vec<f64>,
-        accuracy: &[f64],
+        stepping: &Stepping,
     ) -> Result<(Vec<Vec<f64>>, usize), Error> {
         self.problem.monitor.poll()?;
         if self.problem.model.assembly().is_some() {
-            return Ok((black_box::solve_at(self.problem, accuracy, &point)?, 0));
+            return Ok((black_box::solve_at(self.problem, &stepping.accuracy, &point)?, 0));
         }
         let mut ensemble = Ensemble::new(self.problem, &[point]);
-        ensemble.stops.clone_from(&self.stepping.stops);
-        Ok((ensemble.outputs(accuracy)?, ensemble.steps))
+        Ok((ensemble.outputs(stepping)?, ensemble.steps))
     }
 
     fn empty(&self) -> Batch {

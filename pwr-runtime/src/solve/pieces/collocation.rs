@@ -10,7 +10,7 @@ use pwr_core::project::{Local, Projector, Rule};
 use super::integrated::{Dynamics, Expand, Integrated, Linearisation};
 use super::started::Started;
 use super::{Context, Subsystem, Wiring, galerkin};
-use crate::numerics::integrate::Pattern;
+use crate::numerics::integrate::{Control, Followed, Pattern};
 use crate::numerics::kernel::{Batch, transform_rows};
 use crate::solve::ensemble::pointwise_entries;
 use crate::solve::relax::Piece;
@@ -62,7 +62,10 @@ impl Subsystem for Collocated {
             let expansion =
                 Expansion::new(members.iter().map(|&member| (member, rule(member))).collect());
             let widths = members.iter().map(|member| rule(member).grid.nodes.len());
-            let control = context.control(&context.repeated(&wiring, widths), |_| 1.0);
+            let unknowns = context.repeated(&wiring, widths);
+            let depths = unknowns.iter().map(|&(state, _)| (1, context.depths.get(state).copied()));
+            let control =
+                Control { followed: Followed::all(depths), ..context.control(&unknowns, |_| 1.0) };
             let start = members
                 .iter()
                 .flat_map(|member| member.at_nodes(rule(member), &member.start))

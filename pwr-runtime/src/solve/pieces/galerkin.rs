@@ -54,7 +54,9 @@ impl Subsystem for Projected {
         let dynamics = Galerkin { context, members, jacobian: None, wants_exact: false };
         // The integrator bounds a mean over the terms, and the error of a state is their sum.
         let control = context.control(&unknowns, |terms| terms.sqrt().recip());
-        let control = Control { implicit_surcharge: dynamics.implicit_surcharge(), ..control };
+        let followed = context.followed_coefficients(&wiring);
+        let control =
+            Control { implicit_surcharge: dynamics.implicit_surcharge(), followed, ..control };
         Integrated::new(context, (dynamics, Unchanged), wiring, control, start)
     }
 }

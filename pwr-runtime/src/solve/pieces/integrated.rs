@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::{Context, Wiring};
 use crate::model::timeline::Timeline;
 use crate::numerics::integrate::{
-    Control, Cursor, Failure, Ode, Pattern, Span, Step, advance, growth_rate, settle, worst,
+    Control, Cursor, Failure, Followed, Ode, Pattern, Span, Step, advance, growth_rate, settle,
+    worst,
 };
 use crate::solve::relax::{Attempt, Piece, Waveform};
 
@@ -70,6 +71,8 @@ pub(crate) struct Integrated<'a, D, E = Unchanged> {
     timeline: &'a Timeline,
     control: Control,
     export_accuracy: Vec<f64>,
+    /// If that shrinks with any coefficients: those, and the full accuracy of all.
+    following: Option<(Vec<Followed>, Vec<f64>)>,
     inputs: Vec<f64>,
     /// The start of the window, and the ends of the last attempt and of the one before.
     accepted: Cursor,
@@ -87,11 +90,12 @@ impl<'a, D: Dynamics, E: Expand> Integrated<'a, D, E> {
         control: Control,
         start: Vec<f64>,
     ) -> Self {
-        let (timeline, accuracy) =
-            (&context.problem.timeline, &context.coefficient_accuracy(&wiring));
+        let (timeline, accuracy) = (context.timeline, context.coefficient_accuracy(&wiring));
+        let followed = context.followed_coefficients(&wiring);
         Self {
             outputs: vec![0.0; accuracy.len() * timeline.outputs.len()],
-            export_accuracy: wiring.exported(accuracy).collect(),
+            export_accuracy: wiring.exported(&accuracy).collect(),
+            following: (!followed.is_empty()).then_some((followed, accuracy)),
             inputs: vec![0.0; wiring.inputs],
             opening: wiring.exported(expand.coefficients(&start)).collect(),
             attempted: Cursor::new(start.clone()),
@@ -158,7 +162,13 @@ impl<D: Dynamics, E: Expand> Piece for Integrated<'_, D, E> {
             }
             steps
         };
-        let changes = attempted.values.iter().zip(&self.earlier).zip(&control.accuracy);
+        if let Some((followed, full)) = &self.following {
+            let mut accuracy = full.clone();
+            Followed::shrink(followed, expand.coefficients(&attempted.values), &mut accuracy);
+            self.export_accuracy = wiring.exported(&accuracy).collect();
+        }
+        let current = control.at(&attempted.values);
+        let changes = attempted.values.iter().zip(&self.earlier).zip(&current.accuracy);
         let end_change = changes
             .map(|((now, earlier), accuracy)| (now - earlier).abs() / accuracy)
             .fold(0.0, f64::max);
@@ -219,6 +229,11 @@ impl<D: Dynamics> Ode for Driven<'_, D> {
     fn rates(&mut self, time: f64, values: &[f64], rates: &mut [f64]) {
         self.wiring.read(self.waveforms, time, self.inputs);
         self.dynamics.rates(self.wiring, time, values, self.inputs, rates);
+    }
+
+    fn reach(&self, time: f64) -> f64 {
+        let sources = self.wiring.links.iter().map(|(source, _)| &self.waveforms[source.index()]);
+        sources.map(|waveform| waveform.reach(time)).fold(f64::INFINITY, f64::min)
     }
 
     fn pattern(&mut self) -> Arc<Pattern> {

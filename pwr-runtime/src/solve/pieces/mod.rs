@@ -14,7 +14,9 @@ use pwr_core::plan::Plan;
 use pwr_core::project::Projector;
 
 use crate::model::problem::Problem;
-use crate::numerics::integrate::Control;
+use crate::model::timeline::Timeline;
+use crate::numerics::depth::Depth;
+use crate::numerics::integrate::{Control, Followed};
 use crate::solve::relax::Piece;
 pub(crate) use collocation::Collocated;
 pub(crate) use galerkin::Projected;
@@ -28,8 +30,13 @@ pub(crate) struct Context<'a> {
     /// The model with its integrals as states.
     pub network: &'a Network,
     pub plan: &'a Plan,
-    /// The local error allowed in each state.
+    /// With the times at the plan's nodes.
+    pub timeline: &'a Timeline,
+    /// The local error allowed in each state, and for the first ones where that shrinks with them.
     pub accuracy: &'a [f64],
+    pub depths: &'a [Depth],
+    /// The share of the longest step that is allowed.
+    pub stride: f64,
     /// See [`Control::max_steps`].
     pub max_steps: Option<usize>,
 }
@@ -97,20 +104,36 @@ impl Context<'_> {
         self.repeated(wiring, terms).into_iter().map(|(state, _)| self.accuracy[state]).collect()
     }
 
+    /// The coefficients of a piece whose accuracy shrinks with their state.
+    pub fn followed_coefficients(self, wiring: &Wiring) -> Vec<Followed> {
+        let states =
+            wiring.members.iter().filter(|_| !self.depths.is_empty()).flat_map(|&member| {
+                let terms = self.plan.basis(member).size();
+                self.plan
+                    .partition
+                    .members(member)
+                    .iter()
+                    .map(move |state| (terms, self.depths.get(state.index()).copied()))
+            });
+        Followed::all(states)
+    }
+
     /// For the `unknowns` of [`repeated`](Self::repeated), each allowed a `share` of its state's error.
     fn control(self, unknowns: &[(usize, usize)], share: fn(f64) -> f64) -> Control {
         let states = unknowns.iter().map(|&(state, _)| &self.network.states[state]);
         let count = unknowns.chunk_by(|a, b| a == b).count();
+        let reads_time = states.clone().any(|state| self.network.graph.dependence(state.rate).time);
         Control {
             accuracy: unknowns
                 .iter()
                 .map(|&(state, width)| self.accuracy[state] * share(width as f64))
                 .collect(),
             algebraic: Control::mask(states.clone().map(|state| state.algebraic), 1),
-            driven: states.clone().any(|state| self.network.graph.dependence(state.rate).time),
+            longest_step: self.stride * self.timeline.longest_step(reads_time),
+            stops: self.timeline.stops.clone(),
             states: count,
             max_steps: self.max_steps,
-            horizon: self.problem.timeline.end(),
+            horizon: self.timeline.end(),
             // Among several pieces it is the windows that tell how far the run has come.
             monitor: match count == self.network.states.len() {
                 true => self.problem.monitor.clone(),

@@ -1,5 +1,6 @@
 //! What rank 0 tells the others to solve.
 
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,12 +8,14 @@ use mpi::traits::{Communicator, Destination, Source};
 use pwr_core::basis::{Basis, IndexSet, MultiIndex};
 use pwr_core::index::VariableId;
 use pwr_core::plan::{Partition, Plan, System};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHasher};
 
 use super::{Ranks, Reader, Writer, world};
 use crate::base::error::Error;
-use crate::base::settings::Relaxation;
+use crate::base::settings::{Relaxation, Sweep};
+use crate::model::precision::Precision;
 use crate::model::problem::Problem;
+use crate::solve::chaos::Allowance;
 use crate::solve::{Run, Team};
 
 /// Sets orders apart from waveforms and reports.
@@ -23,11 +26,16 @@ const POLL: Duration = Duration::from_micros(500);
 
 impl Ranks {
     /// Has the other ranks join in a solve.
-    pub fn order(mut self, run: Run<'_>, plan: &Plan, accuracy: &[f64]) -> Result<Self, Error> {
+    pub fn order(
+        mut self,
+        run: Run<'_>,
+        plan: &Plan,
+        (accuracy, depths): Allowance<'_>,
+    ) -> Result<Self, Error> {
         let mut order = Writer::default();
-        order.numbers(sizes(run.problem));
+        order.number(fingerprint(run.problem));
         write_run(&mut order, run);
-        order.list(accuracy);
+        order.list(accuracy).list(depths);
         write_plan(&mut order, plan);
         send(&order.0);
         self.agree(Ok(()))?;
@@ -50,17 +58,19 @@ pub(super) fn serve(problem: Result<&Problem, String>) {
         let (words, _) = world.process_at_rank(0).receive_vec_with_tag::<u64>(TAG);
         let Some(mut ranks) = Ranks::running().filter(|_| !words.is_empty()) else { return };
         let mut order = Reader(&words);
-        let problem = problem.clone().and_then(|problem| match order.numbers().eq(sizes(problem)) {
+        let problem = problem.clone().and_then(|problem| match order.number() == fingerprint(problem) {
             true => Ok(problem),
-            false => Err("its model differs from that of rank 0; give all ranks the same program, arguments and data".to_owned()),
+            false => Err("its model or its settings differ from those of rank 0; give all ranks the same program, arguments and data".to_owned()),
         });
         if let (Ok(()), Ok(problem)) =
             (ranks.agree(problem.clone().map(drop).map_err(Error::Model)), problem)
         {
             let run = read_run(&mut order, problem);
-            let (accuracy, plan) = (order.list().to_vec(), read_plan(&mut order));
+            let (accuracy, depths, plan) =
+                (order.list().to_vec(), order.list().to_vec(), read_plan(&mut order));
             drop(words);
-            let _ = run.relax(&System::new(problem.network(), &plan), &accuracy, &mut ranks);
+            let _ =
+                run.relax(&System::new(problem.network(), &plan), (&accuracy, &depths), &mut ranks);
         }
     }
 }
@@ -70,23 +80,36 @@ fn send(words: &[u64]) {
     (1..world.size()).for_each(|rank| world.process_at_rank(rank).send_with_tag(words, TAG));
 }
 
-/// Enough to tell most ranks that were started with other inputs.
-fn sizes(problem: &Problem) -> [usize; 4] {
-    let network = problem.network();
-    [
-        network.states.len(),
-        network.variables.len(),
-        network.graph.len(),
-        problem.timeline.outputs.len(),
-    ]
+/// Of the model, and of all settings that a rank reads from its own arguments and not from an order.
+fn fingerprint(problem: &Problem) -> usize {
+    let (network, settings) = (problem.network(), &problem.settings);
+    let mut hasher = FxHasher::default();
+    network.graph.nodes().for_each(|node| node.hash(&mut hasher));
+    network.variables.iter().for_each(|variable| variable.family.hash(&mut hasher));
+    let times = problem.timeline.outputs.iter().chain(&settings.stops).chain(&settings.max_step);
+    times.for_each(|time| time.to_bits().hash(&mut hasher));
+    let choices = (settings.sweep == Sweep::Jacobi, settings.max_sweeps, settings.skip_generated);
+    (choices, problem.quadrature_level()).hash(&mut hasher);
+    hasher.finish() as usize
 }
 
 /// The strategy changes these from solve to solve, and ranks that disagreed on them would end up
 /// waiting in different calls.
 fn write_run(message: &mut Writer, run: Run<'_>) {
-    let Run { problem: _, collocate, relaxation, rtol, time_scale, max_steps, must_settle } = run;
+    let Run {
+        problem: _,
+        collocate,
+        relaxation,
+        precision,
+        time_scale,
+        max_steps,
+        must_settle,
+        is_private: _,
+    } = run;
+    let Precision { rtol, atol, follows, stride } = precision;
     let windows = if let Relaxation::Fixed(windows) = relaxation { Some(windows) } else { None };
-    message.number(collocate.into()).numbers(windows).float(rtol).float(time_scale);
+    message.number(collocate.into()).numbers(windows);
+    message.float(rtol).float(atol).number(follows.into()).float(stride).float(time_scale);
     message.numbers(max_steps).number(must_settle.into());
 }
 
@@ -95,10 +118,16 @@ fn read_run<'a>(message: &mut Reader<'_>, problem: &'a Problem) -> Run<'a> {
         problem,
         collocate: message.number() != 0,
         relaxation: message.numbers().last().map_or(Relaxation::Adaptive, Relaxation::Fixed),
-        rtol: message.float(),
+        precision: Precision {
+            rtol: message.float(),
+            atol: message.float(),
+            follows: message.number() != 0,
+            stride: message.float(),
+        },
         time_scale: message.float(),
         max_steps: message.numbers().last(),
         must_settle: message.number() != 0,
+        is_private: false,
     }
 }
 

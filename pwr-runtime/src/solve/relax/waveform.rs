@@ -6,6 +6,10 @@ use crate::numerics::integrate::Span;
 /// which is the explicit method's own dense output.
 const SAMPLES: [f64; 5] = [0.0, 0.146_446_609_406_726_24, 0.5, 0.853_553_390_593_273_8, 1.0];
 
+/// A reader's step spans at most this many of a waveform's. A pulse takes its own integrator at least
+/// six, so the reader samples it, and pieces that are not neighbours still keep their own pace.
+const SPANNED_STEPS: usize = 4;
+
 /// A polynomial in the fraction of a step, lowest power first.
 type Quartic = [f64; 5];
 
@@ -87,6 +91,12 @@ impl Waveform {
         let fraction =
             if end > start { ((time - start) / (end - start)).clamp(0.0, 1.0) } else { 0.0 };
         Instant { polynomials: &self.polynomials[step * self.width..][..self.width], fraction }
+    }
+
+    /// The latest end of a reader's step from `time`.
+    pub fn reach(&self, time: f64) -> f64 {
+        let passed = self.knots.partition_point(|&knot| knot <= time * (1.0 + Span::SLIVER));
+        self.knots.get(passed + SPANNED_STEPS - 1).copied().unwrap_or(f64::INFINITY)
     }
 
     /// The largest difference from `other` at the ends and middles of the steps, in `accuracy`.

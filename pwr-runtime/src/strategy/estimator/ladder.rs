@@ -5,7 +5,7 @@
 use pwr_core::plan::{Partition, Plan, Truncation};
 
 use super::room::TRIFLE;
-use crate::assess::estimate::{Errors, Residuals, crossings};
+use crate::assess::estimate::{Errors, Integration, Residuals, crossings};
 use crate::assess::statistics::{Effort, Moments, is_linear};
 use crate::base::budget;
 use crate::base::error::Error;
@@ -16,6 +16,7 @@ use crate::numerics::simd::LANES;
 use crate::solve::Run;
 use crate::strategy::methods::Outcome;
 use crate::strategy::planning::{self, LINEAR, Spectrum};
+use crate::strategy::precision;
 
 /// The ladder may cost this share of what sampling is predicted to, or of the budget, which is lost if it fails.
 const SHARE: f64 = 0.5;
@@ -29,10 +30,6 @@ const QUADRATIC: Truncation = Truncation { order: 2, neighbor_order: 1, reach: 1
 
 /// Clustering is only worth its time for a network with at least this many states.
 const CLUSTERED_STATES: usize = 100;
-
-/// A projected system that takes this many times the pilot's steps, and this many, has gone astray.
-const STRAY_FACTOR: usize = 40;
-const STRAY_STEPS: usize = 2_000;
 
 /// The changes still to come are taken to be this share of the last, as if each were a third of the
 /// one before. Where they shrink more slowly, the residual is large, and counts too.
@@ -81,19 +78,18 @@ pub(super) fn climb(problem: &Problem, aim: f64, sampling: f64) -> Result<Climb,
         return Ok(Climb::Short(None));
     };
     let _ = problem.monitor.begin(Stage::Refining);
-    let steps = problem.pilot().effort.map_or(0, |effort| effort.steps);
-    let mut run = Run { max_steps: Some(STRAY_FACTOR * steps + STRAY_STEPS), ..Run::of(problem) };
+    let mut run = Run::of(problem).unless_astray();
     run.relaxation =
         problem.settings.relaxation.unwrap_or_else(|| cheaper_relaxation(run, &partition));
 
     let [(lowest, _), second] = first;
-    let Ok(solved) = run.solve(&lowest) else { return Ok(Climb::Short(None)) };
-    let lowest = solved.moments(problem, Effort::Rough);
-    drop(solved);
+    let measured = precision::on_plan(run, &lowest).ok().filter(|own| own.0.is_measured());
+    let Some((integration, lowest)) = measured else { return Ok(Climb::Short(None)) };
+    run.precision = integration.precision;
     let mut best: Option<Outcome> = None;
     for (plan, cost) in [second].into_iter().chain(plans) {
         let below = best.as_ref().map_or(&lowest, |best| &best.moments);
-        let Some(mut rung) = rung(run, &plan, cost, below) else { break };
+        let Some(mut rung) = rung(run, &integration, (&plan, cost), below) else { break };
         if rung.error() <= aim {
             rung.warnings.extend(crossings(problem, &plan));
             return Ok(Climb::Reached(Box::new(Outcome { spectrum, ..rung }), open));
@@ -139,7 +135,7 @@ fn partition(problem: &Problem) -> Result<Option<(Partition, Spectrum)>, Error> 
 
 /// Across a kink, two bases in a row can agree and both be far off.
 fn is_smooth(problem: &Problem) -> bool {
-    problem.pilot().effort.is_some() && problem.network().is_smooth()
+    problem.pilot().effort.is_some() && problem.is_smooth()
 }
 
 /// One piece is several times cheaper, unless a few subsystems hold up the steps of all. Only a run of
@@ -162,13 +158,18 @@ fn cheaper_relaxation(run: Run<'_>, partition: &Partition) -> Relaxation {
 
 /// The outcome on bases that were predicted to have this `cost`, given the moments on those `below`.
 /// `None` if they or the model fail.
-fn rung(run: Run<'_>, plan: &Plan, cost: f64, below: &[Moments]) -> Option<Outcome> {
+fn rung(
+    run: Run<'_>,
+    integration: &Integration,
+    (plan, cost): (&Plan, f64),
+    below: &[Moments],
+) -> Option<Outcome> {
     let problem = run.problem;
     let mut solved = run.solve(plan).ok()?;
     let moments = solved.timed_moments(problem, Effort::Rough);
     let affordable = TRIFLE.max(CHECK_SHARE * cost) / super::points::point_cost(problem);
     let points = (affordable as usize).clamp(CHECK_POINTS.0, CHECK_POINTS.1) / LANES * LANES;
-    let mut residuals = Residuals::new(problem, &moments, run.rtol);
+    let mut residuals = Residuals::new(problem, &moments, run.precision);
     if problem.pilot().has_lanes {
         residuals.extend(problem, &solved, points);
     } else {
@@ -177,7 +178,7 @@ fn rung(run: Run<'_>, plan: &Plan, cost: f64, below: &[Moments]) -> Option<Outco
     if residuals.has_failed() || problem.monitor.check().is_err() {
         return None;
     }
-    let errors = Errors::new(&moments, &residuals.measure, |output, time| {
+    let errors = Errors::new(&moments, &residuals.measure, integration, |output, time| {
         let finding = residuals.finding(output, time);
         let change =
             moments[output].distance_at(&below[output], time) / residuals.measure.scales[output];

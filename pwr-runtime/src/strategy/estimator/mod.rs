@@ -63,11 +63,13 @@ pub(super) fn meet(
             solved.fall_short(problem, &Shortfall::Failed(error));
             Ok(solved)
         }
-        // The model fails at some points, perhaps only far out. Bases do without those, and warn.
+        // The model fails at some points. If that is only so far out that no check meets one, bases do.
         (Err(error), _)
-            if problem.settings.tolerance.is_some() && problem.monitor.check().is_ok() =>
+            if problem.settings.tolerance.is_some()
+                && problem.monitor.check().is_ok()
+                && !matches!(error, Error::Sliding { .. }) =>
         {
-            meet_by_bases(problem, aim).map_err(|_| error)
+            meet_by_bases(problem, aim).ok().filter(|own| own.error() <= aim).ok_or(error)
         }
         (Err(error), _) => Err(error),
     }

@@ -37,7 +37,7 @@ pub(super) fn add(problem: &Problem, aim: f64, mut outcome: Outcome, open: &[usi
     };
     let observed = &problem.reporting(open);
     let rough = solved.moments(observed, Effort::Rough);
-    let mut residuals = Residuals::new(observed, &rough, problem.rtol());
+    let mut residuals = Residuals::new(observed, &rough, solved.precision);
     residuals.extend(observed, solved, FIRST_POINTS);
     let sampled = sample(observed, solved, aim, &mut residuals).unwrap_or_else(|error| {
         // The states are not lost for that.

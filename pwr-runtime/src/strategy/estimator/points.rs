@@ -118,7 +118,7 @@ struct Estimator<'a> {
 }
 
 pub(super) fn meet(problem: &Problem, aim: f64) -> Result<Outcome, Error> {
-    meet_on(problem, aim, Source::Model(Solver::in_lanes(problem, problem.rtol())))
+    meet_on(problem, aim, Source::Model(Solver::in_lanes(problem, problem.precision())))
 }
 
 pub(super) fn meet_on<'a>(

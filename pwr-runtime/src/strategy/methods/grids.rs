@@ -9,17 +9,19 @@ use pwr_core::project::Grid;
 use rayon::prelude::*;
 
 use super::Outcome;
-use crate::assess::estimate::{Estimate, WARNING_LEVEL};
+use crate::assess::estimate::{Estimate, Integration};
 use crate::assess::statistics::{Measure, Moments};
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::settings::Method;
+use crate::model::precision::Precision;
 use crate::model::problem::Problem;
 use crate::numerics::sampling::Draws;
 use crate::numerics::simd::{LANES, Row};
 use crate::results::solution::Stats;
 use crate::solve::ensemble::Solver;
+use crate::strategy::precision;
 
 /// Batches are summed in shares of this many, and the shares in order, so that the result does not
 /// depend on the number of threads.
@@ -28,58 +30,76 @@ const SHARE: usize = 16;
 /// The grid of the order that the settings name, or with a tolerance ever finer ones.
 pub(super) fn solve(problem: &Problem) -> Result<Outcome, Error> {
     problem.monitor.begin(Stage::Sampling)?;
-    let Some(aim) = problem.aim else { return integrate(problem, problem.truncation().order) };
-    let first = problem.settings.order.unwrap_or(1);
-    let mut outcome = integrate(problem, first)?;
-    for order in first + 1.. {
-        if outcome.error() <= aim {
-            break;
-        }
-        match integrate(problem, order) {
-            Ok(better) => outcome = better,
-            Err(error) => {
-                outcome.fall_short(problem, &Shortfall::of(error, &problem.monitor));
-                break;
-            }
+    let integration = precision::for_grid(problem, &mut solver(problem, problem.precision()))?;
+    let Some(aim) = problem.aim else {
+        let order = problem.truncation().order;
+        let (mut outcome, cause) = integrate(problem, &integration, order)?;
+        outcome.warn_if_rough(
+            problem,
+            &format!("the grid of order {order}"),
+            cause,
+            "raise the order, or give a tolerance",
+        );
+        return Ok(outcome);
+    };
+    let mut order = problem.settings.order.unwrap_or(1);
+    let (mut outcome, mut cause) = integrate(problem, &integration, order)?;
+    while outcome.error() > aim && cause.is_none() {
+        order += 1;
+        match integrate(problem, &integration, order) {
+            Ok(better) => (outcome, cause) = better,
+            Err(error) => cause = Some(Shortfall::of(error, &problem.monitor)),
         }
     }
+    cause.inspect(|cause| outcome.fall_short(problem, cause));
     Ok(outcome)
 }
 
-/// The error is estimated by the change from the order below, which overstates it.
-fn integrate(problem: &Problem, order: usize) -> Result<Outcome, Error> {
-    let (moments, stats) = on_grid(problem, order)?;
-    let mut outcome = Outcome { stats, ..Outcome::default() };
+/// The error is estimated by the change from the order below, which overstates it. Also returns its
+/// cause, unless a higher order would help.
+fn integrate(
+    problem: &Problem,
+    integration: &Integration,
+    order: usize,
+) -> Result<(Outcome, Option<Shortfall>), Error> {
+    let (moments, stats) = on_grid(problem, integration.precision, order)?;
+    let (mut outcome, mut cause) = (Outcome { stats, ..Outcome::default() }, None);
     if problem.wants_estimate() {
-        let other = on_grid(problem, order.checked_sub(1).unwrap_or(1))?.0;
+        let other = on_grid(problem, integration.precision, order.checked_sub(1).unwrap_or(1))?.0;
         let measure = Measure::of(problem, if order == 0 { &other } else { &moments });
         let error = |output: usize| {
             measure.errors(output, &other[output], &moments[output]).fold(0.0, f64::max)
-                + problem.rtol()
+                + integration.share(output, &measure)
         };
         outcome.estimates = (0..moments.len()).map(error).map(Estimate::new).collect();
-        if outcome.error() > WARNING_LEVEL && problem.settings.tolerance.is_none() {
-            let change = outcome.error();
-            outcome.warnings.push(format!("the grid of order {order} differs from that of the adjacent order by {change:.1e} of the peak std; raise the order, or give a tolerance"));
-        }
+        cause = match moments.iter().all(Moments::is_finite) {
+            true => integration.blame(outcome.error(), &measure),
+            false => Some(Shortfall::NotFinite),
+        };
     }
-    Ok(Outcome { moments, ..outcome })
+    Ok((Outcome { moments, ..outcome }, cause))
 }
 
-fn on_grid(problem: &Problem, order: usize) -> Result<(Vec<Moments>, Stats), Error> {
+fn solver(problem: &Problem, precision: Precision) -> Solver<'_> {
+    match problem.settings.skip_generated {
+        true => Solver::plain(problem, precision),
+        false => Solver::in_lanes(problem, precision),
+    }
+}
+
+fn on_grid(
+    problem: &Problem,
+    precision: Precision,
+    order: usize,
+) -> Result<(Vec<Moments>, Stats), Error> {
     let grid = grid(problem, order).map_err(Error::too_large)?;
-    problem.pilot();
     let started = Instant::now();
     let nodes = grid.nodes.len();
     problem.monitor.begin_round(nodes)?;
-    let solver = |rtol: f64| match problem.settings.skip_generated {
-        true => Solver::plain(problem, rtol),
-        false => Solver::in_lanes(problem, rtol),
-    };
     // Weights of both signs magnify errors that differ from node to node. So all nodes take the
     // same steps, or failing that are solved more accurately.
     let magnification = grid.weights.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
-    let mut following = solver(problem.rtol());
+    let mut following = solver(problem, precision);
     let leaders = || Draws::random(&problem.network().variables, 0).batch(0);
     let shared = match (magnification > 1.0).then(|| following.follow(&leaders())).flatten() {
         Some(steps) => Some(sum(problem, &grid, &following)?).filter(|&(_, most)| most <= steps),
@@ -87,7 +107,9 @@ fn on_grid(problem: &Problem, order: usize) -> Result<(Vec<Moments>, Stats), Err
     };
     let (moments, _) = match shared {
         Some(shared) => shared,
-        None => sum(problem, &grid, &solver(problem.rtol() / magnification.max(1.0)))?,
+        None => {
+            sum(problem, &grid, &solver(problem, precision.scaled(magnification.max(1.0).recip())))?
+        }
     };
     Ok((moments, Stats::pointwise(problem, following.is_generated(), nodes, started)))
 }

@@ -1,13 +1,14 @@
 //! The ways of propagating uncertainty.
 
+mod advice;
 mod grids;
 mod sampling;
 
 use pwr_core::network::Network;
 
-use super::estimator;
 use super::planning::{self, Planned, Spectrum};
-use crate::assess::estimate::{self, Estimate};
+use super::{estimator, precision};
+use crate::assess::estimate::{self, Estimate, WARNING_LEVEL};
 use crate::assess::statistics::{Effort, Expansion, Kept, Moments};
 use crate::base::budget::{self, Shortfall};
 use crate::base::error::Error;
@@ -15,6 +16,7 @@ use crate::base::progress::Stage;
 use crate::base::settings::Method;
 use crate::model::problem::Problem;
 use crate::results::solution::Stats;
+use crate::solve::pilot::require_sound;
 use crate::solve::{Run, Solved};
 
 /// Where nobody has named bases or a tolerance, the result is to be this good.
@@ -71,6 +73,22 @@ impl Outcome {
         }
     }
 
+    /// Warns of a large error that no tolerance was asked of. Without another `cause`, `remedy` helps.
+    pub fn warn_if_rough(
+        &mut self,
+        problem: &Problem,
+        subject: &str,
+        cause: Option<Shortfall>,
+        remedy: &str,
+    ) {
+        let error = self.error();
+        let remedy = cause.map_or(remedy.to_owned(), |cause| cause.reason(&problem.settings));
+        self.warnings.extend((error > WARNING_LEVEL).then(|| match error.is_finite() {
+            true => format!("{subject} may be off by about {error:.1e} of the peak std; {remedy}"),
+            false => remedy,
+        }));
+    }
+
     /// Adds what the planner found and warned of.
     pub fn planned_as(mut self, planned: Planned) -> Self {
         self.warnings.splice(0..0, planned.warnings);
@@ -80,11 +98,16 @@ impl Outcome {
 
 /// Solves by the method of the settings. It may give `problem` an aim.
 pub(crate) fn solve(problem: &mut Problem) -> Result<Outcome, Error> {
+    by_method(problem).map_err(|error| advice::advised(error, problem))
+}
+
+fn by_method(problem: &mut Problem) -> Result<Outcome, Error> {
     let settings = &problem.settings;
     let is_free = is_free(problem);
     if is_free || settings.tolerance.or(settings.max_seconds).is_some() {
         budget::enforce(settings, &problem.monitor);
     }
+    budget::with_grace(&problem.monitor, || require_sound(problem))?;
     match (settings.method, problem.aim) {
         (Method::Qmc | Method::Mc, _) => sampling::solve(problem),
         (Method::Collocation | Method::SparseGrid, _) => grids::solve(problem),
@@ -105,11 +128,13 @@ pub(super) fn on_bases(problem: &Problem, planned: Planned) -> Result<Outcome, E
     if planning::are_named(problem) && problem.aim.is_none() {
         budget::admit(settings, &problem.monitor, seconds)?;
     }
-    let mut solved = Run::of(problem).solve(&planned.plan)?;
+    let integration = precision::for_bases(Run::of(problem), &planned.plan)?;
+    let mut solved =
+        Run { precision: integration.precision, ..Run::of(problem) }.solve(&planned.plan)?;
     let moments = solved.timed_moments(problem, Effort::Usual);
     let check = || {
         let _ = problem.monitor.begin(Stage::Checking);
-        estimate::check(problem, &planned, &solved, &moments)
+        estimate::check(problem, &planned, &solved, &moments, &integration)
     };
     let (estimates, warnings) = problem.wants_estimate().then(check).unwrap_or_default();
     let mut outcome = Outcome { estimates, ..Outcome::expanded(solved, moments) };
@@ -133,7 +158,7 @@ pub(crate) fn is_free(problem: &Problem) -> bool {
 
 /// The default bases, if they are predicted to be cheap. Across a kink, their estimate could not be trusted.
 pub(crate) fn cheap_bases(problem: &Problem) -> Result<Option<Planned>, Error> {
-    if !problem.network().is_smooth() {
+    if !problem.is_smooth() {
         return Ok(None);
     }
     match planning::first(problem) {

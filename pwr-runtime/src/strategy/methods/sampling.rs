@@ -1,7 +1,6 @@
 //! Monte Carlo and quasi-Monte Carlo.
 
 use super::Outcome;
-use crate::assess::estimate::WARNING_LEVEL;
 use crate::assess::statistics::Moments;
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
@@ -33,8 +32,8 @@ pub(super) fn solve(problem: &Problem) -> Result<Outcome, Error> {
         Draws::random(variables, settings.seed)
     };
     let solver = match is_quasi && !settings.skip_generated {
-        true => Solver::in_lanes(problem, problem.rtol()),
-        false => Solver::plain(problem, problem.rtol()),
+        true => Solver::in_lanes(problem, problem.precision()),
+        false => Solver::plain(problem, problem.precision()),
     };
     let (mut sample, _) = Sample::new(problem, Source::Model(solver), draws, points)?;
     let _ = problem.monitor.begin(Stage::Sampling);
@@ -62,16 +61,6 @@ pub(super) fn solve(problem: &Problem) -> Result<Outcome, Error> {
         let mut outcome =
             sample.conclude(moments, shortfall.or(wants_more.then_some(Shortfall::Points)));
         outcome.warnings.extend(cut_short);
-        outcome.warnings.extend(roughness(problem, &outcome));
         return Ok(outcome);
     }
-}
-
-/// The warning for a rough result that no tolerance was asked of.
-fn roughness(problem: &Problem, outcome: &Outcome) -> Option<String> {
-    let (error, points) = (outcome.error(), outcome.stats.samples);
-    (problem.aim.is_none() && error > WARNING_LEVEL).then(|| match error.is_finite() {
-        true => format!("with {points} points the result may be off by about {error:.1e} of the peak std; raise --samples, or give a tolerance"),
-        false => Shortfall::NotFinite.reason(&problem.settings),
-    })
 }

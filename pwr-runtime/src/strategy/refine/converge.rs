@@ -44,6 +44,13 @@ impl Search<'_> {
             }
 
             let mut residuals = self.sample(&current.solved, &current.moments);
+            if residuals.has_failed() && residuals.established() > target {
+                return Err(Shortfall::Unsolvable);
+            }
+            // No basis can do better than its integration.
+            if let Some(shortfall) = self.integration.blame(2.0 * self.aim, &residuals.measure) {
+                return Err(shortfall);
+            }
             let (resolution, limit) = (RESOLUTION_SHARE * self.aim, OBSERVABLE_SHARE * self.aim);
             if residuals.established() <= target {
                 residuals.sharpen(self.problem, &current.solved, resolution);

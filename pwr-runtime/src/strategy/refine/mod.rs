@@ -13,16 +13,18 @@ mod prune;
 use pwr_core::index::SubsystemId;
 use pwr_core::plan::{Plan, Surroundings};
 
-use crate::assess::estimate::{Errors, Residuals, crossings, diagnose};
+use crate::assess::estimate::{Errors, Integration, Residuals, crossings, diagnose};
 use crate::assess::statistics::{Effort, Measure, Moments};
 use crate::base::budget::{self, Shortfall};
 use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::settings::Relaxation;
 use crate::model::problem::Problem;
+use crate::solve::pilot::require_sound;
 use crate::solve::{Run, Solved};
 use crate::strategy::methods::Outcome;
 use crate::strategy::planning::Planned;
+use crate::strategy::precision;
 pub(crate) use grow::enriched;
 
 /// If the last sample contradicts the result, the search goes on this often, each time aiming
@@ -77,6 +79,8 @@ struct Search<'a> {
     /// How the result is solved, and how the trials on the way are.
     run: Run<'a>,
     quick: Run<'a>,
+    /// As it was measured at the start.
+    integration: Integration,
 }
 
 pub(crate) fn refine(
@@ -87,9 +91,19 @@ pub(crate) fn refine(
 ) -> Result<Refined, Error> {
     budget::enforce(&problem.settings, &problem.monitor);
     let _ = problem.monitor.begin(Stage::Refining);
-    let run = Run::of(problem);
-    let mut search =
-        Search { problem, aim: tolerance, negligible: tolerance / 30.0, run, quick: run };
+    let integration = budget::with_grace(&problem.monitor, || {
+        require_sound(problem)?;
+        precision::for_bases(Run::of(problem), &planned.plan)
+    })?;
+    let run = Run { precision: integration.precision, ..Run::of(problem) };
+    let mut search = Search {
+        problem,
+        aim: tolerance,
+        negligible: tolerance / 30.0,
+        run,
+        quick: run,
+        integration,
+    };
     let mut richest =
         budget::with_grace(&problem.monitor, || search.trial(run, planned.plan.clone()))?;
     search.choose_pieces(&mut richest);
@@ -138,7 +152,7 @@ impl Search<'_> {
     }
 
     fn sample(&self, solved: &Solved, moments: &[Moments]) -> Residuals {
-        let mut residuals = Residuals::new(self.problem, moments, self.run.rtol / 10.0);
+        let mut residuals = Residuals::new(self.problem, moments, self.run.precision.scaled(0.1));
         residuals.sample(self.problem, solved, PLAIN_POINTS);
         residuals.extend(self.problem, solved, FURTHER_POINTS);
         residuals
@@ -147,9 +161,9 @@ impl Search<'_> {
     /// A sample has found a fault: the prediction has missed something, or the integration has.
     fn tighten(&mut self) {
         self.negligible *= 1e-4;
-        if self.problem.settings.rtol.is_none() {
-            self.run.rtol = (self.run.rtol / 3.0).max(1e-4 * self.aim);
-            self.quick.rtol = self.run.rtol;
+        if !self.problem.has_fixed_precision() && self.run.precision.rtol > 1e-4 * self.aim {
+            self.run.precision = self.run.precision.scaled(1.0 / 3.0);
+            self.quick.precision = self.run.precision;
         }
     }
 
@@ -197,25 +211,33 @@ impl Search<'_> {
         moments.iter_mut().for_each(|moments| moments.noise.clear());
         let _ = problem.monitor.begin(Stage::Checking);
         let residuals = self.sample(&solved, &moments);
-        let errors = Errors::new(&moments, &residuals.measure, |output, time| {
-            let (known, finding) = (known[output][time], residuals.finding(output, time));
-            match (known.is_finite(), is_pruned) {
-                // What a pruned basis leaves out has been measured, and needs no guess from its size.
-                (true, true) => known.max(finding.beyond_doubt()),
-                (true, false) => known.max(finding.established()),
-                (false, _) => finding.likely_bound(),
-            }
-        });
+        let errors =
+            Errors::new(&moments, &residuals.measure, &self.integration, |output, time| {
+                let (known, finding) = (known[output][time], residuals.finding(output, time));
+                match (known.is_finite(), is_pruned) {
+                    // What a pruned basis leaves out has been measured, and needs no guess from its size.
+                    (true, true) => known.max(finding.beyond_doubt()),
+                    (true, false) => known.max(finding.established()),
+                    (false, _) => finding.likely_bound(),
+                }
+            });
 
         let mut warnings = residuals.warnings();
         let reached = largest(&errors.0);
         if reached > tolerance {
-            warnings.push(shortfall.unwrap_or(Shortfall::Contradicted).warning(
+            let cause = self.integration.blame(reached, &residuals.measure);
+            warnings.push(cause.or(shortfall).unwrap_or(Shortfall::Contradicted).warning(
                 &problem.settings,
                 tolerance,
                 reached,
             ));
-            warnings.extend(diagnose(problem, &solved, &residuals, &errors, tolerance));
+            warnings.extend(diagnose(
+                problem,
+                &solved,
+                (&residuals, &self.integration),
+                &errors,
+                tolerance,
+            ));
         }
         if collocated && !self.run.collocate {
             warnings.push("this result is by collocation, since the projection failed or took too long; use the method `pwr-collocation` with its plan".to_owned());

@@ -1,7 +1,6 @@
 //! Points of the model, drawn as they are needed and summed in a fixed order.
 
 mod source;
-mod stepping;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,7 +11,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::methods::Outcome;
-use crate::assess::estimate::Estimate;
+use crate::assess::estimate::{Estimate, Integration};
 use crate::assess::statistics::{Chunk, Kept, Measure, Moments, Tally};
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
@@ -82,8 +81,8 @@ pub(crate) struct Sample<'a> {
     started: Instant,
     /// The predicted nanoseconds of one point.
     pub point_cost: f64,
-    /// The error of each output that no number of points removes, in its own units.
-    biases: Vec<f64>,
+    /// The error that no number of points removes.
+    bias: Integration,
     /// For each output at each time: the value at the first point, and whether no point of any batch
     /// has differed from its fellows. Batches differ by their steps, which is no variance.
     origins: Vec<f64>,
@@ -104,7 +103,7 @@ impl<'a> Sample<'a> {
         points: usize,
     ) -> Result<(Self, Arc<Chunk>), Error> {
         let (started, variables, points) = (Instant::now(), draws.batch(0), points.min(LANES));
-        let (batch, biases) = source.begin(problem, &variables, points)?;
+        let (bias, batch) = source.begin(problem, &variables, points)?;
         let mut sample = Self {
             point_cost: cost_of_point(problem, batch.effort),
             origins: batch.values.iter().map(|row| row.0[0]).collect(),
@@ -121,7 +120,7 @@ impl<'a> Sample<'a> {
             source,
             draws,
             started,
-            biases,
+            bias,
         };
         let mut chunk = sample.empty_chunk(points);
         chunk.set(0, (&variables, Row::from_fn(|_| 1.0)), &batch.values, &sample.origins);
@@ -143,7 +142,7 @@ impl<'a> Sample<'a> {
         let observables = problem.selection.split().1.iter();
         let observables =
             observables.map(|&output| network.observables[output - network.states.len()].value);
-        let switches = !network.is_smooth() || network.has_uncertain_switch(observables);
+        let switches = !problem.is_smooth() || network.has_uncertain_switch(observables);
         let families: FxHashSet<&Family> =
             network.variables.iter().map(|own| &own.family).collect();
         let varying = families.into_iter().filter(|family| family.max_degree() != Some(0));
@@ -215,21 +214,22 @@ impl<'a> Sample<'a> {
             let allowed = MARGIN * (aim * scale - bias).max(LEAST_SHARE * aim * scale);
             if moments.is_finite() { moments.peak_noise() / allowed } else { f64::NAN }
         };
-        moments.iter().zip(scales).zip(&self.biases).map(excess).collect()
+        moments.iter().zip(scales).zip(&self.bias.errors).map(excess).collect()
     }
 
-    /// The result with these `moments`. If it misses the aim, the warning gives the `shortfall`.
+    /// The result with these `moments`. If it misses the aim, the warning gives the `shortfall`, unless
+    /// more points would not have helped.
     pub fn conclude(self, moments: Vec<Moments>, shortfall: Option<Shortfall>) -> Outcome {
         let problem = self.problem;
-        let scales = Measure::of(problem, &moments).scales;
-        let error = |((moments, scale), bias): ((&Moments, f64), &f64)| {
+        let measure = Measure::of(problem, &moments);
+        let error = |((moments, scale), bias): ((&Moments, &f64), &f64)| {
             Estimate::new(if moments.is_finite() {
                 (moments.peak_noise() + bias) / scale
             } else {
                 f64::NAN
             })
         };
-        let estimates = moments.iter().zip(scales).zip(&self.biases).map(error);
+        let estimates = moments.iter().zip(&measure.scales).zip(&self.bias.errors).map(error);
         let mut outcome = Outcome {
             estimates: estimates.filter(|_| problem.wants_estimate()).collect(),
             stats: Stats::pointwise(problem, self.source.is_generated(), self.drawn, self.started),
@@ -237,9 +237,24 @@ impl<'a> Sample<'a> {
             moments,
             ..Outcome::default()
         };
-        let otherwise =
-            if outcome.error().is_finite() { Shortfall::Integration } else { Shortfall::NotFinite };
-        outcome.fall_short(problem, &shortfall.unwrap_or(otherwise));
+        let cause = match outcome.moments.iter().all(Moments::is_finite) {
+            true => self.bias.blame(outcome.error(), &measure),
+            false => Some(Shortfall::NotFinite),
+        };
+        match (problem.aim, cause) {
+            (Some(_), cause) => {
+                outcome.fall_short(problem, &cause.or(shortfall).unwrap_or(Shortfall::Integration))
+            }
+            (None, cause) => {
+                let subject = format!("with {} points the result", self.drawn);
+                outcome.warn_if_rough(
+                    problem,
+                    &subject,
+                    cause,
+                    "raise --samples, or give a tolerance",
+                );
+            }
+        }
         outcome
     }
 

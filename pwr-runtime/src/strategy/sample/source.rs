@@ -1,11 +1,11 @@
 //! What gives the values at points: the model, or an expansion that stands in for it.
 
-use super::stepping;
-use crate::assess::estimate::Surrogate;
+use crate::assess::estimate::{Integration, Surrogate};
 use crate::base::error::Error;
 use crate::model::problem::Problem;
 use crate::numerics::simd::Row;
 use crate::solve::ensemble::{Batch, Solver};
+use crate::strategy::precision;
 
 pub(crate) enum Source<'a> {
     Model(Solver<'a>),
@@ -26,20 +26,27 @@ impl Source<'_> {
         matches!(self, Self::Model(solver) if solver.is_generated())
     }
 
-    /// The first batch, on which the steps are chosen. Also returns the error of each output that no
-    /// number of points removes, in its own units.
+    /// The first batch, on which the steps are chosen. Also returns the error that no number of points
+    /// removes.
     pub(super) fn begin(
         &mut self,
         problem: &Problem,
         variables: &[Row],
         points: usize,
-    ) -> Result<(Batch, Vec<f64>), Error> {
+    ) -> Result<(Integration, Batch), Error> {
         match self {
-            Self::Model(solver) => stepping::choose(problem, solver, variables, points),
+            Self::Model(solver) => precision::for_sample(problem, solver, variables, points),
             Self::StandIn(surrogate, errors) => {
                 let values = evaluator(problem, surrogate)(variables);
                 let batch = Batch { values, effort: surrogate.effort(), failures: Vec::new() };
-                Ok((batch, errors.clone()))
+                Ok((
+                    Integration {
+                        precision: problem.precision(),
+                        errors: errors.clone(),
+                        amplification: 1.0,
+                    },
+                    batch,
+                ))
             }
         }
     }

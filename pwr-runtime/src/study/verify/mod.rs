@@ -2,6 +2,7 @@
 
 mod points;
 mod projection;
+mod quadrature;
 #[cfg(test)]
 mod tests;
 
@@ -17,12 +18,14 @@ use crate::assess::statistics::{Effort, Measure, Moments};
 use crate::base::error::Error;
 use crate::base::settings::Relaxation;
 use crate::model::Model;
+use crate::model::precision::Precision;
 use crate::model::problem::Problem;
 use crate::results::solution::counted;
 use crate::solve::Run;
-use crate::strategy::{methods, planning};
+use crate::solve::pilot::require_sound;
+use crate::strategy::{methods, planning, precision};
 use crate::study::Study;
-use projection::Agreement;
+use projection::{Agreement, Difference};
 
 /// Full Galerkin keeps as many variables as fit in this many terms and unknowns, and at least two.
 const MAX_TERMS: f64 = 130.0;
@@ -30,6 +33,9 @@ const MAX_UNKNOWNS: f64 = 2_000.0;
 
 const NO_BASES: &str = "1. and 2. are left out: no bases are named, and the default ones do not suit this model,\n   \
     so a run chooses its route and estimates its own error; name an `order` to check those bases";
+
+const IS_FULL: &str = "2. is left out: this is the full Galerkin system in one piece, which 1. has checked;\n   \
+                       the estimate of a run tells whether its order will do";
 
 const IMPURE: &str =
     "if `rhs` calls outside code that is not pure, mend that; otherwise this is a fault of pwr";
@@ -49,7 +55,8 @@ impl Verification {
     }
 
     /// The largest difference from full Galerkin in a state's mean or standard deviation, as a share
-    /// of its peak standard deviation. It is zero for a model whose default run uses no fixed bases.
+    /// of its peak standard deviation. It is zero where that check is left out: if the default run uses
+    /// no fixed bases, or if they are the full ones.
     pub fn error(&self) -> f64 {
         self.error
     }
@@ -63,13 +70,6 @@ impl fmt::Display for Verification {
 
 /// The body of the test that the macro emits.
 pub fn check(model: Model) {
-    if model.lacks_data() {
-        println!(
-            "`{}` is not checked, since it gets its data at start-up; run `verify --data FILE`",
-            model.name()
-        );
-        return;
-    }
     match Study::new(model).verify() {
         Ok(verification) if verification.passed => println!("{verification}"),
         Ok(verification) => panic!("{verification}"),
@@ -79,6 +79,7 @@ pub fn check(model: Model) {
 
 pub(crate) fn verify(mut problem: Problem) -> Result<Verification, Error> {
     problem.require_equations("verify")?;
+    require_sound(&problem)?;
     let (points_hold, points) = report_points(&problem);
     let name = problem.model.name().to_owned();
     if !methods::uses_bases(&problem)? {
@@ -87,7 +88,7 @@ pub(crate) fn verify(mut problem: Problem) -> Result<Verification, Error> {
     }
     let plan = planning::choose(&problem)?.plan;
     let agreement = projection::check(&problem, &plan)?;
-    let first = report_projection(&problem, &agreement);
+    let first = report_projection(&problem, &plan, &agreement);
     let tolerance = problem.model.options().check_tolerance;
     let (error, second) = compare_with_full(&mut problem, plan, tolerance)?;
     let passed = points_hold && agreement.holds() && error <= tolerance;
@@ -109,23 +110,33 @@ fn report_points(problem: &Problem) -> (bool, String) {
     (holds, lines.join("\n   "))
 }
 
-fn report_projection(problem: &Problem, agreement: &Agreement) -> String {
-    let Agreement { checked, skipped, generated, state, difference, allowance } = *agreement;
+fn report_projection(problem: &Problem, plan: &Plan, agreement: &Agreement) -> String {
+    let (Agreement { generated, sliced, unchecked, closest }, network) =
+        (agreement, problem.network());
     let mut lines = vec![
         format!(
             "1. Projected right-hand sides against quadrature of the plain `rhs`: {}",
             verdict(agreement.holds())
         ),
-        format!("{} checked, {generated} on generated code", counted(checked, "subsystem")),
+        format!(
+            "{} checked, {generated} on generated code",
+            counted(plan.bases.len(), "subsystem")
+        ),
     ];
-    lines.extend((skipped > 0).then(|| {
-        format!("{skipped} left out, since they read too many parameters for a tensor grid")
+    lines.extend((*sliced > 0).then(|| {
+        format!("{sliced} on slices of their parameters, which are too many for a tensor grid")
     }));
-    lines.extend(state.map(|state| {
-        let name = problem.network().state_name(state);
-        format!("relative difference {difference:.1e} in `{name}`, where rounding and quadrature explain {allowance:.1e}")
+    lines.extend(closest.map(|Difference { state, found, allowance }| {
+        let name = network.state_name(state);
+        format!("relative difference {found:.1e} in `{name}`, where rounding and quadrature explain {allowance:.1e}")
     }));
-    lines.extend((!agreement.holds()).then(|| IMPURE.to_owned()));
+    lines.extend(match unchecked {
+        Some(state) => Some(format!(
+            "the plain rate of `{}` is not finite at the nodes, so it could not be checked; lower the order, or bound the distributions",
+            network.state_name(*state)
+        )),
+        None => (!agreement.holds()).then(|| IMPURE.to_owned()),
+    });
     lines.join("\n   ")
 }
 
@@ -138,10 +149,13 @@ fn compare_with_full(
     problem.selection.keep_states();
     let order = plan.order();
     let (free, all) = (free_variables(problem, &plan, order)?, problem.network().variables.len());
+    let usual = Precision { rtol: problem.rtol().min(tolerance / 100.0), ..problem.precision() };
+    let precision =
+        precision::for_bases(Run { precision: usual, ..Run::of(problem) }, &plan)?.precision;
+    let is_private = free.len() < all;
     let solve =
         |problem: &Problem, plan: &Plan, relaxation: Relaxation| -> Result<Vec<Moments>, Error> {
-            let run =
-                Run { rtol: problem.rtol().min(tolerance / 100.0), relaxation, ..Run::of(problem) };
+            let run = Run { precision, relaxation, is_private, ..Run::of(problem) };
             let run = Run { collocate: run.collocate && plan.bases.len() > 1, ..run };
             Ok(run.solve(plan)?.moments(problem, Effort::Rough))
         };
@@ -165,6 +179,11 @@ fn compare_with_full(
         (plan, unheld.clone())
     };
     let full_plan = Plan::full(problem.network(), order).map_err(Error::too_large)?;
+    if is_full(&plan, &full_plan, &free)
+        && (plan.bases.len() == 1 || relaxation == Relaxation::None)
+    {
+        return Ok((0.0, IS_FULL.to_owned()));
+    }
     let full = solve(problem, &full_plan, Relaxation::None)?;
 
     // Both get back the variance that was held, so that an error counts as it does in a real run.
@@ -203,6 +222,18 @@ fn compare_with_full(
          `plan --tolerance`, or accept the error with `check_tolerance`".to_owned()
     }));
     Ok((gap.error, lines.join("\n   ")))
+}
+
+/// Whether every basis of `plan` has all terms of the `full` one in the `free` variables.
+fn is_full(plan: &Plan, full: &Plan, free: &[VariableId]) -> bool {
+    let count = |basis: &Basis| {
+        basis
+            .terms()
+            .filter(|term| term.axes().all(|axis| free.contains(&VariableId::new(axis))))
+            .count()
+    };
+    let wanted = full.bases.iter().map(count).max().unwrap_or(0);
+    plan.bases.iter().all(|basis| count(basis) >= wanted)
 }
 
 /// The variables that stay uncertain: all if they fit, or else those nearest to one subsystem.

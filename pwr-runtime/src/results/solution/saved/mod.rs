@@ -51,6 +51,8 @@ struct OutputEntry {
     /// A position among the steps.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     formula: Option<usize>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    floored: bool,
 }
 
 #[derive(Serialize, Deserialize)]

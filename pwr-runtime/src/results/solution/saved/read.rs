@@ -116,6 +116,7 @@ fn record(
         moments: Moments { mean, std, noise: Vec::new() },
         estimate: known(0).map(|error| Estimate { residual: known(1), ..Estimate::new(error) }),
         misfit: errors[2],
+        is_floored: entry.floored,
     })
 }
 

@@ -32,6 +32,7 @@ pub(super) fn write(solution: &Solution, writer: &mut dyn Write) -> io::Result<(
 
     let output = |record: &Record| OutputEntry {
         name: record.name.clone(),
+        floored: record.is_floored,
         state: if let Source::State(state) = record.source { Some(state.index()) } else { None },
         formula: formula(record).and_then(|formula| steps.as_ref()?.get(&formula).copied()),
     };

@@ -1,0 +1,152 @@
+//! The formulas that read the time and no state, and at which something abrupt can happen.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use pwr_core::graph::{Binary, Graph, Interval, Node, Pace, Point, Tape, Unary};
+use pwr_core::index::{NodeId, VariableId};
+use pwr_core::network::Network;
+use rustc_hash::FxHashMap;
+
+/// Anything earlier than this, in a run to `end`, happens at its start.
+pub(super) fn earliest(end: f64) -> f64 {
+    f64::EPSILON.powi(2) * end
+}
+
+/// What is looked for in a signal.
+#[derive(Debug)]
+pub(super) enum Kind {
+    /// Where this node changes branch. The tape gives its operands.
+    Switch(Node),
+    /// Where the operand of a table, which the tape gives, passes these knots.
+    Table(Arc<[f64]>),
+    /// The jumps and the flanks of outside code, which is only known by its values.
+    Outside,
+    /// The flanks of a continuous function, or of a product.
+    Smooth { is_product: bool },
+}
+
+pub(super) struct Signal {
+    pub kind: Kind,
+    tape: Tape,
+    /// The positions of the earlier signals that it reads, ascending.
+    pub inner: Vec<usize>,
+    /// The variables that it reads.
+    pub variables: Vec<VariableId>,
+    /// Whether it reads outside code that reads the time, so that its bounds are a guess.
+    pub is_opaque: bool,
+}
+
+impl Signal {
+    /// Those in the equations of `network`, each after those that it reads.
+    pub fn all(network: &Network) -> Vec<Self> {
+        let (graph, equations) = with_clocks_as_time(network);
+        let paces = graph.paces(equations);
+        let moves = |id: NodeId| paces.get(&id) == Some(&Pace::Continuous);
+        let (mut signals, mut positions) = (Vec::<Self>::new(), FxHashMap::default());
+        for &id in paces.keys().filter(|&&id| !graph.dependence(id).states) {
+            let Some(kind) = kind(&graph, id, &moves) else { continue };
+            let tape = match kind {
+                Kind::Switch(_) | Kind::Table(_) => Tape::new(&graph, &graph.operands(id)),
+                Kind::Outside | Kind::Smooth { .. } => Tape::new(&graph, &[id]),
+            };
+            let timed = graph.reachable_through([id], |id| graph.dependence(id).time);
+            let inner: Vec<usize> =
+                timed.iter().filter_map(|id| positions.get(id).copied()).collect();
+            let is_opaque =
+                matches!(kind, Kind::Outside) || inner.iter().any(|&own| signals[own].is_opaque);
+            positions.insert(id, signals.len());
+            signals.push(Self { kind, tape, inner, variables: graph.leaves([id]).1, is_opaque });
+        }
+        signals
+    }
+
+    /// At the point with these `variables`.
+    pub fn at<'a>(&'a self, variables: &'a [f64]) -> Probe<'a> {
+        Probe { tape: &self.tape, variables, values: Vec::new(), bounds: Vec::new() }
+    }
+}
+
+/// A signal at one point, as a function of the time.
+pub(super) struct Probe<'a> {
+    tape: &'a Tape,
+    variables: &'a [f64],
+    values: Vec<f64>,
+    bounds: Vec<Interval>,
+}
+
+impl Probe<'_> {
+    /// The results of the tape. One that it lacks is zero.
+    pub fn read(&mut self, time: f64) -> [f64; 2] {
+        let point = Point { time, variables: self.variables, states: &[] };
+        let mut values = self.tape.evaluate(point, &mut self.values);
+        [(); 2].map(|()| values.next().unwrap_or(0.0))
+    }
+
+    /// Bounds on them between two times.
+    pub fn enclose(&mut self, low: f64, high: f64) -> [Interval; 2] {
+        let leaf = |leaf: Node| match leaf {
+            Node::Variable(variable) => Interval::around([self.variables[variable.index()]]),
+            _ => Interval { low, high },
+        };
+        let mut bounds = self.tape.enclose(leaf, &mut self.bounds);
+        [(); 2].map(|()| bounds.next().unwrap_or(Interval::around([0.0])))
+    }
+}
+
+/// Sums make nothing narrow, nor do sines, which are as large everywhere. What only reads stepwise
+/// values switches when they do.
+fn kind(graph: &Graph, id: NodeId, moves: &dyn Fn(NodeId) -> bool) -> Option<Kind> {
+    graph.operands(id).into_iter().any(moves).then_some(())?;
+    let (node, smooth) = (graph.node(id), Kind::Smooth { is_product: false });
+    // A kink at an uncertain time would end the steps of all points, and is left to the error control.
+    let kink = if graph.dependence(id).is_certain() {
+        Kind::Switch(node)
+    } else {
+        Kind::Smooth { is_product: false }
+    };
+    match node {
+        _ if node.is_jump() => Some(Kind::Switch(node)),
+        Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..) => Some(kink),
+        Node::Call(function) => {
+            Some(graph.function(function).knots.clone().map_or(Kind::Outside, Kind::Table))
+        }
+        Node::Unary(Unary::Neg | Unary::Sin | Unary::Cos, _) => None,
+        Node::Binary(Binary::Mul, x, y) => {
+            (moves(x) && moves(y)).then_some(Kind::Smooth { is_product: true })
+        }
+        Node::Binary(Binary::Div, _, y) => moves(y).then_some(smooth),
+        Node::Unary(..) | Node::Binary(Binary::Pow | Binary::Atan2 | Binary::Hypot, ..) => {
+            Some(smooth)
+        }
+        _ => None,
+    }
+}
+
+/// The equations, with each state whose rate never changes written as start + rate · t. A model that
+/// keeps its own clock then shows its inputs too.
+fn with_clocks_as_time(network: &Network) -> (Cow<'_, Graph>, Vec<NodeId>) {
+    let graph = &network.graph;
+    let is_clock = |state: usize| {
+        let state = &network.states[state];
+        !state.algebraic && graph.dependence(state.rate).is_steady()
+    };
+    let clocks = (0..network.states.len()).filter(|&state| is_clock(state));
+    let mut roots: Vec<NodeId> =
+        clocks.flat_map(|own| [network.states[own].start, network.states[own].rate]).collect();
+    let first_equation = roots.len();
+    roots.extend(network.equations());
+    if first_equation == 0 {
+        return (Cow::Borrowed(graph), roots);
+    }
+    let mut copies = FxHashMap::default();
+    let (timed, mut roots) = graph.rewrite(&roots, |timed, id, copy| match graph.node(id) {
+        Node::State(state) if is_clock(state.index()) => {
+            let (state, time) = (&network.states[state.index()], timed.time());
+            let travel = timed.mul(copies[&state.rate], time);
+            timed.add(copies[&state.start], travel)
+        }
+        _ => *copies.entry(id).or_insert(copy),
+    });
+    (Cow::Owned(timed), roots.split_off(first_equation))
+}

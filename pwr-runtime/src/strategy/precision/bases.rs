@@ -1,0 +1,103 @@
+//! The error of integration and relaxation in a solve on bases.
+//!
+//! It is measured on the linear terms, which take the same method, pieces and accuracies as all
+//! terms do, at a fraction of the cost.
+
+use pwr_core::basis::{Basis, MultiIndex};
+use pwr_core::plan::Plan;
+
+use super::{LEAST_GAIN, Measured, Trials, allowed};
+use crate::assess::estimate::Integration;
+use crate::assess::statistics::{Effort, Measure, Moments};
+use crate::base::error::Error;
+use crate::model::precision::Precision;
+use crate::model::problem::Problem;
+use crate::solve::Run;
+
+/// The pilot sees a spread to within a factor of about two.
+const PILOT_SHARE: f64 = 0.5;
+
+struct Solves<'a> {
+    run: Run<'a>,
+    plan: &'a Plan,
+}
+
+/// The precision at which `run` should solve `plan`, and the error that it then has.
+pub(crate) fn for_bases(run: Run<'_>, plan: &Plan) -> Result<Integration, Error> {
+    let problem = run.problem;
+    // A black box takes its own steps, and tells nothing of their error.
+    if !problem.wants_estimate() || problem.model.assembly().is_some() {
+        let errors = vec![0.0; problem.selection.outputs.len()];
+        return Ok(Integration { precision: run.precision, errors, amplification: 1.0 });
+    }
+    let is_linear = |term: &MultiIndex| term.total_degree() <= 1;
+    let bases = plan.bases.iter().map(|basis| Basis::spanning(basis.terms().filter(is_linear)));
+    let linear = Plan {
+        bases: bases.collect(),
+        partition: plan.partition.clone(),
+        pieces: plan.pieces.clone(),
+    };
+    // Few terms can blow up where more do not.
+    let measured = on_plan(run.unless_astray(), &linear).ok().filter(|own| own.0.is_measured());
+    measured.map_or_else(|| on_plan(run, plan), Ok).map(|(integration, _)| integration)
+}
+
+/// The same, measured on `plan` itself. Also returns its moments.
+pub(crate) fn on_plan(run: Run<'_>, plan: &Plan) -> Result<(Integration, Vec<Moments>), Error> {
+    let solves = Solves { run, plan };
+    let (precision, moments) = match solves.moments(run.precision) {
+        Ok(moments) => (run.precision, moments),
+        Err(error) if run.precision.follows || run.problem.pilot().small.depths.is_empty() => {
+            return Err(error);
+        }
+        Err(error) => {
+            (run.precision.following(), solves.solve(run.precision.following()).ok_or(error)?)
+        }
+    };
+    let measured = Measured::new(&solves, precision, moments, None);
+    Ok(measured.tightened(&solves, allowed(run.problem)).conclude(&solves))
+}
+
+impl Solves<'_> {
+    fn moments(&self, precision: Precision) -> Result<Vec<Moments>, Error> {
+        Ok(Run { precision, ..self.run }.solve(self.plan)?.moments(self.run.problem, Effort::Rough))
+    }
+}
+
+impl Trials for Solves<'_> {
+    type Solved = Vec<Moments>;
+
+    const GAIN: f64 = LEAST_GAIN;
+
+    fn problem(&self) -> &Problem {
+        self.run.problem
+    }
+
+    fn solve(&self, precision: Precision) -> Option<Self::Solved> {
+        self.moments(precision)
+            .inspect_err(|e| {
+                if std::env::var_os("DBG").is_some() {
+                    eprintln!("  failed {precision:?} {e}")
+                }
+            })
+            .ok()
+    }
+
+    /// An observable that is not finite on these terms may be so on others, and the points will tell.
+    fn errors(&self, own: &Self::Solved, exact: &Self::Solved) -> Vec<f64> {
+        let error = |(own, exact): (&Moments, &Moments)| {
+            own.distance(exact).filter(|gap| gap.is_finite()).fold(0.0, f64::max)
+        };
+        own.iter().zip(exact).map(error).collect()
+    }
+
+    /// Few terms may lack the spread of a state, which the pilot has seen.
+    fn scales(&self, exact: &Self::Solved) -> Vec<f64> {
+        let problem = self.run.problem;
+        let mut scales = Measure::of(problem, exact).scales;
+        for (scale, &state) in scales.iter_mut().zip(problem.selection.split().0) {
+            *scale = scale.max(PILOT_SHARE * problem.pilot().spreads[state]);
+        }
+        scales
+    }
+}

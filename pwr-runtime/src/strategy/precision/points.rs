@@ -1,0 +1,230 @@
+//! Finds the cheapest method and the loosest accuracy that will do, by trying them on one batch.
+
+use super::{LEAST_GAIN, Measured, SAFETY, Trials, allowed, assumed};
+use crate::assess::estimate::Integration;
+use crate::assess::statistics::{Measure, Moments};
+use crate::base::budget;
+use crate::base::error::Error;
+use crate::model::precision::Precision;
+use crate::model::problem::Problem;
+use crate::numerics::lanes::{Scheme, Stalled, Stepping};
+use crate::numerics::sampling::Draws;
+use crate::numerics::simd::{LANES, Row};
+use crate::solve::ensemble::{Batch, Solver};
+
+/// The first `rtol` of a sample is this share of the aim, and none is looser than this.
+const FIRST_SHARE: f64 = 0.5;
+const LOOSEST: f64 = 0.02;
+
+/// A looser one is tried if it promises the first factor, which saves a fifth of the steps. It is at
+/// most the second.
+const LOOSENING: (f64, f64) = (2.5, 8.0);
+
+/// A trial is given up past this many times the work of the first batch, and this much more. That is
+/// about a second.
+const PATIENCE: (f64, f64) = (100.0, 1e9);
+
+/// Where explicit steps were limited by stability, they are also tried until they would cost this
+/// many times what is expected of implicit ones.
+const STUBBORN: f64 = 6.0;
+
+/// The first `points` of a batch of `variables`.
+struct Batches<'t, 'a> {
+    problem: &'t Problem,
+    solver: &'t Solver<'a>,
+    variables: &'t [Row],
+    points: usize,
+    scheme: Scheme,
+    max_work: f64,
+    /// Whether the solver's lanes can solve them.
+    has_lanes: bool,
+}
+
+/// Sets the stepping of `solver`. Returns its error, and the batch at so many `points` of `variables`.
+pub(crate) fn for_sample(
+    problem: &Problem,
+    solver: &mut Solver<'_>,
+    variables: &[Row],
+    points: usize,
+) -> Result<(Integration, Batch), Error> {
+    let aim = problem.aim.filter(|_| solver.has_lanes() && !problem.has_fixed_precision());
+    let rtol = aim.map_or(problem.rtol(), |aim| (FIRST_SHARE * aim).min(LOOSEST));
+    choose(
+        problem,
+        solver,
+        (variables, points),
+        Precision { rtol, ..problem.precision() },
+        aim.is_some(),
+    )
+}
+
+/// The same for the nodes of a grid, which lie further out than these points, and so keep a margin.
+pub(crate) fn for_grid(problem: &Problem, solver: &mut Solver<'_>) -> Result<Integration, Error> {
+    let variables = Draws::random(&problem.network().variables, 0).batch(0);
+    choose(problem, solver, (&variables, LANES), problem.precision(), false)
+        .map(|(integration, _)| integration)
+}
+
+fn choose(
+    problem: &Problem,
+    solver: &mut Solver<'_>,
+    (variables, points): (&[Row], usize),
+    first: Precision,
+    may_loosen: bool,
+) -> Result<(Integration, Batch), Error> {
+    let has_lanes = solver.has_lanes();
+    let (scheme, max_work) = (solver.stepping.scheme, f64::INFINITY);
+    let mut batches = Batches { problem, solver, variables, points, scheme, max_work, has_lanes };
+    let (first, batch) = budget::with_grace(&problem.monitor, || batches.first(first))?;
+    batches.max_work = PATIENCE.0 * batch.effort.work + PATIENCE.1;
+    let batch = batches.choose_scheme(first, batch);
+    // A black box takes its own steps, and tells nothing of their error.
+    let (integration, batch) = if problem.wants_estimate() && problem.model.assembly().is_none() {
+        let measured = Measured::new(&batches, first, batch, None);
+        let looser = may_loosen.then(|| batches.loosened(&measured)).flatten();
+        looser.unwrap_or_else(|| measured.tightened(&batches, allowed(problem))).conclude(&batches)
+    } else {
+        (assumed(first, &batches.scales(&batch)), batch)
+    };
+    let (scheme, first_step) = (batches.scheme, batch.effort.first_step);
+    solver.stepping = Stepping { scheme, first_step, ..problem.stepping(integration.precision) };
+    Ok((integration, batch))
+}
+
+impl Batches<'_, '_> {
+    /// A state that is lost can make the lanes fail, which following it then cures.
+    fn first(&mut self, precision: Precision) -> Result<(Precision, Batch), Error> {
+        let may_follow = !precision.follows && !self.problem.pilot().small.depths.is_empty();
+        for precision in [precision].into_iter().chain(may_follow.then(|| precision.following())) {
+            match self.solver.attempt(self.variables, &self.stepping(precision)) {
+                Ok(batch) => return Ok((precision, batch)),
+                Err(Stalled::Failed) => {}
+                Err(_) => break,
+            }
+        }
+        self.has_lanes = false;
+        let precision = Precision {
+            follows: precision.follows || self.problem.pilot().small.may_return,
+            ..precision
+        };
+        Ok((
+            precision,
+            self.solver
+                .solve_on(self.variables, self.points, &self.stepping(precision))
+                .complete()?,
+        ))
+    }
+
+    fn stepping(&self, precision: Precision) -> Stepping {
+        let first_step = self.solver.stepping.first_step.map(|own| precision.stride * own);
+        Stepping {
+            scheme: self.scheme,
+            max_work: self.max_work,
+            first_step,
+            ..self.problem.stepping(precision)
+        }
+    }
+
+    fn choose_scheme(&mut self, precision: Precision, mut batch: Batch) -> Batch {
+        let effort = batch.effort;
+        let stubborn = Some(Scheme::ExplicitUntil(STUBBORN)).filter(|_| effort.implicit_steps > 0);
+        for scheme in [Scheme::Implicit].into_iter().chain(stubborn).filter(|_| effort.is_stiff) {
+            let rival =
+                Stepping { scheme, max_work: batch.effort.work, ..self.stepping(precision) };
+            if let Ok(cheaper) = self.solver.attempt(self.variables, &rival) {
+                (self.scheme, batch) = (scheme, cheaper);
+            }
+        }
+        batch
+    }
+
+    /// A cheaper one that is still within what is allowed, if `measured` is far within.
+    fn loosened(&self, measured: &Measured<Batch>) -> Option<Measured<Batch>> {
+        let (allowed, Measured { precision, solved, worst, .. }) =
+            (allowed(self.problem), measured);
+        let factor = (SAFETY * allowed / worst).min(LOOSENING.1).min(LOOSEST / precision.rtol);
+        let looser =
+            (factor >= LOOSENING.0).then(|| measured.at(self, precision.scaled(factor)))??;
+        (looser.solved.effort.work < solved.effort.work && looser.worst <= allowed)
+            .then_some(looser)
+    }
+
+    /// The lanes that hold solved points.
+    fn solved<'r>(&self, row: &'r Row) -> &'r [f64] {
+        &row.0[..if self.has_lanes { LANES } else { self.points }]
+    }
+}
+
+impl Trials for Batches<'_, '_> {
+    type Solved = Batch;
+
+    /// One reference then serves several trials.
+    const GAIN: f64 = 100.0;
+
+    fn problem(&self) -> &Problem {
+        self.problem
+    }
+
+    fn solve(&self, precision: Precision) -> Option<Batch> {
+        let stepping = self.stepping(precision);
+        match self.has_lanes {
+            true => self.solver.attempt(self.variables, &stepping).ok(),
+            false => self.solver.solve_on(self.variables, self.points, &stepping).complete().ok(),
+        }
+    }
+
+    /// The lanes also judge the plain function, since they cost less and miss less. Where they cannot be
+    /// that accurate, less will do, or the plain function.
+    fn reference(&self, precision: Precision) -> Option<Batch> {
+        let own_lanes = (!self.solver.has_lanes()).then(|| self.solver.with_lanes());
+        let lanes = own_lanes.as_ref().unwrap_or(self.solver);
+        let lesser = precision.scaled(Self::GAIN / LEAST_GAIN);
+        let max_work = if self.has_lanes { self.max_work } else { f64::INFINITY };
+        let attempt = |precision| {
+            lanes.attempt(self.variables, &Stepping { max_work, ..self.stepping(precision) })
+        };
+        match attempt(precision).or_else(|_| attempt(lesser)) {
+            Err(Stalled::Failed) => {
+                lanes.as_written(self.variables, LANES, &self.stepping(lesser)).complete().ok()
+            }
+            other => other.ok(),
+        }
+    }
+
+    /// The largest change in the batch's mean or deviation.
+    ///
+    /// Errors that differ from point to point mostly cancel in a large sample, but this batch may have
+    /// been lucky, so half their size counts too.
+    fn errors(&self, own: &Batch, exact: &Batch) -> Vec<f64> {
+        let error = |(own, exact): (&Row, &Row)| {
+            let gaps = Row::from_fn(|lane| own.0[lane] - exact.0[lane]);
+            let [(bias, scatter), (_, own), (_, exact)] =
+                [&gaps, own, exact].map(|row| mean_and_std(self.solved(row)));
+            match (own.is_finite(), exact.is_finite()) {
+                (true, true) => bias.abs().max((own - exact).abs()).max(scatter / 2.0),
+                (false, false) => 0.0,
+                _ => f64::INFINITY,
+            }
+        };
+        let times = self.problem.timeline.outputs.len();
+        let outputs = own.values.chunks(times).zip(exact.values.chunks(times));
+        outputs.map(|(own, exact)| own.iter().zip(exact).map(error).fold(0.0, f64::max)).collect()
+    }
+
+    fn scales(&self, exact: &Batch) -> Vec<f64> {
+        let moments = |rows: &[Row]| {
+            let (mean, std) = rows.iter().map(|row| mean_and_std(self.solved(row))).unzip();
+            Moments { mean, std, noise: Vec::new() }
+        };
+        let moments: Vec<Moments> =
+            exact.values.chunks(self.problem.timeline.outputs.len()).map(moments).collect();
+        Measure::of(self.problem, &moments).scales
+    }
+}
+
+fn mean_and_std(values: &[f64]) -> (f64, f64) {
+    let count = values.len() as f64;
+    let shift = values.iter().map(|value| value - values[0]).sum::<f64>() / count;
+    let squares: f64 = values.iter().map(|value| (value - values[0] - shift).powi(2)).sum();
+    (values[0] + shift, (squares / count).sqrt())
+}

@@ -1,0 +1,317 @@
+//! No result is silently wrong for its integration in time.
+
+mod families;
+mod models;
+
+use std::f64::consts::SQRT_2;
+
+use models::*;
+use pwr_runtime::{Error, Method, Model, Relaxation, Solution, Study};
+
+/// The deviation of U(0.9, 1.1).
+const TENTH: f64 = 0.057_735_027;
+
+/// The mean and the deviation of one output at one time.
+struct Truth {
+    model: Model,
+    output: &'static str,
+    time: f64,
+    moments: [f64; 2],
+}
+
+fn truth(model: Model, output: &'static str, time: f64, moments: [f64; 2]) -> Truth {
+    Truth { model, output, time, moments }
+}
+
+impl Truth {
+    fn study(&self) -> Study {
+        Study::new(self.model.clone()).threads(1).max_seconds(30.0)
+    }
+
+    /// A deviation of NaN is not known.
+    fn error(&self, solution: &Solution) -> f64 {
+        let output = solution.output(self.output).unwrap();
+        let at = solution.times().iter().position(|&time| time == self.time).unwrap();
+        let gaps = [output.mean()[at] - self.moments[0], output.std()[at] - self.moments[1]];
+        assert!((output.mean()[at] + output.std()[at]).is_finite(), "{solution}");
+        gaps[0].abs().max(gaps[1].abs())
+            / output.std().iter().copied().fold(self.moments[1], f64::max)
+    }
+
+    /// Solves, and says what is amiss: by `judge`, which is given the solution and its error.
+    fn fault(
+        &self,
+        name: &str,
+        study: Study,
+        judge: impl Fn(&Solution, f64) -> bool,
+    ) -> Option<String> {
+        match study.solve() {
+            Ok(solution) => {
+                let (error, estimate) = (self.error(&solution), solution.error_estimate().unwrap());
+                let seconds = solution.stats().total_seconds;
+                let line = format!(
+                    "{name}: error {error:.1e}, estimate {estimate:.1e}, {seconds:.3} s {:?}",
+                    solution.warnings()
+                );
+                println!("{} {line}", self.model.name());
+                (!judge(&solution, error)).then_some(line)
+            }
+            Err(error) => Some(format!("{name}: {error}")),
+        }
+    }
+
+    /// `pwr` and `qmc` meet a tolerance, and a run with no flags is honest and raises no alarm.
+    #[track_caller]
+    fn is_met(&self) -> &Self {
+        let honest =
+            |own: &Solution, error: f64| own.warnings().is_empty() && is_honest(own, error);
+        let faults = self.fault("no flags", self.study(), honest);
+        assert!(faults.is_none(), "{faults:?}");
+        self.is_met_by(&[Method::Pwr, Method::Qmc])
+    }
+
+    /// Relaxed and in one piece.
+    #[track_caller]
+    fn is_met_by(&self, methods: &[Method]) -> &Self {
+        let mut faults = Vec::new();
+        for &method in methods {
+            let is_relaxed = matches!(method, Method::Pwr | Method::PwrCollocation);
+            for relaxation in [Relaxation::Adaptive, Relaxation::None]
+                .into_iter()
+                .take(1 + usize::from(is_relaxed))
+            {
+                let tolerance = if method == Method::Mc { 5e-2 } else { 2e-3 };
+                let study = self.study().method(method).relaxation(relaxation).tolerance(tolerance);
+                let name = format!("{method:?}, {relaxation:?}");
+                faults.extend(
+                    self.fault(&name, study, |own, error| {
+                        own.tolerance_met() && error <= tolerance
+                    }),
+                );
+            }
+        }
+        assert!(faults.is_empty(), "{faults:#?}");
+        self
+    }
+
+    /// Every other method meets a tolerance too, and named bases are honest.
+    #[track_caller]
+    fn is_met_by_all(&self) {
+        use Method::*;
+        self.is_met()
+            .is_met_by(&[PwrCollocation, Galerkin, Collocation, SparseGrid, Mc])
+            .is_told_on_bases();
+    }
+
+    #[track_caller]
+    fn is_told_on_bases(&self) {
+        let on = |relaxation| {
+            self.fault(
+                &format!("order 4, {relaxation:?}"),
+                self.study().order(4).relaxation(relaxation),
+                is_honest,
+            )
+        };
+        assert_eq!([Relaxation::Adaptive, Relaxation::None].map(on), [None, None]);
+    }
+}
+
+fn is_honest(solution: &Solution, error: f64) -> bool {
+    error <= 1e-3 || solution.error_estimate() >= Some(error / 2.0)
+}
+
+#[test]
+fn a_state_that_falls_many_decades_returns() {
+    let load = truth(viral_load::model(), "v", 56.0, [50_000.0, 12_475.0]);
+    load.is_met_by_all();
+    let tight = load.study().order(6).rtol(1e-12).solve().unwrap();
+    assert!(load.error(&tight) < 1e-3 && tight.error_estimate() < Some(1e-3), "{tight}");
+}
+
+#[test]
+fn the_logarithm_of_a_small_state_is_right() {
+    use Method::*;
+    let load = truth(logarithm::model(), "log_load", 28.0, [-0.080_122_7, 0.608_012]);
+    load.is_met().is_met_by(&[PwrCollocation, Galerkin, Collocation, SparseGrid, Mc]);
+}
+
+#[test]
+fn a_short_input_at_an_uncertain_time_is_given() {
+    truth(late_dose::model(), "a", 28.0, [84.837, 6.197]).is_met_by_all();
+}
+
+#[test]
+fn a_narrow_smooth_pulse_is_seen() {
+    truth(narrow_pulse::model(), "x", 56.25, [0.91344, 0.10465]).is_met_by_all();
+}
+
+const AFTER_PULSE: [f64; 2] = [2.772_453_9, 2.772_453_9 * TENTH];
+
+#[test]
+fn also_by_the_implicit_method() {
+    truth(implicit_pulse::model(), "x", 24.0, AFTER_PULSE).is_met_by_all();
+}
+
+#[test]
+fn also_on_a_clock_of_the_model() {
+    truth(own_clock::model(), "x", 240.0, AFTER_PULSE).is_met_by_all();
+}
+
+#[test]
+fn also_from_a_neighbour() {
+    let pulse = truth(neighbours_pulse::model(), "x", 24.0, AFTER_PULSE);
+    pulse.is_met_by_all();
+    // By then the source is back at zero, and has no spread to be measured against.
+    for method in [Method::Pwr, Method::Qmc] {
+        let late = pulse.study().method(method).times([24.0]).tolerance(2e-3).solve().unwrap();
+        assert!(late.tolerance_met() && pulse.error(&late) < 2e-3, "{late}");
+    }
+}
+
+#[test]
+fn also_where_only_the_neighbours_waveform_shows_it() {
+    // dx / dy = a y⁶, from 0 to 1.
+    truth(spike::model(), "x", 100.0, [1.0 / 7.0, TENTH / 7.0]).is_met_by_all();
+}
+
+#[test]
+fn local_errors_that_add_up_are_counted() {
+    let swing = truth(long_swing::model(), "x", 1000.0, [0.562_379, 0.562_379 * TENTH]);
+    swing.is_met_by_all();
+    for method in [Method::Pwr, Method::Qmc, Method::Mc, Method::Collocation, Method::Galerkin] {
+        let loose = swing.study().method(method).rtol(1e-2).samples(256).solve().unwrap();
+        let error = swing.error(&loose);
+        assert!(error > 2e-2 && is_honest(&loose, error), "{loose}");
+        assert!(
+            loose.warnings().concat().contains("from integration; lower --rtol"),
+            "{:?}",
+            loose.warnings()
+        );
+    }
+}
+
+#[test]
+fn no_two_sobol_dimensions_agree() {
+    let sum = truth(many_dimensions::model(), "x[2754]", 1.0, [0.0, SQRT_2]);
+    for method in [Method::Pwr, Method::Qmc] {
+        let solution =
+            sum.study().method(method).only([sum.output]).tolerance(2e-2).solve().unwrap();
+        assert!(solution.tolerance_met() && sum.error(&solution) < 2e-2, "{solution}");
+    }
+}
+
+#[test]
+fn an_algebraic_state_stays_on_its_side_of_a_pole() {
+    truth(titration::model(), "h", 8.0, [3.20649e-6, f64::NAN]).is_met_by_all();
+    // Past the point of equivalence, h falls by six decades: to 1e-14 / (n − 0.1).
+    for method in [Method::Pwr, Method::Qmc, Method::Mc] {
+        let study = Study::new(titration::model()).method(method).samples(256);
+        let h =
+            study.set("flow=0.01").times([20.0]).solve().unwrap().output("h").unwrap().mean()[0];
+        assert!((h * 0.105 / 1e-14 - 1.0).abs() < 1e-4, "{method:?}: {h}");
+    }
+}
+
+#[test]
+fn the_macro_reads_what_rustc_keeps() {
+    let kept = truth(configured::model(), "x", 1.0, [1.0, TENTH]);
+    kept.is_met();
+    assert!(kept.study().solve().unwrap().stats().generated);
+}
+
+#[test]
+fn clamp_keeps_a_nan() {
+    for method in [Method::Pwr, Method::Qmc, Method::Mc] {
+        let study = Study::new(clamped_root::model()).method(method);
+        for study in [study.clone(), study.tolerance(2e-3)] {
+            let error = study.solve().unwrap_err();
+            assert!(
+                matches!(error, Error::NonFinite(_))
+                    && error.to_string().contains("`a` can change sign"),
+                "{error}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_run_spans_many_decades_of_time() {
+    truth(long_kinetics::model(), "y1", 1e11, [2.25186e-8, 8.59239e-9]).is_met_by_all();
+}
+
+#[test]
+fn a_fractional_power_survives_a_state_just_below_zero() {
+    truth(hill::model(), "effect", 24.0, [0.010_881_8, 0.030_769_1]).is_met_by_all();
+    // The level is (1 − k / 2)² at t = 1, with k / 2 uniform about 1 / 2.
+    let variance = (TENTH / 2.0).powi(2);
+    let level = [0.25 + variance, (variance + 0.8 * variance * variance).sqrt()];
+    truth(tank::model(), "level", 1.0, level).is_met_by_all();
+}
+
+#[test]
+fn a_sliding_switch_is_named_and_its_remedy_works() {
+    let heated = truth(heater::model(), "air", 3.0, [19.7945, 0.3641]);
+    for study in [heated.study(), heated.study().order(3)] {
+        for method in [Method::Pwr, Method::Qmc, Method::Mc, Method::Collocation] {
+            let error = study.clone().method(method).solve().unwrap_err();
+            let line = format!("models.rs:{}:", heater::LINE_OF_SWITCH);
+            assert!(
+                matches!(error, Error::Sliding { .. }) && error.to_string().contains(&line),
+                "{error}"
+            );
+        }
+    }
+    let ramped = heated.study().set("ramp=1e-4").tolerance(2e-3).solve().unwrap();
+    assert!(ramped.tolerance_met() && heated.error(&ramped) < 2e-3, "{ramped}");
+}
+
+#[test]
+fn a_narrow_band_of_a_state_is_not_stepped_over() {
+    // The moments of 1 / k.
+    let mean = (1.1_f64 / 0.9).ln() / 0.2;
+    let passage = truth(band::model(), "x", 2.0, [mean, (1.0 / 0.99 - mean * mean).sqrt()]);
+    passage.is_met().is_met_by(&[Method::Collocation, Method::SparseGrid]).is_told_on_bases();
+    assert_eq!(
+        passage.fault("Mc", passage.study().method(Method::Mc).samples(64), is_honest),
+        None
+    );
+}
+
+#[test]
+fn stops_and_a_longest_step_reveal_what_outside_code_hides() {
+    let dose = truth(hidden_input::model(), "x", 100.0, [1.0, TENTH]);
+    for method in [Method::Pwr, Method::Qmc, Method::PwrCollocation] {
+        let study = dose.study().method(method).tolerance(1e-2);
+        for study in [
+            study.clone().stops([61.3]),
+            study.clone().stops([200.0, 61.3005]),
+            study.max_step(9e-4),
+        ] {
+            assert_eq!(
+                dose.fault(&format!("{method:?}"), study, |own, error| own.tolerance_met()
+                    && error < 1e-2),
+                None
+            );
+        }
+    }
+    for study in
+        [dose.study().max_step(0.0), dose.study().max_step(1e-9), dose.study().stops([f64::NAN])]
+    {
+        assert!(matches!(study.solve(), Err(Error::Setting(_))));
+    }
+}
+
+#[test]
+fn advice_names_what_can_help() {
+    let chaos = Study::new(lorenz::model()).method(Method::Qmc).tolerance(0.1).solve().unwrap();
+    assert!(
+        !chaos.tolerance_met() && chaos.warnings().concat().contains("as in chaos"),
+        "{chaos:?}"
+    );
+    let few = Study::new(hill::model()).method(Method::Mc).samples(64).solve().unwrap();
+    assert!(few.warnings().concat().contains("raise --samples"), "{few:?}");
+    let cramped =
+        Study::new(hill::model()).method(Method::Galerkin).tolerance(1e-4).max_unknowns(5);
+    let warnings = cramped.solve().unwrap().warnings().concat();
+    assert!(warnings.contains("--max-unknowns") && !warnings.contains("a tolerance"), "{warnings}");
+}
