@@ -179,7 +179,7 @@ fn a_failure_leaves_earlier_files_whole() {
     fs::create_dir(folder.0.path().join("folder.csv")).unwrap();
     for (words, status, cause) in [
         ("--output absent/r.csv", 2, "no folder"),
-        ("--output folder.csv", 2, "not a regular file"),
+        ("--output folder.csv", 2, "it is a folder"),
         ("--output r.txt", 2, ".json, .csv or .html"),
         ("--save absent/r.pwr", 2, "no folder"),
         ("--data ./r.json", 2, "input of --data"),
@@ -196,4 +196,43 @@ fn a_failure_leaves_earlier_files_whole() {
     folder.write("folder.csv/links.csv", "earlier");
     let ended = folder.run("ring --data folder.csv --output folder.csv/links.csv", 2);
     assert!(ended.err.contains("input of --data"));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn streams_and_links_are_written_as_a_shell_would() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let folder = Folder::new();
+    let path = |name: &str| folder.0.path().join(name);
+    let redirected = |words: &str, to: fs::File| {
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_pwr-models"));
+        let output = command.args(words.split(' ')).stdout(to).output().unwrap();
+        (output.status.code(), String::from_utf8(output.stderr).unwrap())
+    };
+    let plan = folder.run("three_oscillators plan", 0).out;
+
+    folder.write("log", "earlier\n");
+    let log = fs::File::options().append(true).open(path("log")).unwrap();
+    assert_eq!(redirected("three_oscillators plan --output /dev/stdout", log).0, Some(0));
+    assert_eq!(folder.read("log").trim_end(), format!("earlier\n{plan}").trim_end());
+
+    for words in ["three_oscillators plan", "three_oscillators", "three_oscillators explain"] {
+        let (status, message) =
+            redirected(words, fs::File::options().write(true).open("/dev/full").unwrap());
+        assert!(status == Some(1) && message.contains("standard output"), "{words}: {message}");
+    }
+
+    symlink("target.json", path("link.json")).unwrap();
+    folder.run("three_oscillators plan --output link.json", 0);
+    assert!(
+        path("link.json").is_symlink() && folder.read("target.json").trim_end() == plan.trim_end()
+    );
+    fs::set_permissions(path("target.json"), fs::Permissions::from_mode(0o600)).unwrap();
+    folder.run("three_oscillators plan --output link.json", 0);
+    assert_eq!(path("target.json").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+
+    symlink("loop.json", path("loop.json")).unwrap();
+    assert!(
+        folder.run("three_oscillators plan --output loop.json", 2).err.contains("links never end")
+    );
 }

@@ -16,10 +16,15 @@ fn launch(ranks: usize, words: &[&str], output: &Path) -> Output {
         command.args(["-n", &ranks.to_string(), PROGRAM]);
         command.envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")]);
     }
-    command.args(words).args(["--no-statistics", "--output"]).arg(output).output().unwrap()
+    command.args(words);
+    if !words.contains(&"verify") {
+        command.args(["--no-statistics", "--output"]).arg(output);
+    }
+    command.output().unwrap()
 }
 
-fn is_the_same_on_any_number_of_ranks(words: &[&str]) {
+/// Returns the result.
+fn is_the_same_on_any_number_of_ranks(words: &[&str]) -> Value {
     let folder = tempfile::tempdir().unwrap();
     let [alone, others @ ..] = [0, 1, 2, 4].map(|ranks| {
         let path = folder.path().join(format!("{ranks}.json"));
@@ -38,6 +43,7 @@ fn is_the_same_on_any_number_of_ranks(words: &[&str]) {
             "{words:?}"
         );
     }
+    alone
 }
 
 #[test]
@@ -59,6 +65,30 @@ fn nor_do_a_tolerance_an_integral_and_fewer_pieces_than_ranks() {
     is_the_same_on_any_number_of_ranks(&words.split(' ').collect::<Vec<_>>());
     is_the_same_on_any_number_of_ranks(&["six_zone", "--threads", "1"]);
     is_the_same_on_any_number_of_ranks(&["stability_strong", "--threads", "1"]);
+}
+
+#[test]
+fn nor_does_a_search_that_tightens_or_falls_back() {
+    let same =
+        |words: &str| is_the_same_on_any_number_of_ranks(&words.split(' ').collect::<Vec<_>>());
+    let words = "two_zone --method pwr-collocation --tolerance 1e-2 --threads 1";
+    // The search starts at a thirtieth of the tolerance, and a given `rtol` stays.
+    let [tightened, fixed] = [words, &format!("{words} --rtol {}", 1e-2 * (1.0 / 30.0))].map(same);
+    assert!(tightened["stats"]["steps"].as_u64() > fixed["stats"]["steps"].as_u64());
+    let strong =
+        same("kuramoto80_strong --only phase --tolerance 1e-2 --relaxation adaptive --threads 1");
+    assert!(strong["tolerance_met"] == true && strong["stats"]["route"] == "fitted");
+}
+
+#[test]
+fn verify_holds_parameters_on_one_rank_and_still_passes() {
+    let [alone, shared] =
+        [0, 2].map(|ranks| launch(ranks, &["kuramoto80", "verify"], Path::new("")));
+    assert!(shared.status.success(), "{}", String::from_utf8_lossy(&shared.stderr));
+    assert!(
+        String::from_utf8_lossy(&alone.stdout).contains("held at their means")
+            && alone.stdout == shared.stdout
+    );
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::graph::{Binary, Graph, Node, Unary};
-use crate::index::NodeId;
+use crate::index::{NodeId, StateId};
 use crate::network::Network;
 
 /// Arms with more nodes than this are not examined for whether they meet.
@@ -84,7 +84,7 @@ fn arms_meet(graph: &Graph, test: NodeId, arms: [NodeId; 2]) -> bool {
     let mut folded = Graph::default();
     let leaf = |folded: &mut Graph, id: NodeId| match graph.as_constant(id) {
         Some(value) => folded.constant(value),
-        None => folded.state(crate::index::StateId::new(id.index())),
+        None => folded.state(StateId::new(id.index())),
     };
     let mut copies = FxHashMap::default();
     for id in nodes {

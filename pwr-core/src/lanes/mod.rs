@@ -7,6 +7,7 @@
 //! |---|---|
 //! | `simplify` | the formulas, with all that stays the same during a run pulled out of the products |
 //! | [`Routine::new`] | blocks of instructions, with a row for each value |
+//! | [`Jumps::of`] | formulas that change sign where the rates jump |
 //! | [`Equations::linearise`] | the same for the Jacobian, its LU factors, and a solve with them |
 
 mod block;

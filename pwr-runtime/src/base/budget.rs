@@ -130,7 +130,7 @@ impl Shortfall {
                 "most of the error is from integration; lower --rtol and --atol, or leave them out".to_owned()
             }
             Self::Integration => {
-                "most of the error is from integration, and shorter steps do not cure that, as in chaos; shorten the run".to_owned()
+                "most of the error is from integration, and shorter steps do not cure that; if the model is chaotic, shorten the run".to_owned()
             }
             Self::Unmeasured => {
                 "the error of integration is not known, since a more accurate solve fails; smooth any switch on a state, or shorten the run".to_owned()

@@ -66,8 +66,7 @@ pub enum Error {
 
     /// The integrator's steps shrank to nothing.
     #[error(
-        "the step size collapsed on {0}; the solution probably grows without bound there, or switches back and forth. \
-         Shorten the run, narrow the distributions, or smooth the switch"
+        "the step size collapsed on {}; the solution probably grows without bound there, or switches back and forth{}", .0, .0.advice
     )]
     StepCollapse(Place),
 

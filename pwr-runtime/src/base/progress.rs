@@ -19,7 +19,7 @@ const HEARTBEAT: Duration = Duration::from_millis(50);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stage {
-    /// Reading the data, and choosing subsystems and bases.
+    /// Reading the data, and choosing subsystems, bases and the accuracy of their integration.
     #[default]
     Planning,
     /// Solving for the expansion.

@@ -1,10 +1,11 @@
 //! A model bound to its data and its settings: what every method starts from.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use pwr_core::index::StateId;
 use pwr_core::network::Network;
 use pwr_core::plan::Truncation;
+use rustc_hash::FxHashSet;
 
 use crate::base::error::Error;
 use crate::base::progress::{Monitor, Stage};
@@ -35,6 +36,7 @@ pub(crate) struct Problem {
     pilot: Arc<OnceLock<Pilot>>,
     lanes: Arc<OnceLock<Lanes>>,
     domain: Arc<OnceLock<Domain>>,
+    invariants: Arc<Mutex<FxHashSet<usize>>>,
 }
 
 impl Problem {
@@ -64,6 +66,7 @@ impl Problem {
             pilot: Arc::default(),
             lanes: Arc::default(),
             domain: Arc::default(),
+            invariants: Arc::default(),
         })
     }
 
@@ -130,6 +133,11 @@ impl Problem {
     /// uncertain time is as bad as a switch.
     pub fn is_smooth(&self) -> bool {
         self.network().is_smooth() && !self.timeline.is_uncertain()
+    }
+
+    /// The outputs whose spread has proved to be all error of integration, as that of a conserved energy is.
+    pub fn invariants(&self) -> MutexGuard<'_, FxHashSet<usize>> {
+        self.invariants.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn domain(&self) -> &Domain {

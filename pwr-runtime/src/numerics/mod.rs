@@ -1,5 +1,6 @@
 //! Arithmetic and integration that know no model.
 
+pub(crate) mod crossings;
 pub(crate) mod depth;
 pub(crate) mod integrate;
 pub(crate) mod kernel;

@@ -257,13 +257,15 @@ impl Study {
 
     /// Chooses the subsystems and bases, to be saved and used again.
     pub fn plan(&self) -> Result<Plan, Error> {
-        self.run(|problem| Plan::new(&problem))
+        self.run(|problem| Plan::new(&problem).map_err(|error| methods::advised(error, &problem)))
     }
 
     /// Checks the projected right-hand sides against quadrature of the model's plain function, and
     /// the relaxed solution against full Galerkin.
     pub fn verify(&self) -> Result<Verification, Error> {
-        self.run(verify::verify)
+        self.run(|mut problem| {
+            verify::verify(&mut problem).map_err(|error| methods::advised(error, &problem))
+        })
     }
 
     /// Describes the subsystems, their bases and their projected equations, for a person to read.

@@ -73,6 +73,13 @@ pub mod network {
     pub fn total(x: &State) -> f64 {
         x.heat.iter().sum()
     }
+
+    /// The model as if its package had been built in another folder.
+    pub fn built_in(package: &std::path::Path) -> pwr_runtime::Model {
+        let package = Some(&*package.display().to_string().leak());
+        Box::leak(Box::new(pwr_runtime::__private::Definition { package, ..__pwr::DEFINITION }))
+            .model()
+    }
 }
 
 pub const JSON: &str = r#"{
@@ -125,6 +132,40 @@ fn every_form_of_the_data_gives_one_result() {
             assert_eq!((found.mean(), found.std()), (expected.mean(), expected.std()));
         }
     }
+}
+
+#[test]
+fn numbers_in_quotes_are_numbers() {
+    let folder = folder();
+    let solved = |text: &str| {
+        let path = folder.path().join("all.json");
+        fs::write(&path, text).unwrap();
+        study().data(path).solve().map(|own| own.output("heat[1]").unwrap().mean()[0])
+    };
+    let quoted = JSON.replace("0.25", "\" 2.5e-1\"").replace("\"to\": 1", "\"to\": \"1\"");
+    assert_eq!(solved(&quoted).unwrap(), solved(JSON).unwrap());
+    for text in ["\"0,25\"", "\"NaN\"", "\"\""] {
+        let message = solved(&JSON.replace("0.25", text)).unwrap_err().to_string();
+        assert!(message.contains("`links[0].conductance`"), "{message}");
+    }
+}
+
+#[test]
+fn an_optional_file_that_is_added_after_the_build_is_read() {
+    let package = tempfile::tempdir().unwrap();
+    let total = || {
+        let solution = Study::new(network::built_in(package.path())).times([1.0]).solve().unwrap();
+        (solution.output("total").unwrap().mean()[0].round(), solution.warnings().concat())
+    };
+    assert_eq!(total(), (3.0, String::new()));
+    let folder = package.path().join("data/network");
+    fs::create_dir_all(&folder).unwrap();
+    fs::write(folder.join("start.csv"), "10\n").unwrap();
+    let (total, warning) = total();
+    assert!(
+        total == 23.0 && warning.contains("start.csv` is newer than this program"),
+        "{total} {warning}"
+    );
 }
 
 #[test]

@@ -127,7 +127,7 @@ impl Residuals {
     }
 
     /// Integrates the user's plain function at `count` points, unless the rates jump with the states.
-    /// diffsol could then step over the same band as it does on the bases, and the lanes would not.
+    /// The lanes locate jumps, and diffsol only gropes for them, which can fail at this accuracy.
     pub fn sample(&mut self, problem: &Problem, solved: &Solved, count: usize) {
         let plain = Solver::plain(problem, self.precision);
         self.add(

@@ -46,11 +46,13 @@ impl Measure {
         moments: &[Moments],
     ) -> Self {
         let (network, pilot) = (problem.network(), problem.pilot());
+        let invariants = problem.invariants();
         let peak = |(output, moments): (usize, &Moments)| {
             let has_vanished =
                 output < network.states.len() && pilot.vanished.binary_search(&output).is_ok();
             let least = if has_vanished { pilot.scales[output] } else { 0.0 };
-            (problem.selection.field(network, output), moments.peak_std().max(least))
+            let peak = if invariants.contains(&output) { 0.0 } else { moments.peak_std() };
+            (problem.selection.field(network, output), peak.max(least))
         };
         let peaks: Vec<(usize, f64)> = outputs.zip(moments).map(peak).collect();
         let mut widest: FxHashMap<usize, f64> = FxHashMap::default();
@@ -59,7 +61,7 @@ impl Measure {
         }
         let scale = |(&(field, peak), moments): (&(usize, f64), &Moments)| {
             let scale = peak.max(FIELD_FLOOR * widest[&field]);
-            let size = moments.mean.iter().fold(0.0, |size: f64, mean| size.max(mean.abs()));
+            let size = moments.peak_size();
             if scale > ROUNDING * size {
                 scale
             } else if size > 0.0 {
@@ -74,6 +76,11 @@ impl Measure {
             scales: peaks.iter().zip(moments).map(scale).collect(),
             is_floored: peaks.iter().map(is_floored).collect(),
         }
+    }
+
+    /// Whether an output has no spread beyond rounding.
+    pub fn is_certain(moments: &Moments) -> bool {
+        moments.peak_std() <= ROUNDING * moments.peak_size()
     }
 
     /// The error of one output at each time.

@@ -65,6 +65,10 @@ impl Moments {
         self.noise.iter().copied().fold(0.0, f64::max)
     }
 
+    pub fn peak_size(&self) -> f64 {
+        self.mean.iter().fold(0.0, |size, mean| size.max(mean.abs()))
+    }
+
     pub fn peak_std(&self) -> f64 {
         self.std.iter().copied().fold(0.0, f64::max)
     }

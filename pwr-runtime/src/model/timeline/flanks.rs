@@ -1,11 +1,13 @@
 //! The steep flanks of a continuous signal that follow a quiet stretch.
 //!
 //! Steps grow while nothing happens, and only then can one pass a whole pulse. A step that ends on the
-//! flank sees it, and from there the error control takes over.
+//! flank sees it, and from there the error control takes over. The first step is a guess, so it must
+//! also end on any steep change that opens the run.
 
 use pwr_core::graph::Interval;
 
 use super::signal::{Probe, earliest};
+use super::survey::Found;
 use crate::numerics::integrate::Span;
 
 /// A signal is followed in changes of this share of its range, so a flank has three or four.
@@ -14,9 +16,12 @@ const LEVEL: f64 = 0.25;
 /// A change is steep if it takes less than this share of the run, which is a quarter of the longest step.
 const STEEP: f64 = 0.01;
 
-/// A stretch is quiet if it is this many times as long as the change after it. The square of a sine,
-/// which no step can overlook, has 3.
-const QUIET: f64 = 8.0;
+/// A stretch is quiet if it is this many times as long as the change after it: ten deviations of a bell.
+/// A half-wave of a sine, which no step overlooks, has 12.
+const QUIET: f64 = 24.0;
+
+/// A feature goes on while its changes take at most this many times as long as the first.
+const ONGOING: f64 = 8.0;
 
 /// The most stops on one feature: enough for both flanks of a pulse.
 const MAX_STOPS: usize = 8;
@@ -33,9 +38,9 @@ struct Reading {
     value: f64,
 }
 
-/// Times on the flanks. `cuts` ascend from zero to the end of the run.
-pub(super) fn find(mut probe: Probe<'_>, cuts: &[f64]) -> Vec<f64> {
-    let Some((readings, level)) = resolve(&mut probe, cuts) else { return Vec::new() };
+/// Adds the times on the flanks. `cuts` ascend from zero to the end of the run.
+pub(super) fn find(mut probe: Probe<'_>, cuts: &[f64], found: &mut Found) {
+    let Some((readings, level)) = resolve(&mut probe, cuts) else { return };
     let mut changes = vec![readings[0]];
     for reading in readings {
         let last = changes[changes.len() - 1].value;
@@ -43,17 +48,17 @@ pub(super) fn find(mut probe: Probe<'_>, cuts: &[f64]) -> Vec<f64> {
     }
     let (times, end): (Vec<f64>, _) =
         (changes.iter().map(|own| own.time).collect(), cuts[cuts.len() - 1]);
-    let mut stops = Vec::new();
+    found.openings.extend(times.get(1).filter(|&&first| first < STEEP * end));
+    let stops = &mut found.stops;
     for onset in 1..times.len().saturating_sub(1) {
         let (before, rise) = (times[onset] - times[onset - 1], times[onset + 1] - times[onset]);
         if rise < STEEP * end && before > QUIET * rise {
             let feature =
-                times[onset..].windows(2).take_while(|pair| pair[1] - pair[0] <= QUIET * rise);
+                times[onset..].windows(2).take_while(|pair| pair[1] - pair[0] <= ONGOING * rise);
             stops.push(times[onset]);
             stops.extend(feature.map(|pair| pair[1]).take(MAX_STOPS - 1));
         }
     }
-    stops
 }
 
 /// Readings between which the signal changes by less than a level, and that level.

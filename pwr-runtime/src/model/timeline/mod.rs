@@ -27,6 +27,9 @@ const MAX_SWITCHES: usize = 1_000_000;
 /// A system that reads the time takes at least this many steps, so that it sees all broad features.
 const DRIVEN_STEPS: f64 = 24.0;
 
+/// Of the stops that open a run, each is at least this many times as late as the last.
+const OPENING_RATIO: f64 = 2.0;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Timeline {
     /// Ascending. The run ends at the last.
@@ -117,7 +120,10 @@ impl Timeline {
         if span.end == 0.0 { 0..after(0.0) } else { after(span.start)..after(span.end) }
     }
 
-    fn with(&self, found: Found) -> Self {
+    fn with(&self, mut found: Found) -> Self {
+        found.openings.sort_unstable_by(f64::total_cmp);
+        found.openings.dedup_by(|later, earlier| *later < OPENING_RATIO * *earlier);
+        found.stops.append(&mut found.openings);
         let end = self.end();
         let joined = |own: &[f64], mut times: Vec<f64>| {
             let apart = |earlier: f64, later: f64| later - earlier > 8.0 * Span::RESOLUTION * later;

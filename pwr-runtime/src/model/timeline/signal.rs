@@ -22,8 +22,8 @@ pub(super) enum Kind {
     Table(Arc<[f64]>),
     /// The jumps and the flanks of outside code, which is only known by its values.
     Outside,
-    /// The flanks of a continuous function, or of a product.
-    Smooth { is_product: bool },
+    /// The flanks of a function, or of a compound: a product, or the arms of an `if`.
+    Smooth { is_compound: bool },
 }
 
 pub(super) struct Signal {
@@ -40,7 +40,9 @@ pub(super) struct Signal {
 impl Signal {
     /// Those in the equations of `network`, each after those that it reads.
     pub fn all(network: &Network) -> Vec<Self> {
-        let (graph, equations) = with_clocks_as_time(network);
+        let (mut graph, mut equations) = with_clocks_as_time(network);
+        let masked = masked_arms(&mut graph, &equations);
+        equations.extend(masked);
         let paces = graph.paces(equations);
         let moves = |id: NodeId| paces.get(&id) == Some(&Pace::Continuous);
         let (mut signals, mut positions) = (Vec::<Self>::new(), FxHashMap::default());
@@ -98,12 +100,12 @@ impl Probe<'_> {
 /// values switches when they do.
 fn kind(graph: &Graph, id: NodeId, moves: &dyn Fn(NodeId) -> bool) -> Option<Kind> {
     graph.operands(id).into_iter().any(moves).then_some(())?;
-    let (node, smooth) = (graph.node(id), Kind::Smooth { is_product: false });
+    let (node, smooth) = (graph.node(id), Kind::Smooth { is_compound: false });
     // A kink at an uncertain time would end the steps of all points, and is left to the error control.
     let kink = if graph.dependence(id).is_certain() {
         Kind::Switch(node)
     } else {
-        Kind::Smooth { is_product: false }
+        Kind::Smooth { is_compound: false }
     };
     match node {
         _ if node.is_jump() => Some(Kind::Switch(node)),
@@ -113,7 +115,10 @@ fn kind(graph: &Graph, id: NodeId, moves: &dyn Fn(NodeId) -> bool) -> Option<Kin
         }
         Node::Unary(Unary::Neg | Unary::Sin | Unary::Cos, _) => None,
         Node::Binary(Binary::Mul, x, y) => {
-            (moves(x) && moves(y)).then_some(Kind::Smooth { is_product: true })
+            (moves(x) && moves(y)).then_some(Kind::Smooth { is_compound: true })
+        }
+        Node::Select(_, x, y) => {
+            (moves(x) || moves(y)).then_some(Kind::Smooth { is_compound: true })
         }
         Node::Binary(Binary::Div, _, y) => moves(y).then_some(smooth),
         Node::Unary(..) | Node::Binary(Binary::Pow | Binary::Atan2 | Binary::Hypot, ..) => {
@@ -121,6 +126,36 @@ fn kind(graph: &Graph, id: NodeId, moves: &dyn Fn(NodeId) -> bool) -> Option<Kin
         }
         _ => None,
     }
+}
+
+/// For each `if` on the time whose arms read states, the signals in each arm as they act: zero outside
+/// it. What is a short pulse after the switch, such as e^(−k (t − s)), may be huge before.
+fn masked_arms(graph: &mut Cow<'_, Graph>, equations: &[NodeId]) -> Vec<NodeId> {
+    let reads_both = |id: NodeId| graph.dependence(id).time && graph.dependence(id).states;
+    let is_signal = |id: NodeId| graph.dependence(id).time && !graph.dependence(id).states;
+    let mut found = Vec::new();
+    for id in
+        graph.reachable_through(equations.iter().copied().filter(|&id| reads_both(id)), reads_both)
+    {
+        if let Node::Select(test, then, otherwise) = graph.node(id)
+            && reads_both(id)
+            && is_signal(test)
+        {
+            for (arm, holds) in [(then, true), (otherwise, false)] {
+                let signals = graph
+                    .reachable_through([arm], reads_both)
+                    .into_iter()
+                    .filter(|&id| is_signal(id));
+                found.extend(signals.map(|signal| (test, holds, signal)));
+            }
+        }
+    }
+    let mask = |(test, holds, signal): (NodeId, bool, NodeId)| {
+        let zero = graph.to_mut().constant(0.0);
+        let (then, otherwise) = if holds { (signal, zero) } else { (zero, signal) };
+        graph.to_mut().select(test, then, otherwise)
+    };
+    found.into_iter().map(mask).collect()
 }
 
 /// The equations, with each state whose rate never changes written as start + rate · t. A model that

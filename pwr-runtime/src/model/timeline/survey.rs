@@ -35,6 +35,16 @@ const MAX_TIMES_AT_NODES: usize = 5_000;
 pub(super) struct Found {
     pub switches: Vec<f64>,
     pub stops: Vec<f64>,
+    /// Stops so early that one will do for all that are about as early, wherever they are at other points.
+    pub openings: Vec<f64>,
+}
+
+impl Found {
+    fn add(&mut self, other: &Self) {
+        self.switches.extend(&other.switches);
+        self.stops.extend(&other.stops);
+        self.openings.extend(&other.openings);
+    }
 }
 
 pub(super) struct Survey {
@@ -68,11 +78,10 @@ impl Survey {
         for position in 0..survey.signals.len() {
             if survey.signals[position].variables.is_empty() {
                 let found = survey.times(position, &[], &[]);
-                all.switches.extend(&found.switches);
-                all.stops.extend(found.stops);
+                all.add(&found);
                 survey.known[position] = found.switches;
-            } else if let Some(stops) = survey.stops_in_place(position, &trials) {
-                all.stops.extend(stops);
+            } else if let Some(found) = survey.stops_in_place(position, &trials) {
+                all.add(&found);
             } else {
                 survey.uncertain.push(position);
             }
@@ -132,30 +141,29 @@ impl Survey {
         let mut earlier = Vec::new();
         for position in positions {
             let found = self.times(position, point, &earlier);
-            all.switches.extend(&found.switches);
-            all.stops.extend(found.stops);
+            all.add(&found);
             earlier.push((position, found.switches));
         }
     }
 
     /// The stops of an uncertain signal, if they are about the same at all `trials`. They are where
     /// only its height is uncertain, and there are none if it is broad.
-    fn stops_in_place(&self, position: usize, trials: &[Vec<f64>]) -> Option<Vec<f64>> {
+    fn stops_in_place(&self, position: usize, trials: &[Vec<f64>]) -> Option<Found> {
         let signal = &self.signals[position];
-        let Kind::Smooth { is_product } = signal.kind else { return None };
-        let (mut all, mut counts) = (Vec::new(), Vec::new());
+        let Kind::Smooth { is_compound } = signal.kind else { return None };
+        let (mut all, mut counts) = (Found::default(), Vec::new());
         for trial in trials {
-            let stops = self.times(position, trial, &[]).stops;
+            let found = self.times(position, trial, &[]);
             // These are many or costly, and seldom narrow.
-            if stops.is_empty() && counts.is_empty() && (is_product || signal.is_opaque) {
-                return Some(stops);
+            if found.stops.is_empty() && counts.is_empty() && (is_compound || signal.is_opaque) {
+                return Some(found);
             }
-            counts.push(stops.len());
-            all.extend(stops);
+            counts.push(found.stops.len());
+            all.add(&found);
         }
-        distinct(&mut all);
+        distinct(&mut all.stops);
         let (fewest, most) = (*counts.iter().min()?, *counts.iter().max()?);
-        (most == 0 || (fewest > 0 && all.len() <= IN_PLACE * most)).then_some(all)
+        (most == 0 || (fewest > 0 && all.stops.len() <= IN_PLACE * most)).then_some(all)
     }
 
     /// The times of one signal. `earlier` has the switches of uncertain ones at this point, ascending.
@@ -183,7 +191,7 @@ impl Survey {
             found.switches = switches::find(&signal.kind, signal.at(point), &cuts);
         }
         if matches!(signal.kind, Kind::Smooth { .. } | Kind::Outside) {
-            found.stops = flanks::find(signal.at(point), &cuts);
+            flanks::find(signal.at(point), &cuts, &mut found);
         }
         found
     }

@@ -33,6 +33,11 @@ pub(crate) trait Ode {
         f64::INFINITY
     }
 
+    /// If a step between these values has passed a whole band of a jump, a share of it that lies inside.
+    fn inside_band(&mut self, _step: Span, _values: [&[f64]; 2]) -> Option<f64> {
+        None
+    }
+
     /// Changes from an approximate Jacobian to the exact one, and tells whether it could. The pattern
     /// changes with it.
     fn sharpen_jacobian(&mut self) -> bool {

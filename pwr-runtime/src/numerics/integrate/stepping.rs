@@ -45,15 +45,24 @@ pub(crate) fn advance(
     if cursor.step == 0.0 {
         cursor.step = control.horizon / FIRST_STEPS;
     }
-    let (mut rest, mut steps) = (span, 0);
+    let (mut rest, mut steps, mut band) = (span, 0, None);
     loop {
         let current = control.at(&cursor.values);
-        let mut run = Run { given: control, control: &current, cursor, rest, steps, observe };
+        let mut run = Run {
+            given: control,
+            control: &current,
+            cursor,
+            rest,
+            steps,
+            band,
+            is_rewound: false,
+            observe,
+        };
         run.go(ode)?;
         if run.is_done() {
             return Ok(run.steps);
         }
-        (rest, steps) = (run.rest, run.steps);
+        (rest, steps, band) = (run.rest, run.steps, run.band);
     }
 }
 
@@ -74,6 +83,9 @@ struct Run<'a> {
     /// What is left of the span.
     rest: Span,
     steps: usize,
+    /// A time inside a band that a step has passed, and whether that step has just been taken back.
+    band: Option<f64>,
+    is_rewound: bool,
     observe: &'a mut dyn FnMut(&mut dyn Step),
 }
 
@@ -108,15 +120,19 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// Whether it is done, or needs other accuracies.
+    /// Whether it is done, or needs a new solver: for other accuracies, or to take a step again.
     fn pauses(&self) -> bool {
-        self.is_done() || self.given.has_outgrown(self.control, &self.cursor.values)
+        self.is_done()
+            || self.is_rewound
+            || self.given.has_outgrown(self.control, &self.cursor.values)
     }
 
     /// The time after the start of `span` at which the next step has to end, if that is before its end.
     fn stop(&self, ode: &dyn Ode, span: Span) -> Option<f64> {
         let now = self.rest.start;
-        let stop = next_after(&self.control.stops, now).min(ode.reach(now));
+        let stop = next_after(&self.control.stops, now)
+            .min(next_after(self.band.as_slice(), now))
+            .min(ode.reach(now));
         (stop < span.end * (1.0 - Span::SLIVER)).then_some(stop - span.start)
     }
 
@@ -126,6 +142,19 @@ impl Run<'_> {
 
     fn is_spent(&self) -> bool {
         self.control.max_steps.is_some_and(|most| self.steps > most)
+    }
+
+    /// Takes back a step to the time `to` with these `values` if it has passed a band, and tells so.
+    fn rewinds(&mut self, ode: &mut dyn Ode, (span, to): (Span, f64), values: &[f64]) -> bool {
+        let step = Span { start: span.inside(self.rest.start), end: span.inside(span.start + to) };
+        let inside = ode
+            .inside_band(step, [&self.cursor.values, values])
+            .map(|share| step.start + share * step.length());
+        let clear = step.start * (1.0 + 2.0 * Span::SLIVER)..step.end * (1.0 - 2.0 * Span::SLIVER);
+        if let Some(time) = inside.filter(|time| clear.contains(time)) {
+            (self.band, self.is_rewound) = (Some(time), true);
+        }
+        self.is_rewound
     }
 
     /// Steps to the end, or to where an implicit method would be cheaper.
@@ -154,6 +183,13 @@ impl Run<'_> {
             }
             let from = self.step(&mut solver, span)?;
             let taken = solver.state().t - from;
+            if self.rewinds(
+                *problem.eqn.ode.borrow_mut(),
+                (span, solver.state().t),
+                solver.state().y.slice(),
+            ) {
+                break;
+            }
             if is_watched {
                 solver.interpolate_inplace(from + taken / 2.0, &mut buffer)?;
                 let (end, last_rates) = (solver.state().y.slice(), solver.state().dy.slice());
@@ -223,6 +259,13 @@ impl Run<'_> {
             let steps = if step > longest { ((goal - now) / longest - 0.05).ceil() } else { 1.0 };
             solver.set_stop_time(if steps > 1.0 { now + (goal - now) / steps } else { goal })?;
             let from = self.step(&mut solver, span)?;
+            if self.rewinds(
+                *problem.eqn.ode.borrow_mut(),
+                (span, solver.state().t),
+                solver.state().y.slice(),
+            ) {
+                return Ok(());
+            }
             self.cursor.step = solver.state().t - from;
             self.show(&solver, span, from, &mut buffer);
             if solver.get_statistics().number_of_nonlinear_solver_fails > NEWTON_FAILURES

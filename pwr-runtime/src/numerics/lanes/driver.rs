@@ -1,13 +1,12 @@
 //! The choice of steps, and of the method that takes them.
 
-use pwr_core::index::NodeId;
 use pwr_core::network::Network;
 
 use super::implicit::Factors;
 use super::jumps::{Verdict, Watch};
 use super::program::{Memory, Program, System};
 use super::sums::Stages;
-use crate::base::progress::Monitor;
+use super::task::{Course, Effort, Scheme, Stalled, Stepping, Visit};
 use crate::numerics::depth::Depth;
 use crate::numerics::integrate::{MAX_STEPS, Span, next_after};
 use crate::numerics::simd::Row;
@@ -37,9 +36,6 @@ const MEMORY: f64 = 0.04;
 /// The clock is looked at after this many multiply-adds of rows, about a millisecond.
 const POLL_INTERVAL: f64 = 1e6;
 
-/// The nanoseconds of a multiply-add of rows, with its loads and its store.
-const ROW_COST: f64 = 0.9;
-
 /// Small values are not followed in a step below this share of the time. One that reaches zero in a
 /// finite time would otherwise take ever shorter steps.
 const SHORTEST_FOLLOWING: f64 = 1e-9;
@@ -48,99 +44,6 @@ const SHORTEST_FOLLOWING: f64 = 1e-9;
 /// would take this many at their pace.
 const SLIDING_INTERVAL: usize = 256;
 const SLIDING_ATTEMPTS: f64 = 5_000.0;
-
-/// Which method takes the steps.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Scheme {
-    /// The explicit one, until it is limited by stability and the rest of the run would cost it this
-    /// many times what is expected of the implicit one.
-    ExplicitUntil(f64),
-    Implicit,
-}
-
-/// How a batch is integrated.
-#[derive(Clone, Debug)]
-pub(crate) struct Stepping {
-    /// The local error allowed in each unknown, in every lane.
-    pub accuracy: Vec<f64>,
-    /// Where that shrinks with the unknown. Empty if it does for none.
-    pub depths: Vec<Depth>,
-    /// A further allowance in proportion to each unknown's size.
-    pub relative: f64,
-    pub scheme: Scheme,
-    /// The step to try first, if one is known to suit.
-    pub first_step: Option<f64>,
-    /// If there are any, steps go from one of these times to the next where they can.
-    pub schedule: Vec<f64>,
-    /// The share of the longest step of the course that is allowed.
-    pub stride: f64,
-    /// The integration is given up past this [`Effort::work`].
-    pub max_work: f64,
-}
-
-impl Stepping {
-    /// For a system of which nothing is known.
-    pub fn new(accuracy: Vec<f64>) -> Self {
-        Self {
-            accuracy,
-            depths: Vec::new(),
-            relative: 0.0,
-            scheme: Scheme::ExplicitUntil(1.0),
-            first_step: None,
-            schedule: Vec::new(),
-            stride: 1.0,
-            max_work: f64::INFINITY,
-        }
-    }
-}
-
-/// The times of a run.
-#[derive(Clone, Copy)]
-pub(crate) struct Course<'a> {
-    /// The stretches between switches.
-    pub segments: &'a [Span],
-    /// Ascending.
-    pub outputs: &'a [f64],
-    /// No step passes one of these ascending times, or is longer than this.
-    pub stops: &'a [f64],
-    pub longest_step: f64,
-    /// The step to try first, unless one is known to suit.
-    pub first_step: f64,
-    pub monitor: &'a Monitor,
-}
-
-/// What the integration of a batch took.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Effort {
-    /// Multiply-adds of rows, roughly.
-    pub work: f64,
-    /// Those that were accepted, and how many of them were implicit.
-    pub steps: usize,
-    pub implicit_steps: usize,
-    pub first_step: Option<f64>,
-    /// Whether explicit steps were limited by stability.
-    pub is_stiff: bool,
-}
-
-impl Effort {
-    /// The predicted nanoseconds for the whole batch, on the nominal processor of all forecasts.
-    pub fn cost(&self) -> f64 {
-        ROW_COST * self.work
-    }
-}
-
-/// Why an integration did not end. Whoever needs the cause solves the points one by one.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Stalled {
-    Failed,
-    /// Along this jump of the network, at this time.
-    Sliding(NodeId, f64),
-    OverBudget,
-    Stopped,
-}
-
-/// Is shown a time, its number if it is an output time, and the unknowns there.
-pub(crate) type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[Row]);
 
 /// One step to be tried.
 #[derive(Clone, Copy)]

@@ -6,9 +6,10 @@
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 
 use super::code::Code;
-use super::driver::{Attempt, Integrator, Stalled, Step};
+use super::driver::{Attempt, Integrator, Step};
 use super::program::{Linear, Memory};
 use super::sums::{Stages, Worst, are_within, excess, largest, sanitise, weighted};
+use super::task::Stalled;
 use crate::numerics::simd::{Row, Vector, on_rows};
 
 const DIAGONAL: f64 = 0.25;

@@ -7,24 +7,27 @@
 
 use std::ops::Range;
 
+use bytemuck::cast_slice;
 use pwr_core::index::NodeId;
 use pwr_core::lanes::Jumps;
 use pwr_core::network::Network;
 
 use super::program::{Memory, Program};
+use crate::numerics::crossings::{Crossing, Crossings};
+use crate::numerics::integrate::Span;
 use crate::numerics::simd::{LANES, Row};
 
 /// The true error of an explicit step across a jump, over its estimate: 50 to 100 in most places.
 const DOUBT: f64 = 60.0;
 
-/// Past this error, closing in on the jump is quicker than shrinking the step.
-const WORTH_HUNTING: f64 = 10.0;
+/// Closing in on a jump takes about this many steps. Where jumps are dense, short steps throughout cost less.
+const HUNT_STEPS: f64 = 4.0;
+
+/// Across a jump the error is in proportion to the step, which aims at this share of what is allowed.
+const AIM: f64 = 0.6;
 
 /// A step towards a jump goes this share of the way, so that its last stages stay on this side.
 const APPROACH: f64 = 0.99;
-
-/// Two crossings closer than this share of a step are of one place.
-const SAME_PLACE: f64 = 1e-9;
 
 /// The margins of a system's jumps. Threads share it.
 pub(super) struct Margins {
@@ -51,6 +54,8 @@ struct Hunt {
     /// A step that is short enough to cross it, and the length of those before the hunt.
     crossing: f64,
     resumed: f64,
+    /// No shorter step can be told from none, so this one may cross whatever its error.
+    shortest: f64,
 }
 
 /// One thread's view of the margins.
@@ -100,21 +105,33 @@ impl<'a> Watch<'a> {
             return Verdict { error, next: None };
         }
         self.read_after(time, values);
-        let crossings = (0..self.before.len()).flat_map(|margin| self.crossings(margin));
-        let first = crossings.min_by(|a, b| a.0.total_cmp(&b.0));
-        let error = if first.is_some() { DOUBT * error } else { error };
+        let crossings = Crossings {
+            before: cast_slice(&self.before),
+            after: cast_slice(&self.after),
+            points: LANES,
+        };
+        let first = crossings.first();
+        let shortest = self.hunt.map_or(0.0, |hunt| hunt.shortest).max(Span::RESOLUTION * time);
+        let error = match first {
+            Some(_) if length <= shortest => error.min(1.0),
+            Some(_) => DOUBT * error,
+            None => error,
+        };
         let next = match first {
-            Some((share, margin, lane)) if error > WORTH_HUNTING => {
+            Some((Crossing { share, margin, point: lane }, count)) if error > 1.0 => {
+                let crossing = (AIM * length / error).max(shortest);
                 let resumed = self.hunt.map_or(length, |hunt| hunt.resumed);
-                // Across a jump, the error is in proportion to the step.
-                let hunt = Hunt { margin, lane, crossing: 0.5 * length / error, resumed };
-                self.hunt = Some(hunt);
-                Some(hunt.step(share * length))
+                let is_worth = length > HUNT_STEPS * count as f64 * crossing;
+                self.hunt = (is_worth || self.hunt.is_some()).then_some(Hunt {
+                    margin,
+                    lane,
+                    crossing,
+                    resumed,
+                    shortest,
+                });
+                Some(self.hunt.map_or(crossing, |hunt| hunt.step(share * length)))
             }
-            Some(_)
-                if error <= 1.0
-                    && let Some(share) = self.inside_band() =>
-            {
+            Some(_) if let Some(share) = crossings.inside_band(&self.margins.bands) => {
                 return Verdict { error: f64::INFINITY, next: Some(share * length) };
             }
             _ if error <= 1.0 => self.accept(length),
@@ -128,6 +145,13 @@ impl<'a> Watch<'a> {
         std::mem::swap(&mut self.before, &mut self.after);
         let hunt = self.hunt.take()?;
         let [now, earlier] = [&self.before, &self.after].map(|rows| rows[hunt.margin].0[hunt.lane]);
+        if now == earlier {
+            // The step was lost in the rounding of the margin.
+            let longer = 2.0 * length;
+            self.hunt = Some(Hunt { crossing: longer, shortest: longer, ..hunt })
+                .filter(|_| longer < hunt.resumed);
+            return Some(longer);
+        }
         let distance = length * now / (earlier - now);
         let goes_on = (now < 0.0) == (earlier < 0.0) && (0.0..hunt.resumed).contains(&distance);
         self.hunt = goes_on.then_some(hunt);
@@ -138,28 +162,6 @@ impl<'a> Watch<'a> {
         let mut after = std::mem::take(&mut self.after);
         self.read(time, values).clone_into(&mut after);
         self.after = after;
-    }
-
-    /// The share of the step at which each lane crosses a margin, with the margin and the lane.
-    fn crossings(&self, margin: usize) -> impl Iterator<Item = (f64, usize, usize)> + Clone {
-        let (before, after) = (&self.before[margin].0, &self.after[margin].0);
-        let crossed = (0..LANES).filter(move |&lane| before[lane] * after[lane] < 0.0);
-        crossed.map(move |lane| (before[lane] / (before[lane] - after[lane]), margin, lane))
-    }
-
-    /// The first share of the step that lies between two crossings of one band by one lane.
-    fn inside_band(&self) -> Option<f64> {
-        let inside = |band: &Range<usize>| {
-            let crossings = band.clone().flat_map(|margin| self.crossings(margin));
-            let mut shares: Vec<(usize, f64)> =
-                crossings.map(|(share, _, lane)| (lane, share)).collect();
-            shares.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-            let pairs = shares
-                .windows(2)
-                .filter(|pair| pair[0].0 == pair[1].0 && pair[1].1 - pair[0].1 > SAME_PLACE);
-            pairs.map(|pair| pair[0].1.midpoint(pair[1].1)).reduce(f64::min)
-        };
-        self.margins.bands.iter().filter_map(inside).reduce(f64::min)
     }
 }
 

@@ -13,8 +13,10 @@ mod jumps;
 mod program;
 mod sliding;
 mod sums;
+mod task;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use driver::{Course, Effort, Integrator, Scheme, Stalled, Stepping, Visit};
+pub(crate) use driver::Integrator;
 pub(crate) use program::{Memory, Program, System};
+pub(crate) use task::{Course, Effort, Scheme, Stalled, Stepping, Visit};

@@ -38,13 +38,19 @@ pub(super) trait Elementary {
         values
     }
 
+    /// Its value out of range.
+    #[inline(always)]
+    fn apply(x: f64) -> f64 {
+        Self::OPERATION.apply(x)
+    }
+
     /// Recomputes the elements that were out of range, and only those.
     #[cold]
     #[inline(never)]
     fn mend(x: &[f64], values: &mut [f64]) {
         for (value, &x) in values.iter_mut().zip(x) {
             if !Self::in_range(Pair::splat(x)).all() {
-                *value = Self::OPERATION.apply(x);
+                *value = Self::apply(x);
             }
         }
     }
@@ -52,6 +58,9 @@ pub(super) trait Elementary {
 
 /// 1.5 · 2⁵². Adding it rounds a number to an integer, which is left in the low bits of the sum.
 const ROUNDER: f64 = 6755399441055744.0;
+
+/// The exponential of anything below this rounds to zero.
+const UNDERFLOW: f64 = -746.0;
 
 const EXPONENT_BIAS: f64 = 1023.0;
 
@@ -168,6 +177,12 @@ impl Elementary for Exp {
     fn evaluate<V: Vector>(x: V) -> V {
         let (power, fraction) = split_exponential(x);
         power.mul_add(fraction, power)
+    }
+
+    #[inline(always)]
+    fn apply(x: f64) -> f64 {
+        // The tails of a narrow pulse are here nearly always, and the library is slow to underflow.
+        if x < UNDERFLOW { 0.0 } else { x.exp() }
     }
 }
 

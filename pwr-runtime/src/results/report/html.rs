@@ -77,7 +77,12 @@ fn facts(solution: &Solution) -> String {
 fn warnings(solution: &Solution) -> String {
     let (listed, rest) = solution.warnings().split_at(solution.warnings().len().min(MAX_LISTED));
     let more = (!rest.is_empty()).then(|| format!("and {}", counted(rest.len(), "more warning")));
-    listed.iter().chain(&more).map(|warning| format!("<li>{}</li>", escaped(warning))).collect()
+    listed
+        .iter()
+        .chain(&more)
+        .chain(&solution.floor_note())
+        .map(|warning| format!("<li>{}</li>", escaped(warning)))
+        .collect()
 }
 
 fn escaped(text: &str) -> String {

@@ -1,7 +1,10 @@
-//! The edges of the user's own functions, as the formulas show them.
+//! The edges and the jumps of the user's own functions, as the formulas show them.
+
+use std::ops::Range;
 
 use pwr_core::graph::{Point, Tape};
 use pwr_core::index::{NodeId, StateId};
+use pwr_core::lanes::Jumps;
 use pwr_core::network::Network;
 
 /// Threads share it.
@@ -11,6 +14,9 @@ pub(crate) struct Domain {
     /// The denominators of the residuals, and the sign that each has to keep.
     denominators: Tape,
     sides: Vec<f64>,
+    /// See [`Jumps`].
+    pub(super) margins: Tape,
+    pub(super) bands: Vec<Range<usize>>,
 }
 
 impl Domain {
@@ -20,7 +26,15 @@ impl Domain {
         let (denominators, sides): (Vec<NodeId>, _) =
             poles.iter().map(|pole| (pole.denominator, pole.side)).unzip();
         let rooted = network.graph.rooted_states(formulas);
-        Self { rooted, denominators: Tape::new(&network.graph, &denominators), sides }
+        let jumps = Jumps::of(network).map(|own| (Tape::new(&own.graph, &own.margins), own.bands));
+        let (margins, bands) = jumps.unwrap_or_default();
+        Self {
+            margins,
+            bands,
+            rooted,
+            denominators: Tape::new(&network.graph, &denominators),
+            sides,
+        }
     }
 
     pub(super) fn has_poles(&self) -> bool {

@@ -18,6 +18,7 @@ use pwr_core::network::Network;
 use crate::base::error::{Error, WHOLE_MODEL};
 use crate::model::problem::Problem;
 use crate::model::timeline::Timeline;
+use crate::numerics::crossings::Crossings;
 use crate::numerics::integrate::{
     Control, Cursor, Failure, Followed, Ode, Pattern, Span, Step, advance, lifted, settle,
 };
@@ -168,6 +169,14 @@ impl Ode for Ensemble<'_> {
         let states = self.problem.network().states.len() * self.functions.points();
         self.functions.rates(time, &values[..states], rates);
         self.functions.fence(self.problem.domain(), time, &values[..states], rates);
+    }
+
+    fn inside_band(&mut self, step: Span, values: [&[f64]; 2]) -> Option<f64> {
+        let domain = Some(self.problem.domain()).filter(|own| !own.bands.is_empty())?;
+        let [before, after] = [(step.start, values[0]), (step.end, values[1])]
+            .map(|(time, values)| self.functions.margins(domain, time, values));
+        Crossings { before: &before, after: &after, points: self.functions.points() }
+            .inside_band(&domain.bands)
     }
 
     fn pattern(&mut self) -> Arc<Pattern> {

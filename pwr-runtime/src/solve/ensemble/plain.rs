@@ -121,6 +121,22 @@ impl Written {
         }
     }
 
+    /// A row of points for each margin of the jumps.
+    pub fn margins(&mut self, domain: &Domain, time: f64, states: &[f64]) -> Vec<f64> {
+        let mut rows = Vec::new();
+        for point in 0..self.points.len() {
+            self.load(point, time, states);
+            let margins = domain.margins.values(Point {
+                time,
+                states: &self.states,
+                variables: &self.points[point].variables,
+            });
+            rows.resize(margins.len() * self.points.len(), 0.0);
+            self.store(point, margins.into_iter(), &mut rows);
+        }
+        rows
+    }
+
     /// Writes every observable; an integral gives its integrand.
     pub fn observe(&mut self, time: f64, states: &[f64], values: &mut [f64]) {
         for point in 0..self.points.len() {

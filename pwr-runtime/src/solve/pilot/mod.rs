@@ -118,16 +118,6 @@ pub(crate) fn pilot(problem: &Problem) -> Pilot {
     }
     let mut small = floors.conclude(&flight.log.seen);
     small.are_magnified |= first.is_err() && flight.outcome.is_ok();
-    if std::env::var_os("DBG").is_some() {
-        eprintln!(
-            "  pilot {:?} {:?} return {} magn {} depths {} vanished {vanished:?}",
-            first.map(|e| e.steps),
-            flight.outcome.map(|e| e.steps),
-            small.may_return,
-            small.are_magnified,
-            small.depths.len()
-        );
-    } //DBG
     let effort = if small.are_magnified { flight.outcome } else { first }.ok();
     let steps = effort.filter(|effort| effort.implicit_steps == 0).map_or(0, |effort| effort.steps);
     Pilot {

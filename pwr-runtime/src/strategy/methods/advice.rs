@@ -1,23 +1,37 @@
-//! What may help against a rate that is not finite.
+//! What may help where an integration fails. It depends on the model, and on what has been tried.
 
 use pwr_core::graph::{Point, Tape};
 use pwr_core::network::{Field, Network};
 
-use crate::base::error::{Error, WHOLE_MODEL};
+use crate::base::error::{Error, Place, WHOLE_MODEL};
+use crate::base::settings::Method;
 use crate::model::problem::Problem;
 use crate::results::solution::some_names;
 
+const EXPANSION: &str = ". The model itself runs to the end near its centre, so the expansion may be at fault: \
+                         use the method `qmc`, or `pwr` with a tolerance";
+
 /// Adds to `error` the advice that fits this model, if there is any.
-pub(super) fn advised(mut error: Error, problem: &Problem) -> Error {
-    if let Error::NonFinite(place) = &mut error {
-        if let Some(names) = changing_sign(problem.network()) {
+pub(crate) fn advised(mut error: Error, problem: &Problem) -> Error {
+    // With an aim, `pwr` has tried points too.
+    let has_tried_points = problem.settings.method == Method::Pwr && problem.aim.is_some();
+    let blames_expansion = |place: &Place| {
+        !has_tried_points && place.subsystem != WHOLE_MODEL && problem.pilot().effort.is_some()
+    };
+    match &mut error {
+        Error::NonFinite(place) if let Some(names) = changing_sign(problem.network()) => {
             place.advice = format!(
                 ". {names} can change sign, which LogNormal or TruncatedNormal would prevent"
             );
-        } else if place.subsystem != WHOLE_MODEL && problem.pilot().effort.is_some() {
-            place.advice = ". The model is finite near its centre, so the expansion may have left its domain: \
-                            use the method `qmc`, or `pwr` with a tolerance".to_owned();
         }
+        Error::NonFinite(place) | Error::StepCollapse(place) if blames_expansion(place) => {
+            EXPANSION.clone_into(&mut place.advice);
+        }
+        Error::StepCollapse(place) => {
+            ". Shorten the run, narrow the distributions, or smooth the switch"
+                .clone_into(&mut place.advice);
+        }
+        _ => {}
     }
     error
 }

@@ -65,11 +65,23 @@ fn integrate(
     let (moments, stats) = on_grid(problem, integration.precision, order)?;
     let (mut outcome, mut cause) = (Outcome { stats, ..Outcome::default() }, None);
     if problem.wants_estimate() {
-        let other = on_grid(problem, integration.precision, order.checked_sub(1).unwrap_or(1))?.0;
-        let measure = Measure::of(problem, if order == 0 { &other } else { &moments });
+        // Across a switch, two orders in a row often agree by chance.
+        let mut orders = vec![order.checked_sub(1).unwrap_or(1)];
+        orders.extend(
+            [order.saturating_sub(2), order / 2]
+                .into_iter()
+                .filter(|&own| own > 0 && !problem.is_smooth()),
+        );
+        orders.dedup();
+        let others =
+            orders.into_iter().map(|order| Ok(on_grid(problem, integration.precision, order)?.0));
+        let others = others.collect::<Result<Vec<_>, Error>>()?;
+        let measure = Measure::of(problem, if order == 0 { &others[0] } else { &moments });
         let error = |output: usize| {
-            measure.errors(output, &other[output], &moments[output]).fold(0.0, f64::max)
-                + integration.share(output, &measure)
+            let changes = others
+                .iter()
+                .flat_map(|other| measure.errors(output, &other[output], &moments[output]));
+            changes.fold(0.0, f64::max) + integration.share(output, &measure)
         };
         outcome.estimates = (0..moments.len()).map(error).map(Estimate::new).collect();
         cause = match moments.iter().all(Moments::is_finite) {

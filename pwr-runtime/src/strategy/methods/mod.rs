@@ -18,6 +18,7 @@ use crate::model::problem::Problem;
 use crate::results::solution::Stats;
 use crate::solve::pilot::require_sound;
 use crate::solve::{Run, Solved};
+pub(crate) use advice::advised;
 
 /// Where nobody has named bases or a tolerance, the result is to be this good.
 const DEFAULT_AIM: f64 = 1e-2;
@@ -98,7 +99,7 @@ impl Outcome {
 
 /// Solves by the method of the settings. It may give `problem` an aim.
 pub(crate) fn solve(problem: &mut Problem) -> Result<Outcome, Error> {
-    by_method(problem).map_err(|error| advice::advised(error, problem))
+    by_method(problem).map_err(|error| advised(error, problem))
 }
 
 fn by_method(problem: &mut Problem) -> Result<Outcome, Error> {
@@ -124,11 +125,11 @@ pub(super) fn on_bases(problem: &Problem, planned: Planned) -> Result<Outcome, E
     let is_wanted = (settings.listener.is_some() || settings.max_seconds.is_some())
         && problem.lanes().is_some();
     let seconds = is_wanted.then(|| 1e-9 * planning::forecast(problem, &planned.plan).0);
-    problem.monitor.begin_predicted(Stage::Solving, seconds)?;
     if planning::are_named(problem) && problem.aim.is_none() {
         budget::admit(settings, &problem.monitor, seconds)?;
     }
     let integration = precision::for_bases(Run::of(problem), &planned.plan)?;
+    problem.monitor.begin_predicted(Stage::Solving, seconds)?;
     let mut solved =
         Run { precision: integration.precision, ..Run::of(problem) }.solve(&planned.plan)?;
     let moments = solved.timed_moments(problem, Effort::Usual);

@@ -74,13 +74,7 @@ impl Trials for Solves<'_> {
     }
 
     fn solve(&self, precision: Precision) -> Option<Self::Solved> {
-        self.moments(precision)
-            .inspect_err(|e| {
-                if std::env::var_os("DBG").is_some() {
-                    eprintln!("  failed {precision:?} {e}")
-                }
-            })
-            .ok()
+        self.moments(precision).ok()
     }
 
     /// An observable that is not finite on these terms may be so on others, and the points will tell.

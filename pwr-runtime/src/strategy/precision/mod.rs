@@ -111,12 +111,6 @@ impl<T> Measured<T> {
             }
             None => (vec![f64::INFINITY; problem.selection.outputs.len()], f64::INFINITY),
         };
-        if std::env::var_os("DBG").is_some() {
-            eprintln!(
-                "  measured {precision:?} {worst:e} ref {:?}",
-                reference.as_ref().map(|r| (r.0.rtol, r.0.follows))
-            );
-        } //DBG
         Self { precision, solved, reference, errors, worst }
     }
 

@@ -80,9 +80,14 @@ fn choose(
     let batch = batches.choose_scheme(first, batch);
     // A black box takes its own steps, and tells nothing of their error.
     let (integration, batch) = if problem.wants_estimate() && problem.model.assembly().is_none() {
-        let measured = Measured::new(&batches, first, batch, None);
-        let looser = may_loosen.then(|| batches.loosened(&measured)).flatten();
-        looser.unwrap_or_else(|| measured.tightened(&batches, allowed(problem))).conclude(&batches)
+        let tuned = |measured: Measured<Batch>| {
+            let looser = may_loosen.then(|| batches.loosened(&measured)).flatten();
+            looser.unwrap_or_else(|| measured.tightened(&batches, allowed(problem)))
+        };
+        let best = tuned(Measured::new(&batches, first, batch, None));
+        // The spread of an invariant has asked for all that accuracy, and is now known to be none.
+        let again = batches.finds_invariants(&best).then(|| best.at(&batches, first)).flatten();
+        again.map_or(best, tuned).conclude(&batches)
     } else {
         (assumed(first, &batches.scales(&batch)), batch)
     };
@@ -149,6 +154,27 @@ impl Batches<'_, '_> {
             .then_some(looser)
     }
 
+    /// Notes the outputs that have a spread in `measured` and none in its reference, and tells if there are any.
+    fn finds_invariants(&self, measured: &Measured<Batch>) -> bool {
+        let Some((_, exact)) = measured.reference.as_deref() else { return false };
+        let moments = self.moments(&measured.solved).into_iter().zip(self.moments(exact));
+        let outputs = self.problem.selection.outputs.iter().zip(moments);
+        let found: Vec<usize> = outputs
+            .filter(|(_, (own, exact))| Measure::is_certain(exact) && !Measure::is_certain(own))
+            .map(|(&output, _)| output)
+            .collect();
+        self.problem.invariants().extend(&found);
+        !found.is_empty()
+    }
+
+    fn moments(&self, batch: &Batch) -> Vec<Moments> {
+        let moments = |rows: &[Row]| {
+            let (mean, std) = rows.iter().map(|row| mean_and_std(self.solved(row))).unzip();
+            Moments { mean, std, noise: Vec::new() }
+        };
+        batch.values.chunks(self.problem.timeline.outputs.len()).map(moments).collect()
+    }
+
     /// The lanes that hold solved points.
     fn solved<'r>(&self, row: &'r Row) -> &'r [f64] {
         &row.0[..if self.has_lanes { LANES } else { self.points }]
@@ -173,7 +199,7 @@ impl Trials for Batches<'_, '_> {
         }
     }
 
-    /// The lanes also judge the plain function, since they cost less and miss less. Where they cannot be
+    /// The lanes also judge the plain function, since they cost less. Where they cannot be
     /// that accurate, less will do, or the plain function.
     fn reference(&self, precision: Precision) -> Option<Batch> {
         let own_lanes = (!self.solver.has_lanes()).then(|| self.solver.with_lanes());
@@ -212,13 +238,7 @@ impl Trials for Batches<'_, '_> {
     }
 
     fn scales(&self, exact: &Batch) -> Vec<f64> {
-        let moments = |rows: &[Row]| {
-            let (mean, std) = rows.iter().map(|row| mean_and_std(self.solved(row))).unzip();
-            Moments { mean, std, noise: Vec::new() }
-        };
-        let moments: Vec<Moments> =
-            exact.values.chunks(self.problem.timeline.outputs.len()).map(moments).collect();
-        Measure::of(self.problem, &moments).scales
+        Measure::of(self.problem, &self.moments(exact)).scales
     }
 }
 

@@ -211,10 +211,13 @@ impl Search<'_> {
         moments.iter_mut().for_each(|moments| moments.noise.clear());
         let _ = problem.monitor.begin(Stage::Checking);
         let residuals = self.sample(&solved, &moments);
+        // Without time for the sample, the bases can still tell that they miss, but not that they meet.
+        let is_cut_short = problem.monitor.check().is_err() && largest(&known) > tolerance;
         let errors =
             Errors::new(&moments, &residuals.measure, &self.integration, |output, time| {
                 let (known, finding) = (known[output][time], residuals.finding(output, time));
                 match (known.is_finite(), is_pruned) {
+                    (true, _) if is_cut_short => known,
                     // What a pruned basis leaves out has been measured, and needs no guess from its size.
                     (true, true) => known.max(finding.beyond_doubt()),
                     (true, false) => known.max(finding.established()),

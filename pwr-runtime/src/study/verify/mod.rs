@@ -37,6 +37,8 @@ const NO_BASES: &str = "1. and 2. are left out: no bases are named, and the defa
 const IS_FULL: &str = "2. is left out: this is the full Galerkin system in one piece, which 1. has checked;\n   \
                        the estimate of a run tells whether its order will do";
 
+const NOT_FINITE: &str = "one of the two is not finite; `solve` tells where the model fails";
+
 const IMPURE: &str =
     "if `rhs` calls outside code that is not pure, mend that; otherwise this is a fault of pwr";
 
@@ -77,20 +79,20 @@ pub fn check(model: Model) {
     }
 }
 
-pub(crate) fn verify(mut problem: Problem) -> Result<Verification, Error> {
+pub(crate) fn verify(problem: &mut Problem) -> Result<Verification, Error> {
     problem.require_equations("verify")?;
-    require_sound(&problem)?;
-    let (points_hold, points) = report_points(&problem);
+    require_sound(problem)?;
+    let (points_hold, points) = report_points(problem);
     let name = problem.model.name().to_owned();
-    if !methods::uses_bases(&problem)? {
+    if !methods::uses_bases(problem)? {
         let report = format!("{name}\n{NO_BASES}\n{points}");
         return Ok(Verification { passed: points_hold, error: 0.0, report });
     }
-    let plan = planning::choose(&problem)?.plan;
-    let agreement = projection::check(&problem, &plan)?;
-    let first = report_projection(&problem, &plan, &agreement);
+    let plan = planning::choose(problem)?.plan;
+    let agreement = projection::check(problem, &plan)?;
+    let first = report_projection(problem, &plan, &agreement);
     let tolerance = problem.model.options().check_tolerance;
-    let (error, second) = compare_with_full(&mut problem, plan, tolerance)?;
+    let (error, second) = compare_with_full(problem, plan, tolerance)?;
     let passed = points_hold && agreement.holds() && error <= tolerance;
     Ok(Verification { passed, error, report: format!("{name}\n{first}\n{second}\n{points}") })
 }
@@ -105,7 +107,7 @@ fn report_points(problem: &Problem) -> (bool, String) {
     ];
     if !holds {
         lines[1] += &format!(" in `{}`", problem.network().state_name(StateId::new(equation)));
-        lines.push(IMPURE.to_owned());
+        lines.push(if difference.is_finite() { IMPURE } else { NOT_FINITE }.to_owned());
     }
     (holds, lines.join("\n   "))
 }

@@ -17,7 +17,8 @@ const SHAKE: f64 = 0.1;
 /// The rates are compared at about this many times.
 const SNAPSHOTS: usize = 6;
 
-/// The largest relative difference in a start or a rate, and its equation.
+/// The largest relative difference in a start or a rate, and its equation. It is infinite for a rate
+/// that was never finite, and so never compared.
 pub(super) fn check(problem: &Problem) -> (f64, usize) {
     let (Some(lanes), network) = (problem.lanes(), problem.network()) else { return (0.0, 0) };
     let (variables, states) = (Draws::random(&network.variables, 0).batch(0), network.states.len());
@@ -36,11 +37,16 @@ pub(super) fn check(problem: &Problem) -> (f64, usize) {
     };
     let algebraic: Vec<usize> =
         (0..states).filter(|&state| network.states[state].algebraic).collect();
+    let mut is_compared = vec![false; states];
     for (time, centre) in path.iter().step_by(path.len().div_ceil(SNAPSHOTS).max(1)) {
         let shaken =
             |value: &f64| Row::from_fn(|_| value * (1.0 + random.random_range(-SHAKE..SHAKE)));
         let point: Vec<Row> = centre[..states].iter().map(shaken).collect();
         written.rates(*time, bytemuck::cast_slice(&point), bytemuck::cast_slice_mut(&mut plain));
+        is_compared
+            .iter_mut()
+            .zip(&plain)
+            .for_each(|(own, row)| *own |= row.0.iter().any(|rate| rate.is_finite()));
         let mut compiled = worker.rates(*time, &variables, &point).to_vec();
         [&mut compiled, &mut plain].into_iter().for_each(|rates| sort_residuals(rates, &algebraic));
         let is_rate = |equation: usize| algebraic.binary_search(&equation).is_err();
@@ -48,6 +54,7 @@ pub(super) fn check(problem: &Problem) -> (f64, usize) {
             if is_rate(equation) { floor(equation) } else { 0.0 }
         }));
     }
+    gaps.extend(is_compared.iter().position(|&own| !own).map(|equation| (f64::INFINITY, equation)));
     gaps.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, 0))
 }
 

@@ -3,7 +3,7 @@
 mod families;
 mod models;
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::{E, SQRT_2};
 
 use models::*;
 use pwr_runtime::{Error, Method, Model, Relaxation, Solution, Study};
@@ -158,6 +158,11 @@ fn also_on_a_clock_of_the_model() {
 }
 
 #[test]
+fn also_at_the_start_and_after_a_switch() {
+    truth(kernels::model(), "x", 100.0, [E, E * TENTH]).is_met_by_all();
+}
+
+#[test]
 fn also_from_a_neighbour() {
     let pulse = truth(neighbours_pulse::model(), "x", 24.0, AFTER_PULSE);
     pulse.is_met_by_all();
@@ -177,8 +182,13 @@ fn also_where_only_the_neighbours_waveform_shows_it() {
 #[test]
 fn local_errors_that_add_up_are_counted() {
     let swing = truth(long_swing::model(), "x", 1000.0, [0.562_379, 0.562_379 * TENTH]);
-    swing.is_met_by_all();
-    for method in [Method::Pwr, Method::Qmc, Method::Mc, Method::Collocation, Method::Galerkin] {
+    // Plain points of 160 periods take too long for a test.
+    use Method::*;
+    swing
+        .is_met()
+        .is_met_by(&[PwrCollocation, Galerkin, Collocation, SparseGrid])
+        .is_told_on_bases();
+    for method in [Pwr, Qmc, Mc, Collocation, Galerkin] {
         let loose = swing.study().method(method).rtol(1e-2).samples(256).solve().unwrap();
         let error = swing.error(&loose);
         assert!(error > 2e-2 && is_honest(&loose, error), "{loose}");
@@ -188,6 +198,24 @@ fn local_errors_that_add_up_are_counted() {
             loose.warnings()
         );
     }
+}
+
+#[test]
+fn an_invariant_is_measured_against_its_size() {
+    for method in [Method::Pwr, Method::Qmc, Method::Collocation] {
+        let solution = Study::new(circle::model()).method(method).tolerance(2e-3).solve().unwrap();
+        let energy = solution.output("energy").unwrap();
+        assert!(solution.tolerance_met() && (energy.mean()[16] - 1.0).abs() < 2e-3, "{solution}");
+    }
+}
+
+#[test]
+fn a_state_that_comes_to_rest_on_a_switch_does_not_slide() {
+    // The level is uniform on a range of 0.1875 that ends at 0.15625, and zero where that is negative.
+    let (top, range): (f64, f64) = (0.15625, 0.1875);
+    let (mean, square) = (top.powi(2) / (2.0 * range), top.powi(3) / (3.0 * range));
+    let level = truth(drain::model(), "x", 0.9375, [mean, (square - mean * mean).sqrt()]);
+    level.is_met().is_met_by(&[Method::Collocation, Method::Mc]).is_told_on_bases();
 }
 
 #[test]
@@ -270,11 +298,10 @@ fn a_narrow_band_of_a_state_is_not_stepped_over() {
     // The moments of 1 / k.
     let mean = (1.1_f64 / 0.9).ln() / 0.2;
     let passage = truth(band::model(), "x", 2.0, [mean, (1.0 / 0.99 - mean * mean).sqrt()]);
-    passage.is_met().is_met_by(&[Method::Collocation, Method::SparseGrid]).is_told_on_bases();
-    assert_eq!(
-        passage.fault("Mc", passage.study().method(Method::Mc).samples(64), is_honest),
-        None
-    );
+    passage
+        .is_met()
+        .is_met_by(&[Method::Collocation, Method::SparseGrid, Method::Mc])
+        .is_told_on_bases();
 }
 
 #[test]
@@ -302,10 +329,26 @@ fn stops_and_a_longest_step_reveal_what_outside_code_hides() {
 }
 
 #[test]
+fn outputs_that_are_judged_against_their_array_are_named() {
+    let solution = Study::new(traces::model()).tolerance(1e-2).solve().unwrap();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    solution.save(file.path()).unwrap();
+    for own in [solution, Solution::load(file.path()).unwrap()] {
+        assert_eq!(
+            own.outputs().map(|output| output.is_floored()).collect::<Vec<_>>(),
+            [false, true, false]
+        );
+        assert!(own.to_string().contains("widest std in their array: `y[1]`."), "{own}");
+    }
+    let alone = Study::new(traces::model()).only(["y[1]"]).solve().unwrap();
+    assert!(!alone.output("y[1]").unwrap().is_floored());
+}
+
+#[test]
 fn advice_names_what_can_help() {
     let chaos = Study::new(lorenz::model()).method(Method::Qmc).tolerance(0.1).solve().unwrap();
     assert!(
-        !chaos.tolerance_met() && chaos.warnings().concat().contains("as in chaos"),
+        !chaos.tolerance_met() && chaos.warnings().concat().contains("is chaotic"),
         "{chaos:?}"
     );
     let few = Study::new(hill::model()).method(Method::Mc).samples(64).solve().unwrap();

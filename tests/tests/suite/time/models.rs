@@ -191,6 +191,54 @@ pub mod long_swing {
     }
 }
 
+/// Its energy is 1 at every point, so all its spread is error.
+#[pwr_model(t_end = 30.0)]
+pub mod circle {
+    pub struct Params {
+        #[uncertain(Uniform(0.9, 1.1))]
+        pub w: f64,
+    }
+
+    pub struct State {
+        pub x: f64,
+        pub y: f64,
+    }
+
+    pub fn init(x: &mut State) {
+        x.x = 1.0;
+    }
+
+    pub fn rhs(x: &State, p: &Params, dx: &mut State) {
+        (dx.x, dx.y) = (p.w * x.y, -p.w * x.x);
+    }
+
+    #[observable]
+    pub fn energy(x: &State) -> f64 {
+        x.x * x.x + x.y * x.y
+    }
+}
+
+/// It empties at t = 1 / a, and the outflow stops.
+#[pwr_model(times = [0.9375, 3.0])]
+pub mod drain {
+    pub struct Params {
+        #[uncertain(Uniform(0.9, 1.1))]
+        pub a: f64,
+    }
+
+    pub struct State {
+        pub x: f64,
+    }
+
+    pub fn init(x: &mut State) {
+        x.x = 1.0;
+    }
+
+    pub fn rhs(x: &State, p: &Params, dx: &mut State) {
+        dx.x = if x.x > 0.0 { -p.a } else { 0.0 };
+    }
+}
+
 #[pwr_model(times = [1.0], check = false)]
 pub mod many_dimensions {
     const N: usize = 3_200;
@@ -439,6 +487,28 @@ pub mod own_clock {
     }
 }
 
+/// Two kernels of area 1 that start at zero: one opens the run, and one follows a switch beside a state.
+#[pwr_model(times = [100.0])]
+pub mod kernels {
+    pub struct Params {
+        #[uncertain(Uniform(0.9, 1.1))]
+        pub a: f64,
+        #[uncertain(Uniform(500.0, 2000.0))]
+        pub k: f64,
+    }
+
+    pub struct State {
+        pub x: f64,
+    }
+
+    pub fn rhs(t: f64, x: &State, p: &Params, dx: &mut State) {
+        dx.x = p.a * p.k * p.k * t * (-p.k * t).exp();
+        if t > 37.0 {
+            dx.x += x.x * 1e6 * (t - 37.0) * (-1e3 * (t - 37.0)).exp();
+        }
+    }
+}
+
 /// A box of area 1 that lasts a hundred-thousandth of the run.
 fn hidden_box(t: f64) -> f64 {
     if (61.3..61.301).contains(&t) { 1000.0 } else { 0.0 }
@@ -483,3 +553,24 @@ pub mod lorenz {
         dx.z = x.x * x.y - 8.0 / 3.0 * x.z;
     }
 }
+
+/// A bulk species, a trace, and one that is certain. It names the runtime as a renamed dependency would.
+#[pwr_model(crate = crate::time::models::renamed)]
+pub mod traces {
+    use crate::time::models::renamed::series::steps;
+
+    pub struct Params {
+        #[uncertain(Uniform(0.9, 1.1))]
+        pub a: f64,
+    }
+
+    pub struct State {
+        pub y: [f64; 3],
+    }
+
+    pub fn rhs(t: f64, p: &Params, dx: &mut State) {
+        dx.y = [p.a, 1e-6 * p.a, steps(&[0.0, 0.5], &[1.0, 2.0], t)];
+    }
+}
+
+pub(crate) use pwr_runtime as renamed;
