@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::graph::{Bits, Graph, Node};
 use crate::index::{NodeId, StateId, SubsystemId, VariableId};
@@ -37,6 +37,9 @@ pub struct Network {
     pub file: String,
     /// The line in it of each jump that reads a state.
     pub jump_lines: FxHashMap<NodeId, u32>,
+    /// The comparisons that choose a piece of a linear series, where that only has one kink among many.
+    /// Where their place is uncertain, they are left to the error control.
+    pub busy_knots: FxHashSet<NodeId>,
 }
 
 /// A standardised random variable.
@@ -178,6 +181,6 @@ impl Network {
             other => other,
         });
         formulas.into_iter().zip(copies).for_each(|(formula, copy)| *formula = copy);
-        Self { graph, jump_lines: FxHashMap::default(), ..held }
+        Self { graph, jump_lines: FxHashMap::default(), busy_knots: FxHashSet::default(), ..held }
     }
 }

@@ -123,7 +123,12 @@ impl Binary {
 
     /// Like [`enclose`](Self::enclose), where both operands are one value.
     pub(super) fn enclose_twice(self, x: Interval) -> Interval {
-        if self == Self::Mul { x.abs().map(|x| x * x) } else { self.enclose(x, x) }
+        match self {
+            Self::Mul => x.abs().map(|x| x * x),
+            // This is how `clamp` asks for NaN, which bounds leave out.
+            Self::Equal => Interval::around([1.0]),
+            _ => self.enclose(x, x),
+        }
     }
 }
 

@@ -55,7 +55,9 @@ fn jumping(network: &Network) -> Option<Vec<NodeId>> {
     let graph = &network.graph;
     graph.nodes().any(Node::is_jump).then_some(())?;
     let reads_states = |id: NodeId| graph.dependence(id).states;
-    let is_switch = |id: NodeId| reads_states(id) && graph.node(id).is_jump();
+    let is_switch = |id: NodeId| {
+        reads_states(id) && graph.node(id).is_jump() && !network.busy_knots.contains(&id)
+    };
     let mut found: FxHashSet<NodeId> = network.equations().filter(|&id| is_switch(id)).collect();
     for id in graph.reachable_through(network.equations(), reads_states) {
         for operand in graph.operands(id).into_iter().filter(|&operand| is_switch(operand)) {

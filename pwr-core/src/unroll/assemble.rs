@@ -60,6 +60,7 @@ impl Interpreter<'_> {
             switch_warnings: mem::take(&mut self.switch_warnings),
             file: self.model.file.clone(),
             jump_lines: mem::take(&mut self.jump_lines),
+            busy_knots: mem::take(&mut self.busy_knots),
             ..network
         })
     }

@@ -13,6 +13,11 @@ use crate::graph::{Binary, Function};
 use crate::index::NodeId;
 use crate::series::Interpolation;
 
+/// A series is busy if it changes in this many pieces in a row, each at most this many times as long as
+/// the next. A step grows by less over those.
+const BUSY_PIECES: usize = 2;
+const EVEN_PIECES: f64 = 4.0;
+
 /// The series in constants and data so far, since a loop over a network repeats them.
 pub type KnownSeries = FxHashMap<(Interpolation, [(u64, Range<usize>); 2], NodeId), Value>;
 
@@ -66,6 +71,12 @@ impl Interpreter<'_> {
         if pieces.len() > 1 {
             let middle = pieces.start.midpoint(pieces.end);
             let is_before = self.binary(Binary::Less, time, &Value::Number(times[middle - 1]))?;
+            if let (Interpolation::Linear, &Value::Formula(test, _)) = (kind, &is_before)
+                && is_busy(times, values, middle - 1)
+            {
+                self.jump_lines.remove(&test);
+                self.busy_knots.insert(test);
+            }
             let before = self.piecewise(kind, times, values, time, pieces.start..middle)?;
             let after = self.piecewise(kind, times, values, time, middle..pieces.end)?;
             return Ok(self.choose(&is_before, &before, &after));
@@ -82,6 +93,17 @@ impl Interpreter<'_> {
         let change = self.binary(Binary::Mul, &fraction, &rise)?;
         self.binary(Binary::Add, &held, &change)
     }
+}
+
+/// Whether a linear series has changed in each of its last pieces before a `knot`, and none of them is
+/// far longer than the next. Steps are then short already, and need not be told where it is.
+fn is_busy(times: &[f64], values: &View, knot: usize) -> bool {
+    let next = times.get(knot + 1).map_or(f64::INFINITY, |after| after - times[knot]);
+    let changes = |end: usize| {
+        let [before, after] = [end - 1, end].map(|at| values.get(at).as_number());
+        (before.is_none() || before != after) && times[end] - times[end - 1] <= EVEN_PIECES * next
+    };
+    knot > 0 && (1..=knot).rev().take(BUSY_PIECES).all(changes)
 }
 
 fn check(times: &[f64], values: usize) -> Outcome<()> {

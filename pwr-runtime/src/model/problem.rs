@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use pwr_core::index::StateId;
 use pwr_core::network::Network;
 use pwr_core::plan::Truncation;
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use crate::base::error::Error;
 use crate::base::progress::{Monitor, Stage};
@@ -36,7 +36,7 @@ pub(crate) struct Problem {
     pilot: Arc<OnceLock<Pilot>>,
     lanes: Arc<OnceLock<Lanes>>,
     domain: Arc<OnceLock<Domain>>,
-    invariants: Arc<Mutex<FxHashSet<usize>>>,
+    invariants: Arc<Mutex<FxHashMap<usize, f64>>>,
 }
 
 impl Problem {
@@ -136,7 +136,8 @@ impl Problem {
     }
 
     /// The outputs whose spread has proved to be all error of integration, as that of a conserved energy is.
-    pub fn invariants(&self) -> MutexGuard<'_, FxHashSet<usize>> {
+    /// Each has the largest spread that this can explain.
+    pub fn invariants(&self) -> MutexGuard<'_, FxHashMap<usize, f64>> {
         self.invariants.lock().unwrap_or_else(PoisonError::into_inner)
     }
 

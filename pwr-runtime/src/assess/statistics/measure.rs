@@ -51,8 +51,9 @@ impl Measure {
             let has_vanished =
                 output < network.states.len() && pilot.vanished.binary_search(&output).is_ok();
             let least = if has_vanished { pilot.scales[output] } else { 0.0 };
-            let peak = if invariants.contains(&output) { 0.0 } else { moments.peak_std() };
-            (problem.selection.field(network, output), peak.max(least))
+            let peak = Some(moments.peak_std())
+                .filter(|peak| invariants.get(&output).is_none_or(|noise| peak > noise));
+            (problem.selection.field(network, output), peak.unwrap_or(0.0).max(least))
         };
         let peaks: Vec<(usize, f64)> = outputs.zip(moments).map(peak).collect();
         let mut widest: FxHashMap<usize, f64> = FxHashMap::default();

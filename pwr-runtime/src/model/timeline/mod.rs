@@ -4,6 +4,7 @@
 //! are known, so they are searched beforehand, with interval arithmetic: for their [`switches`], and
 //! for the [`flanks`] of narrow features. Where such a time is uncertain, that is done for each point.
 
+mod bumps;
 mod flanks;
 mod signal;
 mod survey;

@@ -5,8 +5,11 @@ use std::sync::Arc;
 
 use pwr_core::graph::{Binary, Graph, Interval, Node, Pace, Point, Tape, Unary};
 use pwr_core::index::{NodeId, VariableId};
-use pwr_core::network::Network;
-use rustc_hash::FxHashMap;
+use pwr_core::network::{Network, State};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// A product or an `if` of more nodes than this is a table. Its search would cost their square.
+const MAX_COMPOUND: usize = 500;
 
 /// Anything earlier than this, in a run to `end`, happens at its start.
 pub(super) fn earliest(end: f64) -> f64 {
@@ -20,7 +23,7 @@ pub(super) enum Kind {
     Switch(Node),
     /// Where the operand of a table, which the tape gives, passes these knots.
     Table(Arc<[f64]>),
-    /// The jumps and the flanks of outside code, which is only known by its values.
+    /// The jumps and the bumps of outside code, which is only known by its values.
     Outside,
     /// The flanks of a function, or of a compound: a product, or the arms of an `if`.
     Smooth { is_compound: bool },
@@ -40,19 +43,31 @@ pub(super) struct Signal {
 impl Signal {
     /// Those in the equations of `network`, each after those that it reads.
     pub fn all(network: &Network) -> Vec<Self> {
-        let (mut graph, mut equations) = with_clocks_as_time(network);
-        let masked = masked_arms(&mut graph, &equations);
-        equations.extend(masked);
+        let Timed { mut graph, mut equations, busy_knots } = Timed::of(network);
+        let (masked, reciprocals) =
+            (masked_arms(&mut graph, &equations), reciprocals(&mut graph, &equations));
+        equations.extend(masked.into_iter().chain(reciprocals));
         let paces = graph.paces(equations);
         let moves = |id: NodeId| paces.get(&id) == Some(&Pace::Continuous);
+        let candidates = || paces.keys().copied().filter(|&id| !graph.dependence(id).states);
+        // An `else if` is searched as part of the first `if`.
+        let is_branch = |id: NodeId| matches!(graph.node(id), Node::Select(..));
+        let arms = candidates()
+            .filter(|&id| is_branch(id))
+            .flat_map(|id| graph.operands(id).into_iter().skip(1));
+        let mut passed_over: FxHashSet<NodeId> = arms.filter(|&arm| is_branch(arm)).collect();
+        passed_over.extend(busy_knots.iter().filter(|&&id| !graph.dependence(id).is_certain()));
         let (mut signals, mut positions) = (Vec::<Self>::new(), FxHashMap::default());
-        for &id in paces.keys().filter(|&&id| !graph.dependence(id).states) {
+        for id in candidates().filter(|id| !passed_over.contains(id)) {
             let Some(kind) = kind(&graph, id, &moves) else { continue };
+            let timed = graph.reachable_through([id], |id| graph.dependence(id).time);
+            if matches!(kind, Kind::Smooth { is_compound: true }) && timed.len() > MAX_COMPOUND {
+                continue;
+            }
             let tape = match kind {
                 Kind::Switch(_) | Kind::Table(_) => Tape::new(&graph, &graph.operands(id)),
                 Kind::Outside | Kind::Smooth { .. } => Tape::new(&graph, &[id]),
             };
-            let timed = graph.reachable_through([id], |id| graph.dependence(id).time);
             let inner: Vec<usize> =
                 timed.iter().filter_map(|id| positions.get(id).copied()).collect();
             let is_opaque =
@@ -128,11 +143,35 @@ fn kind(graph: &Graph, id: NodeId, moves: &dyn Fn(NodeId) -> bool) -> Option<Kin
     }
 }
 
+fn reads_time_and_states(graph: &Graph, id: NodeId) -> bool {
+    graph.dependence(id).time && graph.dependence(id).states
+}
+
+fn reads_time_alone(graph: &Graph, id: NodeId) -> bool {
+    graph.dependence(id).time && !graph.dependence(id).states
+}
+
+/// One over each signal that divides a state. A pulse may be written as x / cosh² t.
+fn reciprocals(graph: &mut Cow<'_, Graph>, equations: &[NodeId]) -> Vec<NodeId> {
+    let reads_both = |id: NodeId| reads_time_and_states(graph, id);
+    let divisor = |id: NodeId| match graph.node(id) {
+        Node::Binary(Binary::Div, _, y) if reads_both(id) && reads_time_alone(graph, y) => Some(y),
+        _ => None,
+    };
+    let nodes = graph.reachable_through(equations.iter().copied(), reads_both);
+    let divisors: Vec<NodeId> = nodes.into_iter().filter_map(divisor).collect();
+    divisors.into_iter().map(|divisor| graph.to_mut().integer_power(divisor, -1)).collect()
+}
+
 /// For each `if` on the time whose arms read states, the signals in each arm as they act: zero outside
 /// it. What is a short pulse after the switch, such as e^(−k (t − s)), may be huge before.
 fn masked_arms(graph: &mut Cow<'_, Graph>, equations: &[NodeId]) -> Vec<NodeId> {
-    let reads_both = |id: NodeId| graph.dependence(id).time && graph.dependence(id).states;
-    let is_signal = |id: NodeId| graph.dependence(id).time && !graph.dependence(id).states;
+    let reads_both = |id: NodeId| reads_time_and_states(graph, id);
+    let is_signal = |id: NodeId| reads_time_alone(graph, id);
+    // A further `if` masks its own arms.
+    let is_own = |id: NodeId| {
+        reads_both(id) && !matches!(graph.node(id), Node::Select(test, ..) if is_signal(test))
+    };
     let mut found = Vec::new();
     for id in
         graph.reachable_through(equations.iter().copied().filter(|&id| reads_both(id)), reads_both)
@@ -143,7 +182,7 @@ fn masked_arms(graph: &mut Cow<'_, Graph>, equations: &[NodeId]) -> Vec<NodeId> 
         {
             for (arm, holds) in [(then, true), (otherwise, false)] {
                 let signals = graph
-                    .reachable_through([arm], reads_both)
+                    .reachable_through([arm], is_own)
                     .into_iter()
                     .filter(|&id| is_signal(id));
                 found.extend(signals.map(|signal| (test, holds, signal)));
@@ -160,28 +199,42 @@ fn masked_arms(graph: &mut Cow<'_, Graph>, equations: &[NodeId]) -> Vec<NodeId> 
 
 /// The equations, with each state whose rate never changes written as start + rate · t. A model that
 /// keeps its own clock then shows its inputs too.
-fn with_clocks_as_time(network: &Network) -> (Cow<'_, Graph>, Vec<NodeId>) {
-    let graph = &network.graph;
-    let is_clock = |state: usize| {
-        let state = &network.states[state];
-        !state.algebraic && graph.dependence(state.rate).is_steady()
-    };
-    let clocks = (0..network.states.len()).filter(|&state| is_clock(state));
-    let mut roots: Vec<NodeId> =
-        clocks.flat_map(|own| [network.states[own].start, network.states[own].rate]).collect();
-    let first_equation = roots.len();
-    roots.extend(network.equations());
-    if first_equation == 0 {
-        return (Cow::Borrowed(graph), roots);
-    }
-    let mut copies = FxHashMap::default();
-    let (timed, mut roots) = graph.rewrite(&roots, |timed, id, copy| match graph.node(id) {
-        Node::State(state) if is_clock(state.index()) => {
-            let (state, time) = (&network.states[state.index()], timed.time());
-            let travel = timed.mul(copies[&state.rate], time);
-            timed.add(copies[&state.start], travel)
+struct Timed<'a> {
+    graph: Cow<'a, Graph>,
+    equations: Vec<NodeId>,
+    busy_knots: Cow<'a, FxHashSet<NodeId>>,
+}
+
+impl<'a> Timed<'a> {
+    fn of(network: &'a Network) -> Self {
+        let graph = &network.graph;
+        let is_clock = |state: &State| !state.algebraic && graph.dependence(state.rate).is_steady();
+        let clocks = network.states.iter().filter(|state| is_clock(state));
+        let mut roots: Vec<NodeId> = clocks.flat_map(|own| [own.start, own.rate]).collect();
+        let first_equation = roots.len();
+        roots.extend(network.equations());
+        if first_equation == 0 {
+            return Self {
+                graph: Cow::Borrowed(graph),
+                equations: roots,
+                busy_knots: Cow::Borrowed(&network.busy_knots),
+            };
         }
-        _ => *copies.entry(id).or_insert(copy),
-    });
-    (Cow::Owned(timed), roots.split_off(first_equation))
+        let mut copies = FxHashMap::default();
+        let (timed, mut roots) = graph.rewrite(&roots, |timed, id, copy| match graph.node(id) {
+            Node::State(state) if is_clock(&network.states[state.index()]) => {
+                let (state, time) = (&network.states[state.index()], timed.time());
+                let travel = timed.mul(copies[&state.rate], time);
+                timed.add(copies[&state.start], travel)
+            }
+            _ => *copies.entry(id).or_insert(copy),
+        });
+        let busy_knots =
+            network.busy_knots.iter().filter_map(|id| copies.get(id).copied()).collect();
+        Self {
+            graph: Cow::Owned(timed),
+            equations: roots.split_off(first_equation),
+            busy_knots: Cow::Owned(busy_knots),
+        }
+    }
 }

@@ -10,7 +10,7 @@ use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;
 
 use super::signal::{Kind, Signal};
-use super::{MAX_SWITCHES, flanks, switches};
+use super::{MAX_SWITCHES, bumps, flanks, switches};
 
 /// What reads outside code is sampled in this many equal intervals, since it has no bounds, or at
 /// every longest step if that is more often.
@@ -187,11 +187,12 @@ impl Survey {
         cuts.extend([0.0, self.end]);
         distinct(&mut cuts);
         let mut found = Found::default();
-        if !matches!(signal.kind, Kind::Smooth { .. }) {
-            found.switches = switches::find(&signal.kind, signal.at(point), &cuts);
+        match signal.kind {
+            Kind::Smooth { .. } => flanks::find(signal.at(point), &cuts, &mut found),
+            _ => found.switches = switches::find(&signal.kind, signal.at(point), &cuts),
         }
-        if matches!(signal.kind, Kind::Smooth { .. } | Kind::Outside) {
-            flanks::find(signal.at(point), &cuts, &mut found);
+        if matches!(signal.kind, Kind::Outside) {
+            found.stops = bumps::find(signal.at(point), self.end, self.opaque_intervals);
         }
         found
     }

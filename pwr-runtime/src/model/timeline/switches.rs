@@ -5,9 +5,10 @@ use pwr_core::graph::{Binary, Interval, Node, Unary};
 use super::MAX_SWITCHES;
 use super::signal::{Kind, Probe, earliest};
 
-/// Bounds overestimate, and never settle where both sides of a comparison are equal for a while. So the
-/// search inside cells whose ends agree is given up when there are this many more than could be expected.
-const MAX_SEARCHED: usize = 4_096;
+/// Bounds overestimate, and never settle where both sides of a comparison are equal for a while. So cells
+/// whose sides are equal at both ends are given up when there are the first number more cells than could
+/// be expected, and all whose ends agree at the second.
+const MAX_SEARCHED: (usize, usize) = (1 << 12, 1 << 19);
 
 /// A margin that is linear in the time has its root within this share of where the secant says.
 const SECANT_REACH: f64 = 4.0 * f64::EPSILON;
@@ -24,6 +25,8 @@ struct Reading {
     time: f64,
     branch: f64,
     margin: f64,
+    /// Whether that is rounding, or NaN.
+    is_tie: bool,
 }
 
 struct Scanner<'a> {
@@ -64,7 +67,8 @@ impl Scanner<'_> {
             Kind::Switch(Node::Binary(operation, ..)) => operation.apply(x, y),
             _ => x,
         };
-        Reading { time, branch, margin: x - y }
+        let is_apart = (x - y).abs() > ROUNDING * y.abs();
+        Reading { time, branch, margin: x - y, is_tie: !is_apart }
     }
 
     /// Whether it stays on one branch throughout a cell.
@@ -86,17 +90,25 @@ impl Scanner<'_> {
 
     /// Halves all cells that may hold a switch, round by round.
     fn bisect(&mut self, mut cells: Vec<[Reading; 2]>, earliest: f64) -> Vec<f64> {
-        let (mut switches, expected) = (Vec::new(), MAX_SEARCHED + cells.len());
+        let (mut switches, given) = (Vec::new(), cells.len());
         cells = cells.into_iter().flat_map(|cell| self.split_at_secant(cell)).collect();
         while !cells.is_empty() && switches.len() <= MAX_SWITCHES {
             let differing = cells.iter().filter(|&&cell| differs(cell)).count();
             if differing > MAX_SWITCHES {
                 return cells.iter().map(|[_, after]| after.time).collect();
             }
-            let searches = cells.len() <= expected + 4 * differing;
+            let excess = cells.len().saturating_sub(given + 4 * differing);
+            let searches = |cell: [Reading; 2]| {
+                excess
+                    <= if cell.iter().all(|end| end.is_tie) {
+                        MAX_SEARCHED.0
+                    } else {
+                        MAX_SEARCHED.1
+                    }
+            };
             for cell @ [before, after] in std::mem::take(&mut cells) {
                 match between(cell).filter(|_| after.time > earliest) {
-                    Some(time) if differs(cell) || (searches && !self.is_settled(cell)) => {
+                    Some(time) if differs(cell) || (searches(cell) && !self.is_settled(cell)) => {
                         let middle = self.read(time);
                         cells.extend([[before, middle], [middle, after]]);
                     }

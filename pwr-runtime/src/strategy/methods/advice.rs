@@ -1,6 +1,7 @@
 //! What may help where an integration fails. It depends on the model, and on what has been tried.
 
-use pwr_core::graph::{Point, Tape};
+use pwr_core::graph::{Binary, Interval, Node, Unary};
+use pwr_core::index::{NodeId, StateId};
 use pwr_core::network::{Field, Network};
 
 use crate::base::error::{Error, Place, WHOLE_MODEL};
@@ -19,7 +20,9 @@ pub(crate) fn advised(mut error: Error, problem: &Problem) -> Error {
         !has_tried_points && place.subsystem != WHOLE_MODEL && problem.pilot().effort.is_some()
     };
     match &mut error {
-        Error::NonFinite(place) if let Some(names) = changing_sign(problem.network()) => {
+        Error::NonFinite(place)
+            if let Some(names) = changing_sign(problem.network(), &place.state) =>
+        {
             place.advice = format!(
                 ". {names} can change sign, which LogNormal or TruncatedNormal would prevent"
             );
@@ -36,19 +39,24 @@ pub(crate) fn advised(mut error: Error, problem: &Problem) -> Error {
     error
 }
 
-/// Names the parameters whose unbounded distributions take them across zero from one side.
-fn changing_sign(network: &Network) -> Option<String> {
-    let centre = vec![0.0; network.variables.len()];
-    let centre = Tape::new(&network.graph, &network.parameters)
-        .values(Point { variables: &centre, ..Point::default() });
+/// Names the parameters that take both signs, under a root, a logarithm or a division in the rate of `state`.
+fn changing_sign(network: &Network, state: &str) -> Option<String> {
+    let graph = &network.graph;
+    let state = StateId::all(network.states.len()).find(|&own| network.state_name(own) == state)?;
+    let restricted = |id: NodeId| match graph.node(id) {
+        Node::Unary(Unary::Sqrt | Unary::Ln, x)
+        | Node::Binary(Binary::Pow, x, _)
+        | Node::Binary(Binary::Div, _, x) => Some(x),
+        _ => None,
+    };
+    let operands =
+        graph.reachable([network.states[state.index()].rate]).into_iter().filter_map(restricted);
+    let mut suspects = graph.leaves(operands).1;
+    suspects.retain(|own| !network.variables[own.index()].family.is_bounded());
     let changes = |&position: &usize| {
         let formula = network.parameters[position];
-        let variables = network.graph.leaves([formula]).1;
-        let bounds = network.bounds_at_start(formula);
-        variables.iter().any(|own| !network.variables[own.index()].family.is_bounded())
-            && centre[position] != 0.0
-            && bounds.low < 0.0
-            && bounds.high > 0.0
+        graph.leaves([formula]).1.iter().any(|own| suspects.binary_search(own).is_ok())
+            && matches!(network.bounds_at_start(formula), Interval { low: ..0.0, high } if high > 0.0)
     };
     let name = |position: usize| {
         Field::containing(&network.parameter_fields, position).scalar_name(position)

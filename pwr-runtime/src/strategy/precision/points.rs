@@ -28,6 +28,9 @@ const PATIENCE: (f64, f64) = (100.0, 1e9);
 /// many times what is expected of implicit ones.
 const STUBBORN: f64 = 6.0;
 
+/// Other batches take other steps, so the error of a whole sample can scatter this many times as widely.
+const NOISE_ROOM: f64 = 30.0;
+
 /// The first `points` of a batch of `variables`.
 struct Batches<'t, 'a> {
     problem: &'t Problem,
@@ -87,7 +90,9 @@ fn choose(
         let best = tuned(Measured::new(&batches, first, batch, None));
         // The spread of an invariant has asked for all that accuracy, and is now known to be none.
         let again = batches.finds_invariants(&best).then(|| best.at(&batches, first)).flatten();
-        again.map_or(best, tuned).conclude(&batches)
+        let best = again.map_or(best, tuned);
+        batches.bound_invariants(&best.solved);
+        best.conclude(&batches)
     } else {
         (assumed(first, &batches.scales(&batch)), batch)
     };
@@ -163,8 +168,17 @@ impl Batches<'_, '_> {
             .filter(|(_, (own, exact))| Measure::is_certain(exact) && !Measure::is_certain(own))
             .map(|(&output, _)| output)
             .collect();
-        self.problem.invariants().extend(&found);
+        self.problem.invariants().extend(found.iter().map(|&output| (output, f64::INFINITY)));
         !found.is_empty()
+    }
+
+    /// Sixteen points may all have come to one steady state, and a later one to another. So an invariant
+    /// is one only while its spread stays near that of `batch`.
+    fn bound_invariants(&self, batch: &Batch) {
+        let mut invariants = self.problem.invariants();
+        for (output, moments) in self.problem.selection.outputs.iter().zip(self.moments(batch)) {
+            invariants.entry(*output).and_modify(|noise| *noise = NOISE_ROOM * moments.peak_std());
+        }
     }
 
     fn moments(&self, batch: &Batch) -> Vec<Moments> {

@@ -163,6 +163,16 @@ fn also_at_the_start_and_after_a_switch() {
 }
 
 #[test]
+fn also_as_a_divisor_two_ramps_a_table_a_dense_train_or_outside_code() {
+    let doubled = truth(disguises::model(), "x", 100.0, [2.0, 2.0 * TENTH]);
+    for (form, method) in (0..5).flat_map(|form| [(form, Method::Pwr), (form, Method::Qmc)]) {
+        let study = doubled.study().set(format!("form={form}")).method(method).tolerance(1e-2);
+        let is_met = |own: &Solution, error: f64| own.tolerance_met() && error < 1e-2;
+        assert_eq!(doubled.fault(&format!("{form}, {method:?}"), study, is_met), None);
+    }
+}
+
+#[test]
 fn also_from_a_neighbour() {
     let pulse = truth(neighbours_pulse::model(), "x", 24.0, AFTER_PULSE);
     pulse.is_met_by_all();

@@ -509,6 +509,55 @@ pub mod kernels {
     }
 }
 
+/// Inputs in awkward forms. Each doubles its state.
+#[pwr_model(times = [100.0])]
+pub mod disguises {
+    use std::f64::consts::{LN_2, PI, TAU};
+
+    pub struct Params {
+        #[uncertain(Uniform(0.9, 1.1))]
+        pub a: f64,
+        #[uncertain(Uniform(0.0, 2.0))]
+        pub lag: f64,
+        #[fixed(0.0)]
+        pub form: f64,
+    }
+
+    pub struct State {
+        pub x: f64,
+    }
+
+    pub fn init(p: &Params, x: &mut State) {
+        x.x = p.a;
+    }
+
+    pub fn rhs(t: f64, x: &State, p: &Params, dx: &mut State) {
+        let ramp = |start: f64| ((t - p.lag - start) / 0.01).clamp(0.0, 1.0);
+        let spike = || {
+            pwr_runtime::series::linear(
+                &[0.0, 50.0, 50.01, 50.02],
+                &[0.0, 0.0, 100.0, 0.0],
+                t - p.lag,
+            )
+        };
+        dx.x = match p.form as usize {
+            0 => 25.0 * LN_2 * x.x / ((t - 53.0) / 0.02).cosh().powi(2),
+            1 => p.a * 50.0 * (ramp(40.0) - ramp(40.02)),
+            2 => p.a * spike(),
+            3 if (TAU * 50.0 * t).sin() > 0.99 => p.a * PI / 0.99_f64.acos() / 100.0,
+            4 => p.a * super::bell_on_a_wave(t),
+            _ => 0.0,
+        };
+    }
+}
+
+/// Its integral to 100 is 1.
+fn bell_on_a_wave(t: f64) -> f64 {
+    use std::f64::consts::TAU;
+    let s = (t - 53.0) / 0.05;
+    100.0 * (TAU * t / 100.0).sin() + (-0.5 * s * s).exp() / (0.05 * TAU.sqrt())
+}
+
 /// A box of area 1 that lasts a hundred-thousandth of the run.
 fn hidden_box(t: f64) -> f64 {
     if (61.3..61.301).contains(&t) { 1000.0 } else { 0.0 }
