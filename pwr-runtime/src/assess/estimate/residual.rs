@@ -111,13 +111,12 @@ pub(crate) struct Residuals {
 impl Residuals {
     /// With no points yet. They will be integrated at `precision`, and keep any state that returns.
     pub fn new(problem: &Problem, moments: &[Moments], precision: Precision) -> Self {
-        let follows = precision.follows || problem.pilot().small.may_return;
         let positions = moments.len() * problem.timeline.outputs.len();
         Self {
             clearance: f64::INFINITY,
             measure: Measure::of(problem, moments),
             moments: moments.to_vec(),
-            precision: Precision { follows, ..precision },
+            precision: problem.keeping_returns(precision),
             times: problem.timeline.outputs.len(),
             sums: vec![Sums::default(); positions],
             drawn: 0,

@@ -181,10 +181,8 @@ fn masked_arms(graph: &mut Cow<'_, Graph>, equations: &[NodeId]) -> Vec<NodeId> 
             && is_signal(test)
         {
             for (arm, holds) in [(then, true), (otherwise, false)] {
-                let signals = graph
-                    .reachable_through([arm], is_own)
-                    .into_iter()
-                    .filter(|&id| is_signal(id));
+                let signals =
+                    graph.reachable_through([arm], is_own).into_iter().filter(|&id| is_signal(id));
                 found.extend(signals.map(|signal| (test, holds, signal)));
             }
         }

@@ -13,7 +13,7 @@ use rustc_hash::{FxHashMap, FxHasher};
 use super::{Ranks, Reader, Writer, world};
 use crate::base::error::Error;
 use crate::base::settings::{Relaxation, Sweep};
-use crate::model::precision::Precision;
+use crate::model::precision::{Following, Precision};
 use crate::model::problem::Problem;
 use crate::solve::chaos::Allowance;
 use crate::solve::{Run, Team};
@@ -106,10 +106,11 @@ fn write_run(message: &mut Writer, run: Run<'_>) {
         must_settle,
         is_private: _,
     } = run;
-    let Precision { rtol, atol, follows, stride } = precision;
+    // The order has the accuracies and the depths that come of the others.
+    let Precision { rtol, stride, atol: _, following: _ } = precision;
     let windows = if let Relaxation::Fixed(windows) = relaxation { Some(windows) } else { None };
     message.number(collocate.into()).numbers(windows);
-    message.float(rtol).float(atol).number(follows.into()).float(stride).float(time_scale);
+    message.float(rtol).float(stride).float(time_scale);
     message.numbers(max_steps).number(must_settle.into());
 }
 
@@ -120,9 +121,9 @@ fn read_run<'a>(message: &mut Reader<'_>, problem: &'a Problem) -> Run<'a> {
         relaxation: message.numbers().last().map_or(Relaxation::Adaptive, Relaxation::Fixed),
         precision: Precision {
             rtol: message.float(),
-            atol: message.float(),
-            follows: message.number() != 0,
             stride: message.float(),
+            atol: 0.0,
+            following: Following::Not,
         },
         time_scale: message.float(),
         max_steps: message.numbers().last(),

@@ -47,11 +47,9 @@ pub(crate) fn on_plan(run: Run<'_>, plan: &Plan) -> Result<(Integration, Vec<Mom
     let solves = Solves { run, plan };
     let (precision, moments) = match solves.moments(run.precision) {
         Ok(moments) => (run.precision, moments),
-        Err(error) if run.precision.follows || run.problem.pilot().small.depths.is_empty() => {
-            return Err(error);
-        }
         Err(error) => {
-            (run.precision.following(), solves.solve(run.precision.following()).ok_or(error)?)
+            let following = run.problem.following_fully(run.precision);
+            following.and_then(|own| Some((own, solves.solve(own)?))).ok_or(error)?
         }
     };
     let measured = Measured::new(&solves, precision, moments, None);

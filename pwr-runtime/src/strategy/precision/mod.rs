@@ -93,12 +93,11 @@ impl<T> Measured<T> {
     ) -> Self {
         let problem = trials.problem();
         let suits = |own: &Rc<(Precision, T)>| {
-            LEAST_GAIN * own.0.rtol <= precision.rtol && (own.0.follows || !precision.follows)
+            LEAST_GAIN * own.0.rtol <= precision.rtol && own.0.following >= precision.following
         };
         let reference = earlier.and_then(|own| own.reference.clone()).filter(suits).or_else(|| {
-            let follows = precision.follows || problem.pilot().small.may_return;
-            let exact =
-                Precision { follows, stride: OTHER_STRIDE, ..precision }.scaled(S::GAIN.recip());
+            let exact = problem.keeping_returns(Precision { stride: OTHER_STRIDE, ..precision });
+            let exact = exact.scaled(S::GAIN.recip());
             Some(Rc::new((exact, trials.reference(exact)?)))
         });
         let (errors, worst) = match reference.as_deref() {
@@ -134,10 +133,9 @@ impl<T> Measured<T> {
         let is_stuck = problem.has_fixed_precision()
             || problem.settings.max_sweeps.is_some()
             || precision.rtol <= LEAST_GAIN * TIGHTEST;
-        if !precision.follows
-            && !problem.pilot().small.depths.is_empty()
-            && (is_stuck || self.worst > WORTH_FOLLOWING * allowed)
-            && let Some(following) = self.at(trials, precision.following())
+        if (is_stuck || self.worst > WORTH_FOLLOWING * allowed)
+            && let Some(following) =
+                problem.following_fully(precision).and_then(|own| self.at(trials, own))
             && HELP * following.worst < self.worst
         {
             return Some(following);

@@ -104,8 +104,7 @@ fn choose(
 impl Batches<'_, '_> {
     /// A state that is lost can make the lanes fail, which following it then cures.
     fn first(&mut self, precision: Precision) -> Result<(Precision, Batch), Error> {
-        let may_follow = !precision.follows && !self.problem.pilot().small.depths.is_empty();
-        for precision in [precision].into_iter().chain(may_follow.then(|| precision.following())) {
+        for precision in [precision].into_iter().chain(self.problem.following_fully(precision)) {
             match self.solver.attempt(self.variables, &self.stepping(precision)) {
                 Ok(batch) => return Ok((precision, batch)),
                 Err(Stalled::Failed) => {}
@@ -113,10 +112,7 @@ impl Batches<'_, '_> {
             }
         }
         self.has_lanes = false;
-        let precision = Precision {
-            follows: precision.follows || self.problem.pilot().small.may_return,
-            ..precision
-        };
+        let precision = self.problem.keeping_returns(precision);
         Ok((
             precision,
             self.solver
