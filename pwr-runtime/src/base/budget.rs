@@ -3,7 +3,7 @@
 use pwr_core::limits::MAX_DEGREE;
 
 use super::error::Error;
-use super::progress::{Cancelled, Monitor, Stop};
+use super::progress::{Cancelled, Monitor, Stage, Stop};
 use super::settings::Settings;
 
 /// The default budget of a run that chooses its own effort.
@@ -36,7 +36,7 @@ pub(crate) fn enforce(settings: &Settings, monitor: &Monitor) {
 }
 
 /// Ends a run at once whose predicted `seconds` on one thread are hopeless, since the projection of a
-/// large basis cannot be interrupted.
+/// large basis cannot be interrupted. The listener hears that prediction first.
 pub(crate) fn admit(
     settings: &Settings,
     monitor: &Monitor,
@@ -45,6 +45,7 @@ pub(crate) fn admit(
     let threads = rayon::current_num_threads() as f64;
     let limit = settings.max_seconds.map(|budget| (HOPELESS * budget * threads).max(GRACE.1));
     if seconds.zip(limit).is_some_and(|(seconds, limit)| seconds > limit) {
+        monitor.begin_predicted(Stage::Solving, seconds)?;
         monitor.set_deadline(0.0);
     }
     monitor.check()

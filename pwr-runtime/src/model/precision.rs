@@ -10,25 +10,17 @@ const RTOL: f64 = 1e-6;
 /// Until it is measured what is needed, the local error is this share of a tolerance.
 const RTOL_SHARE: f64 = 1.0 / 30.0;
 
-/// A state that is followed loosely may be off by this share of itself in each step.
-const LOOSE: f64 = 1e-3;
-
-/// Whether the local error shrinks with a state as it gets small.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Following {
-    Not,
-    /// Only so that it is not lost. That costs little, and shows whether it matters.
-    Loosely,
-    /// So that it keeps the relative accuracy that it has near its peak.
-    Fully,
-}
+/// A state that is followed is off by at most this share of itself in each step. That costs little, and
+/// keeps it from being lost.
+const LOOSEST_RELATIVE: f64 = 1e-3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Precision {
     /// The local error, as a share of each state's spread and in its own units.
     pub rtol: f64,
     pub atol: f64,
-    pub following: Following,
+    /// If small values are followed, the local error is also within this share of each value.
+    pub relative: Option<f64>,
     /// The share of the longest step that is allowed.
     pub stride: f64,
 }
@@ -36,12 +28,14 @@ pub(crate) struct Precision {
 impl Precision {
     /// With the local error times `factor`.
     pub fn scaled(self, factor: f64) -> Self {
-        Self { rtol: factor * self.rtol, atol: factor * self.atol, ..self }
+        let relative = self.relative.map(|own| factor * own);
+        Self { rtol: factor * self.rtol, atol: factor * self.atol, relative, ..self }
     }
 
-    /// With at least this `following`.
-    pub fn following(self, following: Following) -> Self {
-        Self { following: self.following.max(following), ..self }
+    /// With small values held to `rtol` of themselves.
+    fn following(self) -> Self {
+        let rtol = if self.rtol > 0.0 { self.rtol } else { RTOL };
+        Self { relative: Some(rtol.min(LOOSEST_RELATIVE)), ..self }
     }
 }
 
@@ -52,31 +46,34 @@ impl Problem {
 
     /// What the settings ask for, before any error is measured.
     pub fn precision(&self) -> Precision {
-        let following =
-            if self.pilot().small.are_magnified { Following::Fully } else { Following::Not };
+        self.precision_at(self.rtol())
+    }
+
+    /// The same at another `rtol`.
+    pub fn precision_at(&self, rtol: f64) -> Precision {
         let precision = Precision {
-            rtol: self.rtol(),
+            rtol,
             atol: self.settings.atol.unwrap_or(0.0),
-            following,
+            relative: None,
             stride: 1.0,
         };
-        if self.wants_estimate() { precision } else { self.keeping_returns(precision) }
+        match (self.pilot().small.are_magnified, self.wants_estimate()) {
+            (true, _) => precision.following(),
+            (false, true) => precision,
+            (false, false) => self.keeping_returns(precision),
+        }
     }
 
     /// For a solve that nothing will check, so that it must not lose a state that returns.
     pub fn keeping_returns(&self, precision: Precision) -> Precision {
-        precision.following(if self.pilot().small.may_return {
-            Following::Loosely
-        } else {
-            Following::Not
-        })
+        let guard = self.pilot().small.may_return.then_some(LOOSEST_RELATIVE);
+        Precision { relative: precision.relative.or(guard), ..precision }
     }
 
-    /// The same with small values followed fully, if that changes anything.
-    pub fn following_fully(&self, precision: Precision) -> Option<Precision> {
-        let changes =
-            precision.following < Following::Fully && !self.pilot().small.depths.is_empty();
-        changes.then(|| precision.following(Following::Fully))
+    /// The same with small values followed, if they are not and there are any.
+    pub fn following(&self, precision: Precision) -> Option<Precision> {
+        (precision.relative.is_none() && !self.pilot().small.floors.is_empty())
+            .then(|| precision.following())
     }
 
     /// Whether the user has chosen the local error, which is then never changed.
@@ -91,18 +88,11 @@ impl Problem {
 
     /// Where that shrinks with them. Empty if it does not.
     pub fn depths(&self, precision: Precision) -> Vec<Depth> {
-        let depths = &self.pilot().small.depths;
-        let loosened = |(&depth, accuracy): (&Depth, f64)| match depth {
-            Depth::NONE => depth,
-            _ => Depth { ceiling: depth.ceiling.min(accuracy / LOOSE), ..depth },
+        let Some(relative) = precision.relative else { return Vec::new() };
+        let depth = |(floor, accuracy): (&Option<f64>, f64)| {
+            floor.map_or(Depth::NONE, |floor| Depth { ceiling: accuracy / relative, floor })
         };
-        match precision.following {
-            Following::Not => Vec::new(),
-            Following::Loosely => {
-                depths.iter().zip(self.accuracy(precision)).map(loosened).collect()
-            }
-            Following::Fully => depths.clone(),
-        }
+        self.pilot().small.floors.iter().zip(self.accuracy(precision)).map(depth).collect()
     }
 
     /// For a batch of points.

@@ -9,6 +9,7 @@ use crate::base::error::Error;
 use crate::model::black_box;
 use crate::model::precision::Precision;
 use crate::model::problem::Problem;
+use crate::numerics::depth::Depth;
 use crate::numerics::lanes::{Effort, Scheme, Stalled, Stepping};
 use crate::numerics::simd::Row;
 
@@ -101,17 +102,22 @@ impl<'a> Solver<'a> {
             return self.as_written(variables, count, stepping);
         }
         let mut attempt = self.attempt(variables, stepping);
-        let mut tighter = None;
-        // Following small values keeps them in their domain, unless they are rounding.
-        let depths = &self.problem.pilot().small.depths[..];
-        for depths in [depths].into_iter().chain((!depths.is_empty()).then_some(&[][..])) {
-            if !matches!(attempt, Err(Stalled::Failed)) {
-                break;
-            }
+        let tighter = |depths: Vec<Depth>| {
             let accuracy = stepping.accuracy.iter().map(|own| own / RETRY_TIGHTENING).collect();
-            let retry =
-                tighter.insert(Stepping { depths: depths.to_vec(), ..Stepping::new(accuracy) });
-            attempt = self.attempt(variables, retry);
+            Stepping { depths, ..Stepping::new(accuracy) }
+        };
+        if matches!(attempt, Err(Stalled::Failed)) {
+            attempt = self.attempt(variables, &tighter(stepping.depths.clone()));
+        }
+        // Following small values keeps them in their domain, unless they are rounding.
+        if matches!(attempt, Err(Stalled::Failed)) {
+            let following = self.problem.following(self.problem.precision());
+            let other = following
+                .filter(|_| stepping.depths.is_empty())
+                .map_or(Vec::new(), |own| self.problem.depths(own));
+            if other != stepping.depths {
+                attempt = self.attempt(variables, &tighter(other));
+            }
         }
         match attempt {
             Ok(batch) => batch,
@@ -120,11 +126,7 @@ impl<'a> Solver<'a> {
                     |lane: usize| (lane, Error::sliding(self.problem.network(), jump, time));
                 Batch { failures: (0..count).map(failure).collect(), ..self.empty() }
             }
-            Err(_) => {
-                let tighter =
-                    tighter.map(|own| Stepping { depths: stepping.depths.clone(), ..own });
-                self.as_written(variables, count, tighter.as_ref().unwrap_or(stepping))
-            }
+            Err(_) => self.as_written(variables, count, &tighter(stepping.depths.clone())),
         }
     }
 

@@ -9,10 +9,7 @@ use pwr_core::network::Network;
 use super::log::{FALL, Seen};
 use crate::numerics::depth::Depth;
 
-/// The accuracy of a state starts to shrink at this share of its peak.
-const CEILING: f64 = 0.1;
-
-/// It shrinks for this many decades. Each costs about two steps wherever a state merely decays.
+/// A state is followed for this many decades. Each costs about two steps wherever it merely decays.
 const DEEP: f64 = 1e-40;
 
 /// An observable that takes a logarithm or divides sees all values, down to where accuracies underflow.
@@ -34,8 +31,9 @@ const ABOVE_NOISE: f64 = 1e-9;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Small {
-    /// For each state and integral. Empty if following them would change nothing.
-    pub depths: Vec<Depth>,
+    /// For each state and integral, the size down to which it can be followed. One that only swings
+    /// through zero has none. Empty if no state gets small.
+    pub floors: Vec<Option<f64>>,
     /// Whether a state grows from a small value, so that two runs can both lose it and agree.
     pub may_return: bool,
     /// Whether a logarithm or a denominator may get small.
@@ -104,15 +102,13 @@ impl Floors {
         let are_magnified = self.singular.iter().any(may_vanish);
         let may_return =
             seen.iter().any(|own| own.rebound * FALL > 1.0 || own.peak > OUTGROWN * own.guess);
-        let depth = |(unknown, seen): (usize, &Seen)| match seen.peak > 0.0
-            && (!seen.changes_sign || seen.has_fallen())
-        {
-            true => Depth { ceiling: CEILING * seen.peak, floor: self.floor(unknown, seen) },
-            false => Depth::NONE,
+        let floor = |(unknown, seen): (usize, &Seen)| {
+            (seen.peak > 0.0 && (!seen.changes_sign || seen.has_fallen()))
+                .then(|| self.floor(unknown, seen))
         };
         let any_is_small = are_magnified || may_return || seen.iter().any(Seen::has_fallen);
-        let depths = seen.iter().enumerate().filter(|_| any_is_small).map(depth).collect();
-        Small { depths, may_return, are_magnified }
+        let floors = seen.iter().enumerate().filter(|_| any_is_small).map(floor).collect();
+        Small { floors, may_return, are_magnified }
     }
 
     fn floor(&self, unknown: usize, seen: &Seen) -> f64 {

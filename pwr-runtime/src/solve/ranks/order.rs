@@ -13,7 +13,7 @@ use rustc_hash::{FxHashMap, FxHasher};
 use super::{Ranks, Reader, Writer, world};
 use crate::base::error::Error;
 use crate::base::settings::{Relaxation, Sweep};
-use crate::model::precision::{Following, Precision};
+use crate::model::precision::Precision;
 use crate::model::problem::Problem;
 use crate::solve::chaos::Allowance;
 use crate::solve::{Run, Team};
@@ -107,7 +107,7 @@ fn write_run(message: &mut Writer, run: Run<'_>) {
         is_private: _,
     } = run;
     // The order has the accuracies and the depths that come of the others.
-    let Precision { rtol, stride, atol: _, following: _ } = precision;
+    let Precision { rtol, stride, atol: _, relative: _ } = precision;
     let windows = if let Relaxation::Fixed(windows) = relaxation { Some(windows) } else { None };
     message.number(collocate.into()).numbers(windows);
     message.float(rtol).float(stride).float(time_scale);
@@ -123,7 +123,7 @@ fn read_run<'a>(message: &mut Reader<'_>, problem: &'a Problem) -> Run<'a> {
             rtol: message.float(),
             stride: message.float(),
             atol: 0.0,
-            following: Following::Not,
+            relative: None,
         },
         time_scale: message.float(),
         max_steps: message.numbers().last(),

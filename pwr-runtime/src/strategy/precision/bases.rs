@@ -48,7 +48,7 @@ pub(crate) fn on_plan(run: Run<'_>, plan: &Plan) -> Result<(Integration, Vec<Mom
     let (precision, moments) = match solves.moments(run.precision) {
         Ok(moments) => (run.precision, moments),
         Err(error) => {
-            let following = run.problem.following_fully(run.precision);
+            let following = run.problem.following(run.precision);
             following.and_then(|own| Some((own, solves.solve(own)?))).ok_or(error)?
         }
     };

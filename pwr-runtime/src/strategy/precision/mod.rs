@@ -93,11 +93,15 @@ impl<T> Measured<T> {
     ) -> Self {
         let problem = trials.problem();
         let suits = |own: &Rc<(Precision, T)>| {
-            LEAST_GAIN * own.0.rtol <= precision.rtol && own.0.following >= precision.following
+            let is_finer = |exact: f64, own: f64| LEAST_GAIN * exact <= own;
+            is_finer(own.0.rtol, precision.rtol)
+                && precision.relative.is_none_or(|relative| {
+                    own.0.relative.is_some_and(|exact| is_finer(exact, relative))
+                })
         };
         let reference = earlier.and_then(|own| own.reference.clone()).filter(suits).or_else(|| {
-            let exact = problem.keeping_returns(Precision { stride: OTHER_STRIDE, ..precision });
-            let exact = exact.scaled(S::GAIN.recip());
+            let exact = Precision { stride: OTHER_STRIDE, ..precision }.scaled(S::GAIN.recip());
+            let exact = problem.keeping_returns(exact);
             Some(Rc::new((exact, trials.reference(exact)?)))
         });
         let (errors, worst) = match reference.as_deref() {
@@ -135,7 +139,7 @@ impl<T> Measured<T> {
             || precision.rtol <= LEAST_GAIN * TIGHTEST;
         if (is_stuck || self.worst > WORTH_FOLLOWING * allowed)
             && let Some(following) =
-                problem.following_fully(precision).and_then(|own| self.at(trials, own))
+                problem.following(precision).and_then(|own| self.at(trials, own))
             && HELP * following.worst < self.worst
         {
             return Some(following);

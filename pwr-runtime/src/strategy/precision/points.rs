@@ -52,13 +52,7 @@ pub(crate) fn for_sample(
 ) -> Result<(Integration, Batch), Error> {
     let aim = problem.aim.filter(|_| solver.has_lanes() && !problem.has_fixed_precision());
     let rtol = aim.map_or(problem.rtol(), |aim| (FIRST_SHARE * aim).min(LOOSEST));
-    choose(
-        problem,
-        solver,
-        (variables, points),
-        Precision { rtol, ..problem.precision() },
-        aim.is_some(),
-    )
+    choose(problem, solver, (variables, points), problem.precision_at(rtol), aim.is_some())
 }
 
 /// The same for the nodes of a grid, which lie further out than these points, and so keep a margin.
@@ -104,7 +98,7 @@ fn choose(
 impl Batches<'_, '_> {
     /// A state that is lost can make the lanes fail, which following it then cures.
     fn first(&mut self, precision: Precision) -> Result<(Precision, Batch), Error> {
-        for precision in [precision].into_iter().chain(self.problem.following_fully(precision)) {
+        for precision in [precision].into_iter().chain(self.problem.following(precision)) {
             match self.solver.attempt(self.variables, &self.stepping(precision)) {
                 Ok(batch) => return Ok((precision, batch)),
                 Err(Stalled::Failed) => {}
