@@ -25,6 +25,11 @@ use crate::solve::relax::{Alone, PATIENCE, Stopped, Strategy, Windows, relax};
 /// A projected system that takes this many times the pilot's steps, and this many, has gone astray.
 const STRAY_STEPS: (usize, usize) = (40, 2_000);
 
+/// That is at this `rtol`. At a finer one, stiff steps grow in number with its cube root, and following
+/// small values takes up to this many times as many.
+const STRAY_RTOL: f64 = 1e-4;
+const STRAY_FOLLOWING: f64 = 4.0;
+
 /// The local error allowed in each state, and for the first ones where that shrinks with them.
 pub(crate) type Allowance<'a> = (&'a [f64], &'a [Depth]);
 
@@ -181,7 +186,18 @@ impl<'a> Run<'a> {
     /// The same, given up where it takes far more steps than the model does.
     pub fn unless_astray(self) -> Self {
         let steps = self.problem.pilot().effort.map_or(0, |effort| effort.steps);
-        Self { max_steps: Some(STRAY_STEPS.0 * steps + STRAY_STEPS.1), ..self }
+        let following = if self.precision.relative.is_some() { STRAY_FOLLOWING } else { 1.0 };
+        let refinement = following * (STRAY_RTOL / self.precision.rtol).clamp(1.0, 1e9).cbrt();
+        Self {
+            max_steps: Some((refinement * (STRAY_STEPS.0 * steps + STRAY_STEPS.1) as f64) as usize),
+            ..self
+        }
+    }
+
+    /// The same at another precision.
+    pub fn at(self, precision: Precision) -> Self {
+        let run = Self { precision, ..self };
+        if self.max_steps.is_some() { run.unless_astray() } else { run }
     }
 
     pub fn solve(self, plan: &Plan) -> Result<Solved, Error> {

@@ -85,7 +85,7 @@ pub(super) fn climb(problem: &Problem, aim: f64, sampling: f64) -> Result<Climb,
     let [(lowest, _), second] = first;
     let measured = precision::on_plan(run, &lowest).ok().filter(|own| own.0.is_measured());
     let Some((integration, lowest)) = measured else { return Ok(Climb::Short(None)) };
-    run.precision = integration.precision;
+    let run = run.at(integration.precision);
     let mut best: Option<Outcome> = None;
     for (plan, cost) in [second].into_iter().chain(plans) {
         let below = best.as_ref().map_or(&lowest, |best| &best.moments);

@@ -130,8 +130,7 @@ pub(super) fn on_bases(problem: &Problem, planned: Planned) -> Result<Outcome, E
     }
     let integration = precision::for_bases(Run::of(problem), &planned.plan)?;
     problem.monitor.begin_predicted(Stage::Solving, seconds)?;
-    let mut solved =
-        Run { precision: integration.precision, ..Run::of(problem) }.solve(&planned.plan)?;
+    let mut solved = Run::of(problem).at(integration.precision).solve(&planned.plan)?;
     let moments = solved.timed_moments(problem, Effort::Usual);
     let check = || {
         let _ = problem.monitor.begin(Stage::Checking);

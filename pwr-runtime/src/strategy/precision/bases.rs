@@ -58,7 +58,7 @@ pub(crate) fn on_plan(run: Run<'_>, plan: &Plan) -> Result<(Integration, Vec<Mom
 
 impl Solves<'_> {
     fn moments(&self, precision: Precision) -> Result<Vec<Moments>, Error> {
-        Ok(Run { precision, ..self.run }.solve(self.plan)?.moments(self.run.problem, Effort::Rough))
+        Ok(self.run.at(precision).solve(self.plan)?.moments(self.run.problem, Effort::Rough))
     }
 }
 

@@ -95,7 +95,7 @@ pub(crate) fn refine(
         require_sound(problem)?;
         precision::for_bases(Run::of(problem), &planned.plan)
     })?;
-    let run = Run { precision: integration.precision, ..Run::of(problem) };
+    let run = Run::of(problem).at(integration.precision);
     let mut search = Search {
         problem,
         aim: tolerance,

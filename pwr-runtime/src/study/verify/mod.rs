@@ -18,7 +18,6 @@ use crate::assess::statistics::{Effort, Measure, Moments};
 use crate::base::error::Error;
 use crate::base::settings::Relaxation;
 use crate::model::Model;
-use crate::model::precision::Precision;
 use crate::model::problem::Problem;
 use crate::results::solution::counted;
 use crate::solve::Run;
@@ -151,9 +150,8 @@ fn compare_with_full(
     problem.selection.keep_states();
     let order = plan.order();
     let (free, all) = (free_variables(problem, &plan, order)?, problem.network().variables.len());
-    let usual = Precision { rtol: problem.rtol().min(tolerance / 100.0), ..problem.precision() };
-    let precision =
-        precision::for_bases(Run { precision: usual, ..Run::of(problem) }, &plan)?.precision;
+    let usual = problem.precision_at(problem.rtol().min(tolerance / 100.0));
+    let precision = precision::for_bases(Run::of(problem).at(usual), &plan)?.precision;
     let is_private = free.len() < all;
     let solve =
         |problem: &Problem, plan: &Plan, relaxation: Relaxation| -> Result<Vec<Moments>, Error> {
