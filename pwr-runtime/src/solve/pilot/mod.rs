@@ -95,21 +95,8 @@ pub(crate) fn pilot(problem: &Problem) -> Pilot {
     }
     let (mut floors, mut flight) = (Floors::new(network), fly(problem, &points, (&[], 1.0), None));
     let (first, mut depths) = (flight.outcome, Vec::new());
-    if first
-        .map_or_else(|why| why == Stalled::Failed, |_| flight.log.seen.iter().any(Seen::is_lost))
-    {
-        for _ in 0..DEEP_RUNS {
-            let deeper = floors.for_pilot(&flight.log.seen);
-            let deep = fly(problem, &points, (&deeper, 1.0), first.ok());
-            if deep.outcome.is_ok() {
-                (flight, depths) = (deep, deeper);
-                break;
-            }
-            if first.is_err() || problem.monitor.check().is_err() || !floors.give_up(&deep.log.seen)
-            {
-                break;
-            }
-        }
+    if let Some(deeper) = recover(problem, &points, &flight, &mut floors) {
+        (flight, depths) = deeper;
     }
     let vanished =
         vanished(&flight, || fly(problem, &points, (&depths, RESIDUE.1), flight.outcome.ok()));
@@ -149,6 +136,29 @@ pub(crate) fn require_sound(problem: &Problem) -> Result<(), Error> {
             .outputs(&problem.stepping(problem.precision()))?;
     }
     Ok(())
+}
+
+/// If the `first` flight has failed or lost a state, one that follows small values, with its depths.
+fn recover(
+    problem: &Problem,
+    points: &[Vec<f64>],
+    first: &Flight,
+    floors: &mut Floors,
+) -> Option<(Flight, Vec<Depth>)> {
+    let runs = match first.outcome {
+        Ok(_) if first.log.seen.iter().any(Seen::is_lost) => DEEP_RUNS,
+        Err(Stalled::Failed) => 1,
+        _ => 0,
+    };
+    for _ in 0..runs {
+        let depths = floors.for_pilot(&first.log.seen);
+        let deep = fly(problem, points, (&depths, 1.0), first.outcome.ok());
+        if deep.outcome.is_ok() {
+            return Some((deep, depths));
+        }
+        (problem.monitor.check().is_ok() && floors.give_up(&deep.log.seen)).then_some(())?;
+    }
+    None
 }
 
 /// See [`Pilot::vanished`]. `closer` repeats `flight` more accurately.

@@ -5,6 +5,7 @@ mod projection;
 mod quadrature;
 #[cfg(test)]
 mod tests;
+mod trial;
 
 use std::fmt;
 use std::sync::Arc;
@@ -114,6 +115,7 @@ fn report_points(problem: &Problem) -> (bool, String) {
 fn report_projection(problem: &Problem, plan: &Plan, agreement: &Agreement) -> String {
     let (Agreement { generated, sliced, unchecked, closest }, network) =
         (agreement, problem.network());
+    let (generated, sliced) = (generated.len(), sliced.len());
     let mut lines = vec![
         format!(
             "1. Projected right-hand sides against quadrature of the plain `rhs`: {}",
@@ -124,7 +126,7 @@ fn report_projection(problem: &Problem, plan: &Plan, agreement: &Agreement) -> S
             counted(plan.bases.len(), "subsystem")
         ),
     ];
-    lines.extend((*sliced > 0).then(|| {
+    lines.extend((sliced > 0).then(|| {
         format!("{sliced} on slices of their parameters, which are too many for a tensor grid")
     }));
     lines.extend(closest.map(|Difference { state, found, allowance }| {

@@ -4,44 +4,29 @@
 //! A subsystem that reads too many variables for a tensor grid is projected again on slices of a few,
 //! with the others held. Its generated code is held to the tables in all of them.
 
-use pwr_core::index::{StateId, SubsystemId, VariableId};
+use pwr_core::index::{StateId, SubsystemId};
 use pwr_core::plan::Plan;
 use pwr_core::project::{Local, Projector};
-use rand::seq::SliceRandom;
-use rand::{RngExt, SeedableRng};
-use rand_pcg::Pcg64;
+use rustc_hash::FxHashSet;
 
-use super::quadrature::{Integrals, Trial, brute_force};
+use super::quadrature::{Integrals, brute_force};
+use super::trial::{Dealer, Round, Trial};
 use crate::base::error::Error;
 use crate::model::problem::Problem;
 use crate::numerics::kernel::Kernel;
 use crate::solve::ensemble::Written;
 
-/// States vary along the variables that the equations read, and along others up to this many. A slice
-/// has as many.
-const ACTIVE_AXES: usize = 3;
-
-/// The most slices of one subsystem. Each costs a projection.
-const MAX_SLICES: usize = 4;
-
-/// The most nodes of a brute-force grid, unless it has only one axis.
-const MAX_NODES: f64 = 20_000.0;
-
 /// What is allowed for rounding, relative to the size of the summands.
 const ROUNDING: f64 = 1e-9;
 
-/// Each degree makes a random coefficient this much smaller, so that states stay in their domain.
-const DECAY: f64 = 0.2;
-
-/// Where the plain function is not finite all the same, states vary by this share as much, on no more
-/// nodes than the projection has.
-const GENTLE: f64 = 1e-4;
+/// In up to this many variables, the finer rule has three more degrees, and otherwise one.
+const FEW_AXES: usize = 4;
 
 /// What was checked, and the equation that came closest to failing.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Agreement {
-    pub generated: usize,
-    pub sliced: usize,
+    pub generated: FxHashSet<SubsystemId>,
+    pub sliced: FxHashSet<SubsystemId>,
     /// A state whose plain rate was not finite in any trial.
     pub unchecked: Option<StateId>,
     pub closest: Option<Difference>,
@@ -95,25 +80,27 @@ pub(super) fn check(problem: &Problem, plan: &Plan) -> Result<Agreement, Error> 
         path.push((0.0, start));
     }
     let mut is_checked = vec![false; network.states.len()];
-    let [early, late] = [&path[path.len() / 3], &path[path.len() - 1]];
-    for (round, (time, centre)) in [early, late, early, late].into_iter().enumerate() {
-        let is_gentle = round >= 2;
-        let is_open = |&own: &SubsystemId| {
-            plan.partition.members(own).iter().any(|state| !is_checked[state.index()])
+    let snapshots = [&path[path.len() / 3], &path[path.len() - 1]];
+    let rounds = [false, true].into_iter().flat_map(|is_gentle| {
+        snapshots.map(|(time, centre)| Round { time: *time, centre, is_gentle })
+    });
+    for round in rounds {
+        let is_due = |&own: &SubsystemId| {
+            !round.is_gentle
+                || plan.partition.members(own).iter().any(|state| !is_checked[state.index()])
         };
         let (mut trials, mut projections) = (Vec::new(), Vec::new());
-        for subsystem in plan.partition.subsystems().filter(|own| !is_gentle || is_open(own)) {
+        for subsystem in plan.partition.subsystems().filter(is_due) {
             problem.monitor.poll()?;
-            for (trial, projected) in
-                checker.trials(subsystem, (*time, centre), round, is_gentle)?
-            {
+            for (trial, projected) in checker.project(subsystem, round)? {
                 trials.push(trial);
                 projections.push(projected);
             }
         }
-        let integrals = brute_force(problem, (*time, centre), &trials);
-        for ((trial, projected), integrals) in trials.iter().zip(projections).zip(integrals) {
-            checker.compare(trial, &projected, &integrals, &mut is_checked);
+        for ((trial, projected), integrals) in
+            trials.iter().zip(projections).zip(brute_force(problem, round, &trials))
+        {
+            checker.compare((trial, round), &projected, &integrals, &mut is_checked);
         }
     }
     let unchecked = is_checked.iter().position(|&own| !own).map(StateId::new);
@@ -121,116 +108,48 @@ pub(super) fn check(problem: &Problem, plan: &Plan) -> Result<Agreement, Error> 
 }
 
 impl<'a> Checker<'a> {
-    /// One trial of a subsystem around a point of the path, or one for each slice.
-    fn trials(
+    /// The trials of a subsystem with their projections. On the way, its code is held to the tables.
+    fn project(
         &mut self,
         subsystem: SubsystemId,
-        (time, centre): (f64, &[f64]),
-        round: usize,
-        is_gentle: bool,
+        round: Round<'_>,
     ) -> Result<Vec<(Trial<'a>, Projections)>, Error> {
-        let (network, basis) = (self.problem.network(), self.plan.basis(subsystem));
-        let random = &mut Pcg64::seed_from_u64(subsystem.index() as u64 ^ time.to_bits());
-        let mut local = Local::rates(network, self.plan, subsystem);
+        let (mut local, basis) = (
+            Local::rates(self.problem.network(), self.plan, subsystem),
+            self.plan.basis(subsystem),
+        );
         let projected = self.projectors[0].project(&mut local).map_err(Error::too_large)?;
-        let (kernel, tables) =
-            (Kernel::new(projected.clone(), self.problem.generated()), Kernel::new(projected, &[]));
-        let spreads = |state: StateId| {
-            let (mean, spread) = (centre[state.index()], self.problem.scales()[state.index()]);
-            let spread = if mean == 0.0 { spread } else { spread.min(0.1 * mean.abs()) };
-            (mean, if is_gentle { GENTLE * spread } else { spread })
-        };
-        let rows: Vec<(f64, f64)> = local.rows.iter().copied().map(spreads).collect();
-        let coefficients = |active: &[VariableId], random: &mut Pcg64| {
-            let mut all = Vec::new();
-            for (&(mean, spread), term) in
-                rows.iter().flat_map(|row| basis.terms().map(move |term| (row, term)))
-            {
-                let varies =
-                    term.axes().all(|variable| active.contains(&VariableId::new(variable)));
-                let size = if varies {
-                    spread * DECAY.powi(term.total_degree().max(1) as i32)
-                } else {
-                    0.0
-                };
-                all.push(
-                    if term.is_constant() { mean } else { 0.0 }
-                        + size * random.random_range(-1.0..1.0),
-                );
-            }
-            all
-        };
+        let kernel = Kernel::new(projected.clone(), self.problem.generated());
         let run = |kernel: &Kernel, coefficients: &[f64]| {
             let (states, inputs) = coefficients.split_at(local.own_rows * basis.size());
             let mut rates = vec![0.0; states.len()];
-            kernel.run(time, states, inputs, &mut rates);
+            kernel.run(round.time, states, inputs, &mut rates);
             rates
         };
-        let everywhere = coefficients(basis.variables(), random);
-        self.compare_code(
-            &local.rows,
-            [&kernel, &tables].map(|own| run(own, &everywhere)),
-            (basis.size(), centre),
-        );
+        let on_tables =
+            |projected, coefficients: &[f64]| run(&Kernel::new(projected, &[]), coefficients);
+        let mut dealer = Dealer::new(self.problem, self.plan, (subsystem, &local), round);
+        let everywhere = dealer.coefficients(basis.variables());
+        let rates = [run(&kernel, &everywhere), on_tables(projected, &everywhere)];
+        self.compare_code(&local.rows, rates, (basis.size(), round.centre));
+        self.agreement.generated.extend(kernel.is_generated().then_some(subsystem));
+        self.agreement.sliced.extend(dealer.needs_slices().then_some(subsystem));
 
-        let rates = self
-            .plan
-            .partition
-            .members(subsystem)
-            .iter()
-            .map(|own| network.states[own.index()].rate);
-        let (mut read, order) = (network.graph.leaves(rates).1, basis.set().order());
-        let points =
-            |axes: usize| (2 * order + 4).min(MAX_NODES.powf(1.0 / axes.max(1) as f64) as usize);
-        let fits = |axes: usize| axes <= 1 || points(axes) >= order + 3;
-        let axes = (1..=ACTIVE_AXES).rfind(|&axes| fits(axes)).unwrap_or(1);
-        let is_sliced = !fits(read.len());
-        if round == 0 {
-            self.agreement.generated += usize::from(kernel.is_generated());
-            self.agreement.sliced += usize::from(is_sliced);
-        }
-        let slices = if is_sliced {
-            read.shuffle(random);
-            read.chunks(axes).take(MAX_SLICES).collect()
-        } else {
-            vec![&read[..]]
-        };
-        let mut trials = Vec::new();
-        for slice in slices {
-            let mut others: Vec<VariableId> =
-                basis.variables().iter().copied().filter(|own| !read.contains(own)).collect();
-            others.shuffle(random);
-            others.truncate(axes.saturating_sub(slice.len()));
-            let active = [slice, &others].concat();
-            let coefficients = coefficients(&active, random);
-            let mut held = if is_sliced { local.holding_all_but(slice) } else { local.clone() };
-            let usual = match is_sliced {
-                true => run(
-                    &Kernel::new(
-                        self.projectors[0].project(&mut held).map_err(Error::too_large)?,
-                        &[],
-                    ),
-                    &coefficients,
-                ),
-                false => run(&kernel, &coefficients),
-            };
-            // Three more degrees would be too many nodes in many variables.
-            let finer =
-                self.projectors[if held.axes.len() <= 4 { 2 } else { 1 }].project(&mut held);
-            let finer =
-                finer.map_or(usual.clone(), |own| run(&Kernel::new(own, &[]), &coefficients));
-            let fewest = order + 1 + self.problem.quadrature_level();
-            let points = if is_gentle {
-                [fewest, fewest.max(2) - 1]
+        let mut all = Vec::new();
+        for trial in dealer.trials() {
+            let (mut held, usual) = if dealer.needs_slices() {
+                let mut held = local.holding_all_but(&trial.active);
+                let projected = self.projectors[0].project(&mut held).map_err(Error::too_large)?;
+                (held, on_tables(projected, &trial.coefficients))
             } else {
-                [0, 2].map(|less| points(active.len()) - less)
+                (local.clone(), run(&kernel, &trial.coefficients))
             };
-            let (rows, own_rows) = (local.rows.clone(), local.own_rows);
-            let trial =
-                Trial { basis, rows, own_rows, coefficients, read: read.clone(), active, points };
-            trials.push((trial, Projections { usual, finer }));
+            let finer =
+                self.projectors[1 + usize::from(held.axes.len() <= FEW_AXES)].project(&mut held);
+            let finer = finer.map_or(usual.clone(), |own| on_tables(own, &trial.coefficients));
+            all.push((trial, Projections { usual, finer }));
         }
-        Ok(trials)
+        Ok(all)
     }
 
     /// The generated code against the tables, with so many `terms` for each of the first `rows`.
@@ -256,13 +175,13 @@ impl<'a> Checker<'a> {
     /// kernel may differ from the brute force by what finer rules change in either.
     fn compare(
         &mut self,
-        trial: &Trial<'_>,
+        (trial, round): (&Trial<'_>, Round<'_>),
         projected: &Projections,
         integrals: &Integrals,
         is_checked: &mut [bool],
     ) {
-        let (terms, Integrals { fine, coarse, sizes, centre }) = (trial.basis.size(), integrals);
-        let cancellation = self.cancellation(&trial.rows, centre);
+        let (terms, Integrals { fine, coarse, sizes }) = (trial.basis.size(), integrals);
+        let cancellation = self.cancellation(&trial.rows, round.centre);
         for (row, (&state, size)) in
             trial.rows.iter().zip(sizes).enumerate().filter(|(_, own)| own.1.is_finite())
         {

@@ -3,53 +3,35 @@
 //!
 //! That function finds the rates of the whole network, so trials that do not touch share its calls.
 
-use pwr_core::basis::Basis;
-use pwr_core::index::{StateId, VariableId};
+use pwr_core::index::VariableId;
 use pwr_core::probability::{Family, GaussRule};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::trial::{Round, Trial};
 use crate::model::problem::Problem;
 use crate::solve::ensemble::Written;
 
-/// One subsystem with random coefficients.
-pub(super) struct Trial<'a> {
-    pub basis: &'a Basis,
-    /// Its own states, and then those that it reads.
-    pub rows: Vec<StateId>,
-    pub own_rows: usize,
-    /// For each row, one for each term.
-    pub coefficients: Vec<f64>,
-    /// The variables that its equations read. Those that are not active stay at zero.
-    pub read: Vec<VariableId>,
-    /// The variables along which anything varies.
-    pub active: Vec<VariableId>,
-    /// The nodes along each of those, in a fine rule and in a coarse one.
-    pub points: [usize; 2],
-}
-
 /// E[f ψ] for each equation and term of a trial by both its rules, and E|f| for each equation.
-pub(super) struct Integrals<'a> {
+pub(super) struct Integrals {
     pub fine: Vec<f64>,
     pub coarse: Vec<f64>,
     pub sizes: Vec<f64>,
-    /// The states around which it varied.
-    pub centre: &'a [f64],
 }
 
-/// The integrals of each of `trials`, at a time and around some states.
-pub(super) fn brute_force<'a>(
+/// The integrals of each of `trials`.
+pub(super) fn brute_force(
     problem: &Problem,
-    (time, centre): (f64, &'a [f64]),
+    round: Round<'_>,
     trials: &[Trial<'_>],
-) -> Vec<Integrals<'a>> {
+) -> Vec<Integrals> {
     let solve = |positions: Vec<usize>| {
         let own: Vec<&Trial<'_>> = positions.iter().map(|&position| &trials[position]).collect();
-        let [fine, coarse] = [0, 1].map(|rule| sum(problem, (time, centre), &own, rule));
+        let [fine, coarse] = [0, 1].map(|rule| sum(problem, round, &own, rule));
         let integrals = fine
             .into_iter()
             .zip(coarse)
-            .map(|((fine, sizes), (coarse, _))| Integrals { fine, coarse, sizes, centre });
+            .map(|((fine, sizes), (coarse, _))| Integrals { fine, coarse, sizes });
         positions.into_iter().zip(integrals).collect::<Vec<_>>()
     };
     let mut all: Vec<_> = untouching(trials).into_par_iter().flat_map_iter(solve).collect();
@@ -85,7 +67,7 @@ fn untouching(trials: &[Trial<'_>]) -> Vec<Vec<usize>> {
 /// The integrals and the sizes of some `trials` by one of their rules.
 fn sum(
     problem: &Problem,
-    (time, centre): (f64, &[f64]),
+    Round { time, centre, .. }: Round<'_>,
     trials: &[&Trial<'_>],
     rule: usize,
 ) -> Vec<(Vec<f64>, Vec<f64>)> {
