@@ -229,11 +229,15 @@ impl Search<'_> {
         let reached = largest(&errors.0);
         if reached > tolerance {
             let cause = self.integration.blame(reached, &residuals.measure);
-            warnings.push(cause.or(shortfall).unwrap_or(Shortfall::Contradicted).warning(
-                &problem.settings,
-                tolerance,
-                reached,
-            ));
+            let stopped = problem.monitor.check().err();
+            let stopped = stopped.map(|error| Shortfall::of(error.into(), &problem.monitor));
+            warnings.push(
+                cause.or(shortfall).or(stopped).unwrap_or(Shortfall::Contradicted).warning(
+                    &problem.settings,
+                    tolerance,
+                    reached,
+                ),
+            );
             warnings.extend(diagnose(
                 problem,
                 &solved,
