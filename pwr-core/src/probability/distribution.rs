@@ -1,6 +1,7 @@
 //! Distributions as users write them: checked, then standardised.
 
 use super::density::Density;
+use super::extreme::Extreme;
 use super::law::Law;
 use super::{DistributionError, Family, empirical, interpolant};
 use crate::graph::Bits;
@@ -20,7 +21,7 @@ pub enum Standardised {
         scale: f64,
     },
     /// `exp(location + scale · ξ)`. A lognormal's own polynomials are not complete, so it is
-    /// expanded in those of its logarithm.
+    /// expanded in those of its logarithm. So are others that span decades.
     Exponential {
         /// The distribution of ξ.
         family: Family,
@@ -45,10 +46,13 @@ pub enum Argument {
 pub type Signature = (&'static str, &'static [&'static str]);
 
 /// Every distribution.
-pub const DISTRIBUTIONS: [Signature; 12] = [
+pub const DISTRIBUTIONS: [Signature; 15] = [
     ("Normal", &["mean", "std"]),
     ("Uniform", &["low", "high"]),
     ("LogNormal", &["mu", "sigma"]),
+    ("LogUniform", &["low", "high"]),
+    ("Weibull", &["shape", "scale"]),
+    ("Gumbel", &["location", "scale"]),
     ("Beta", &["alpha", "beta", "low", "high"]),
     ("Gamma", &["shape", "scale"]),
     ("TruncatedNormal", &["mean", "std", "low", "high"]),
@@ -168,6 +172,9 @@ impl Call {
                 _ if x.is_infinite() => "finite",
                 "std" | "sigma" | "scale" if x < 0.0 => "positive, or zero for a fixed value",
                 "alpha" | "beta" | "shape" | "rate" if x <= 0.0 => "positive",
+                "low" if self.name == "LogUniform" && x <= 0.0 => {
+                    "positive: the bounds are those of the value itself"
+                }
                 "probability" if !(0.0..=1.0).contains(&x) => "between 0 and 1",
                 "mode" if outside => "between `low` and `high`",
                 "mean" if outside && value("std") == Some(0.0) => {
@@ -190,6 +197,19 @@ impl Call {
         // The parameter is `offset + unit · x`, where x follows `law`.
         let (law, offset, unit) = match (self.name, &self.arguments[..]) {
             ("LogNormal", &[mu, sigma]) => return self.log_normal(mu, sigma),
+            ("LogUniform", &[low, high]) if low == high => (Law::Uniform, low, 0.0),
+            ("LogUniform", &[low, high]) => {
+                return self.exponential(Law::Uniform, low.ln(), high.ln() - low.ln());
+            }
+            ("Gumbel", &[location, scale]) => (Law::Extreme(Extreme::Maximum), location, scale),
+            ("Weibull", &[1.0, scale]) => (Law::Gamma(bits(1.0)), 0.0, scale),
+            // The polynomials of so heavy a tail converge slowly, and below a shape of ½ not at all.
+            ("Weibull", &[shape @ ..1.0, scale]) if scale > 0.0 => {
+                return self.exponential(Law::Extreme(Extreme::Minimum), scale.ln(), shape.recip());
+            }
+            ("Weibull", &[shape, scale]) => {
+                (Law::Extreme(Extreme::Weibull(bits(shape))), scale, scale / shape)
+            }
             ("Normal", &[mean, std])
             | ("TruncatedNormal", &[mean, std, f64::NEG_INFINITY, f64::INFINITY]) => {
                 (Law::Normal, mean, std)
@@ -228,6 +248,22 @@ impl Call {
         };
         Standardised::of(law, offset, unit)
             .ok_or_else(|| DistributionError::Overflow { call: self.text() })
+    }
+
+    /// The parameter `exp(offset + unit · x)`, where x follows `law`.
+    fn exponential(
+        &self,
+        law: Law,
+        offset: f64,
+        unit: f64,
+    ) -> Result<Standardised, DistributionError> {
+        match Standardised::of(law, offset, unit) {
+            Some(Standardised::Affine { family, location, scale }) => {
+                Ok(Standardised::Exponential { family, location, scale })
+            }
+            Some(_) => Ok(Standardised::Fixed(offset.exp())),
+            None => Err(DistributionError::Overflow { call: self.text() }),
+        }
     }
 
     fn log_normal(&self, mu: f64, sigma: f64) -> Result<Standardised, DistributionError> {

@@ -82,7 +82,7 @@ impl Family {
             Law::Uniform => "Legendre",
             Law::Beta(..) => "Jacobi",
             Law::Gamma(_) => "Laguerre",
-            Law::Density(_) | Law::Discrete(_) => "Stieltjes",
+            Law::Density(_) | Law::Extreme(_) | Law::Discrete(_) => "Stieltjes",
         }
     }
 
@@ -177,6 +177,7 @@ impl Family {
                 let tabulate = || Cumulative::new(density.clone());
                 self.0.cumulative.get_or_init(tabulate).quantile(u)
             }
+            Law::Extreme(extreme) => extreme.quantile(u),
             Law::Discrete(atoms) => {
                 let totals = self.0.totals.get_or_init(|| {
                     let add = |total: &mut f64, (_, mass): &(Bits, Bits)| {

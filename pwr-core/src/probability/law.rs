@@ -3,6 +3,7 @@
 //! The classical kinds have closed forms. Any other needs only to give a [`Measure`].
 
 use super::density::Density;
+use super::extreme::Extreme;
 use super::measure::{Measure, Moments};
 use super::recurrence::Recurrence;
 use crate::graph::Bits;
@@ -21,6 +22,8 @@ pub(super) enum Law {
     Gamma(Bits),
     /// A density without classical polynomials.
     Density(Density),
+    /// A law of extreme values.
+    Extreme(Extreme),
     /// Two or more distinct values, ascending, each with its positive probability.
     Discrete(Box<[(Bits, Bits)]>),
 }
@@ -41,6 +44,7 @@ impl Law {
             Self::Uniform | Self::Beta(..) => (0.0, 1.0),
             Self::Gamma(_) => (0.0, f64::INFINITY),
             Self::Density(density) => density.support(),
+            Self::Extreme(extreme) => extreme.support(),
             Self::Discrete(atoms) => (atoms[0].0.get(), atoms[atoms.len() - 1].0.get()),
         }
     }
@@ -50,7 +54,7 @@ impl Law {
         match self {
             Self::Normal | Self::Uniform => true,
             Self::Beta(alpha, beta) => alpha == beta,
-            Self::Gamma(_) => false,
+            Self::Gamma(_) | Self::Extreme(_) => false,
             Self::Density(density) => density.is_symmetric(),
             Self::Discrete(atoms) => {
                 let (low, high) = self.support();
@@ -74,6 +78,7 @@ impl Law {
             }
             Self::Gamma(shape) => (shape.get(), shape.get().sqrt()),
             Self::Density(density) => return density.discretise(2).moments(),
+            Self::Extreme(extreme) => return extreme.discretise(2).moments(),
             Self::Discrete(atoms) => return measure(atoms).moments(),
         };
         Moments { mean, deviation }
@@ -92,6 +97,7 @@ impl Law {
             }
             Self::Gamma(shape) => Recurrence::new(degrees.map(|n| laguerre(shape.get(), n))),
             Self::Density(density) => density.discretise(rows).recurrence(rows),
+            Self::Extreme(extreme) => extreme.discretise(rows).recurrence(rows),
             Self::Discrete(atoms) => measure(atoms).recurrence(rows),
         };
         if self.is_symmetric() {

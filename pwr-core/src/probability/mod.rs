@@ -8,6 +8,7 @@ mod density;
 mod distribution;
 mod empirical;
 mod error;
+mod extreme;
 mod family;
 mod interpolant;
 mod law;

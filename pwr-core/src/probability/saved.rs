@@ -2,6 +2,7 @@
 
 use super::Family;
 use super::density::Density;
+use super::extreme::Extreme;
 use super::interpolant::{Panel, TERMS};
 use super::law::Law;
 use crate::graph::Bits;
@@ -23,6 +24,9 @@ impl Family {
                     |panel: &Panel| [panel.start, panel.end].into_iter().chain(panel.coefficients);
                 ("panels", panels.iter().flat_map(numbers).collect())
             }
+            Law::Extreme(Extreme::Maximum) => ("gumbel-maximum", Vec::new()),
+            Law::Extreme(Extreme::Minimum) => ("gumbel-minimum", Vec::new()),
+            Law::Extreme(Extreme::Weibull(shape)) => ("weibull", vec![shape]),
             Law::Discrete(ref atoms) => {
                 ("discrete", atoms.iter().flat_map(|&(value, mass)| [value, mass]).collect())
             }
@@ -50,6 +54,9 @@ impl Family {
             ("triangular", &[peak @ 0.0..=1.0]) => {
                 Law::Density(Density::Triangular { peak: bits(peak) })
             }
+            ("gumbel-maximum", []) => Law::Extreme(Extreme::Maximum),
+            ("gumbel-minimum", []) => Law::Extreme(Extreme::Minimum),
+            ("weibull", &[shape @ 1.0..=f64::MAX]) => Law::Extreme(Extreme::Weibull(bits(shape))),
             ("panels", _) => Law::Density(Density::Interpolated(panels(shape)?.into())),
             ("discrete", _) => Law::Discrete(atoms(shape)?.into()),
             _ => return None,

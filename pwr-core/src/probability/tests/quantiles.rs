@@ -21,6 +21,8 @@ fn quantiles_match_closed_forms() {
         check("Beta", &[1.0, 40.0, 0.0, 1.0], 1.0 - (1.0 - u).powf(0.025));
         check("Gamma", &[0.5, 2.0], Family::normal().quantile((1.0 - u) / 2.0).powi(2));
         check("Triangular", &[0.0, 1.0, 1.0], u.sqrt());
+        check("Weibull", &[2.0, 3.0], 3.0 * (-(-u).ln_1p()).sqrt());
+        check("Gumbel", &[5.0, 2.0], 5.0 - 2.0 * (-u.ln()).ln());
     }
 }
 
