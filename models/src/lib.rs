@@ -16,6 +16,7 @@ macro_rules! models {
 
 #[path = "."]
 mod files {
+    pub mod dosing;
     pub mod grid118;
     pub mod hotel;
     pub mod ieee39;
@@ -30,6 +31,7 @@ mod files {
     pub mod spe10;
     pub mod stability_strong;
     pub mod stability_weak;
+    pub mod thermostats;
     pub mod three_oscillators;
     pub mod two_zone;
 }
@@ -51,4 +53,6 @@ models!(
     ieee39
     hotel
     spe10
+    dosing
+    thermostats
 );

@@ -50,3 +50,7 @@ index_type! {
     /// One part of a partition.
     SubsystemId
 }
+index_type! {
+    /// One event, or one element of an array of them. Events at one instant run in this order.
+    EventId
+}

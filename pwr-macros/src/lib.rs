@@ -33,7 +33,7 @@ const FEWEST_EVALUATIONS: f64 = 100.0;
 
 /// Turns a module of ordinary Rust into a model whose uncertainty can be propagated.
 ///
-/// The module declares `State`, `rhs` and optionally `Params`, `Data`, `init` and observables. It
+/// The module declares `State`, `rhs` and optionally `Params`, `Data`, `init`, events and observables. It
 /// keeps its items and gains `pub fn model() -> pwr_runtime::Model`. `docs/language.md` is the
 /// reference.
 #[proc_macro_attribute]
@@ -91,6 +91,8 @@ fn plan_now(
     network: &Network,
     report: &mut Report,
 ) -> Option<Plan> {
+    // No bases hold such an event, and the run says so.
+    network.located_event().is_none().then_some(())?;
     if let Some((name, file)) = parsed.arguments.plan.as_ref().zip(files.plan_file.as_ref()) {
         let plan = PlanFile::parse(&file.text).and_then(|file| file.fit(network));
         return plan

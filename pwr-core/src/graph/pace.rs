@@ -17,6 +17,18 @@ pub enum Pace {
 }
 
 impl Graph {
+    /// Whether a formula is the time, give or take what stays the same during a run.
+    pub fn is_shifted_time(&self, mut id: NodeId) -> bool {
+        let is_steady = |id: NodeId| self.dependence(id).is_steady();
+        loop {
+            id = match self.node(id) {
+                Node::Binary(Binary::Add | Binary::Sub, x, y) if is_steady(y) => x,
+                Node::Binary(Binary::Add | Binary::Sub, x, y) if is_steady(x) => y,
+                node => return node == Node::Time,
+            };
+        }
+    }
+
     /// The pace of every node of `roots` that reads the time.
     pub fn paces(&self, roots: impl IntoIterator<Item = NodeId>) -> BTreeMap<NodeId, Pace> {
         let reads_time = |id: NodeId| self.dependence(id).time;

@@ -108,15 +108,51 @@ impl Tape {
         point: Point<'_>,
         work: &'a mut Vec<f64>,
     ) -> impl ExactSizeIterator<Item = f64> + 'a {
+        self.run(
+            point.time,
+            |state| point.states[state.index()],
+            |variable| point.variables[variable.index()],
+            work,
+        );
+        self.results.iter().map(|&position| work[position as usize])
+    }
+
+    /// The same with only those states and variables fetched that the formulas read.
+    #[inline]
+    pub fn evaluate_with(
+        &self,
+        time: f64,
+        state: impl Fn(StateId) -> f64,
+        variable: impl Fn(VariableId) -> f64,
+        [work, results]: [&mut Vec<f64>; 2],
+    ) {
+        self.run(time, state, variable, work);
+        results.clear();
+        results.extend(self.results.iter().map(|&position| work[position as usize]));
+    }
+
+    /// The number of its steps.
+    pub fn len(&self) -> usize {
+        self.instructions.len()
+    }
+
+    #[inline]
+    fn run(
+        &self,
+        time: f64,
+        state: impl Fn(StateId) -> f64,
+        variable: impl Fn(VariableId) -> f64,
+        work: &mut Vec<f64>,
+    ) {
         work.clear();
         work.reserve(self.instructions.len());
         for &instruction in &self.instructions {
             let value = |position: u32| work[position as usize];
             let next = match instruction {
                 Instruction::Constant(constant) => constant,
-                Instruction::Time => point.time,
-                Instruction::State(state) => point.states[state.index()],
-                Instruction::Variable(variable) => point.variables[variable.index()],
+                Instruction::Time => time,
+                Instruction::State(id) => state(id),
+                Instruction::Variable(id) => variable(id),
                 Instruction::Unary(operation, x) => operation.apply(value(x)),
                 Instruction::Binary(operation, x, y) => operation.apply(value(x), value(y)),
                 Instruction::Select(test, x, y) => value(if value(test) != 0.0 { x } else { y }),
@@ -129,7 +165,6 @@ impl Tape {
             };
             work.push(next);
         }
-        self.results.iter().map(|&position| work[position as usize])
     }
 
     /// Bounds on the formulas, where the time, each state and each variable lie within what `leaf` says.

@@ -120,7 +120,7 @@ fn state_spans(graph: &Graph) -> Vec<(usize, usize)> {
 }
 
 /// A comparison of a distance has a margin at each end of its band.
-fn margins(graph: &mut Graph, switch: NodeId) -> Vec<NodeId> {
+pub(super) fn margins(graph: &mut Graph, switch: NodeId) -> Vec<NodeId> {
     match graph.node(switch) {
         Node::Binary(_, x, y) => {
             let band =

@@ -8,6 +8,7 @@
 //! | `simplify` | the formulas, with all that stays the same during a run pulled out of the products |
 //! | [`Routine::new`] | blocks of instructions, with a row for each value |
 //! | [`Jumps::of`] | formulas that change sign where the rates jump |
+//! | [`Watched::of`] | the conditions of events with their margins, and the summands that each event changes |
 //! | [`Equations::linearise`] | the same for the Jacobian, its LU factors, and a solve with them |
 
 mod block;
@@ -15,6 +16,7 @@ mod elimination;
 mod jumps;
 mod routine;
 mod simplify;
+mod watched;
 
 use crate::graph::Graph;
 use crate::index::{NodeId, StateId};
@@ -24,6 +26,7 @@ use elimination::Elimination;
 pub use jumps::Jumps;
 pub use routine::{Inputs, Routine};
 use simplify::simplify;
+pub use watched::{Probe, Purpose, Watched};
 
 /// The most products that may go into a Jacobian.
 const MAX_DERIVATIVES: usize = 5_000_000;

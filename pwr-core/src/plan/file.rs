@@ -62,7 +62,11 @@ pub enum PlanError {
 impl PlanFile {
     /// Describes a plan of `network`.
     pub fn new(model: &str, network: &Network, plan: &Plan) -> Self {
-        let name = |variable: &VariableId| network.variables[variable.index()].name.clone();
+        // Labels may hold any sign, and may change with the data, so a plan goes by indices.
+        let (state_name, parameter_name) =
+            (network.output_labels.indexed(), network.parameter_labels.indexed());
+        let name =
+            |variable: &VariableId| parameter_name(&network.variables[variable.index()].name);
         let entry = |subsystem| {
             let basis = plan.basis(subsystem);
             let parameters: Vec<String> = basis.variables().iter().map(name).collect();
@@ -73,7 +77,7 @@ impl PlanFile {
                     .partition
                     .members(subsystem)
                     .iter()
-                    .map(|&state| network.state_name(state))
+                    .map(|&state| state_name(&network.state_name(state)))
                     .collect(),
                 terms: basis.set().terms().iter().map(|term| spell(term, &parameters)).collect(),
                 parameters,
@@ -84,7 +88,11 @@ impl PlanFile {
             model: model.to_owned(),
             tolerance: None,
             error_estimate: None,
-            parameters: network.variables.iter().map(|variable| variable.name.clone()).collect(),
+            parameters: network
+                .variables
+                .iter()
+                .map(|variable| parameter_name(&variable.name))
+                .collect(),
             subsystems: plan.partition.subsystems().map(entry).collect(),
         }
     }
@@ -118,9 +126,10 @@ impl PlanFile {
         let names = network.variables.iter().map(|variable| variable.name.as_str());
         let variables: FxHashMap<&str, VariableId> =
             names.clone().zip(VariableId::all(network.variables.len())).collect();
-        let listed: FxHashSet<&str> = self.parameters.iter().map(String::as_str).collect();
+        let listed: FxHashSet<_> =
+            self.parameters.iter().map(|name| network.parameter_labels.labelled(name)).collect();
         let labels = self.labels(network)?;
-        if let Some(name) = names.clone().find(|name| !listed.contains(name)) {
+        if let Some(name) = names.clone().find(|name| !listed.contains(*name)) {
             return Err(PlanError::Misfit(format!("it lacks the uncertain parameter `{name}`")));
         }
         let partition = Partition::named(labels.iter().copied(), |label, _| {
@@ -144,10 +153,12 @@ impl PlanFile {
 
     /// The entry that holds each state.
     fn labels(&self, network: &Network) -> Result<Vec<usize>, PlanError> {
-        let mut listed: FxHashMap<&str, usize> = FxHashMap::default();
+        let mut listed = FxHashMap::default();
         for (label, entry) in self.subsystems.iter().enumerate() {
-            if let Some(name) =
-                entry.states.iter().find(|name| listed.insert(name, label).is_some())
+            if let Some(name) = entry
+                .states
+                .iter()
+                .find(|name| listed.insert(network.output_labels.labelled(name), label).is_some())
             {
                 return Err(PlanError::Invalid(format!("it lists the state `{name}` twice")));
             }
@@ -175,7 +186,7 @@ impl Entry {
         let invalid =
             |fault: String| PlanError::Invalid(format!("in subsystem `{}`, {fault}", self.name));
         let variable = |name: &String| {
-            known.get(name.as_str()).copied().ok_or_else(|| {
+            known.get(&*network.parameter_labels.labelled(name)).copied().ok_or_else(|| {
                 PlanError::Misfit(format!("the model has no uncertain parameter `{name}`"))
             })
         };

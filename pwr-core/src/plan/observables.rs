@@ -7,7 +7,7 @@ use super::Plan;
 use crate::basis::{Basis, MultiIndex};
 use crate::graph::{Graph, LinearForm};
 use crate::index::{NodeId, SubsystemId, VariableId};
-use crate::network::{Field, Network, State};
+use crate::network::{Field, Network, Reduction, State};
 
 /// The summands of a formula that read the same subsystems.
 #[derive(Clone, Debug)]
@@ -95,7 +95,7 @@ impl<'a> System<'a> {
     pub fn new(network: &'a Network, plan: &'a Plan) -> Self {
         let mut system = Self { network: Cow::Borrowed(network), plan: Cow::Borrowed(plan) };
         for position in (0..network.observables.len())
-            .filter(|&position| network.observables[position].integral)
+            .filter(|&position| network.observables[position].is_integral())
         {
             system.integrate(position);
         }
@@ -124,9 +124,8 @@ impl<'a> System<'a> {
                 subsystem: None,
             });
         }
-        let range = first..network.states.len();
-        network.state_fields.push(Field { name, lengths: vec![range.len()], range });
+        network.state_fields.push(Field::new(name, vec![network.states.len() - first], first));
         network.observables[observable].value = total;
-        network.observables[observable].integral = false;
+        network.observables[observable].reduction = Reduction::None;
     }
 }

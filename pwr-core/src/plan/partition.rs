@@ -102,7 +102,7 @@ impl Partition {
 /// What one subsystem's equations read.
 #[derive(Clone, Debug, Default)]
 pub struct Surroundings {
-    /// The variables in its rates and starts, ascending: its own.
+    /// The variables in its rates, its starts and its events, ascending: its own.
     pub variables: Vec<VariableId>,
     /// The other subsystems whose states it reads, ascending.
     pub neighbors: Vec<SubsystemId>,
@@ -115,10 +115,13 @@ impl Surroundings {
     }
 
     fn of(network: &Network, partition: &Partition, subsystem: SubsystemId) -> Self {
-        let states =
-            partition.members(subsystem).iter().map(|state| &network.states[state.index()]);
+        let (members, events) = (partition.members(subsystem), &network.events);
+        let states = members.iter().map(|state| &network.states[state.index()]);
+        let conditions =
+            events.changing_any(members).into_iter().filter_map(|id| events.get(id).condition());
+        let formulas = states.flat_map(|state| [state.rate, state.start]);
         let (states, variables) =
-            network.graph.leaves(states.flat_map(|state| [state.rate, state.start]));
+            network.graph.leaves(formulas.chain(events.values_of(members)).chain(conditions));
         let mut neighbors = partition.owners(&states);
         neighbors.retain(|&neighbor| neighbor != subsystem);
         Self { variables, neighbors }

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::basis::{Basis, IndexSet, MultiIndex};
 use crate::graph::{Bits, Graph, Node};
-use crate::index::{NodeId, StateId, SubsystemId, VariableId};
+use crate::index::{EventId, NodeId, StateId, SubsystemId, VariableId};
 use crate::network::Network;
 use crate::plan::Plan;
 use crate::probability::Family;
@@ -88,8 +88,40 @@ impl Local {
         }
     }
 
-    /// The rates of one subsystem of a plan.
+    /// The rates of one subsystem of a plan. Its rows also hold what only its events read.
     pub fn rates(network: &Network, plan: &Plan, subsystem: SubsystemId) -> Self {
+        let mut local = Self::bare_rates(network, plan, subsystem);
+        let read =
+            network.graph.leaves(network.events.values_of(plan.partition.members(subsystem))).0;
+        if !read.is_empty() {
+            let mut rows = Numbering::starting_with(&local.rows);
+            read.into_iter().for_each(|state| _ = rows.number(state));
+            local.rows = rows.items;
+        }
+        local
+    }
+
+    /// What each event makes of all own states of a subsystem that it changes. `self` has the
+    /// [`rates`](Self::rates) of that subsystem, whose rows the events share.
+    pub fn events(&self, network: &Network, basis: &Basis) -> Vec<(EventId, Self)> {
+        let own = &self.rows[..self.own_rows];
+        let of = |id: EventId| {
+            let values: Vec<Option<NodeId>> =
+                own.iter().map(|&state| network.events.get(id).value_of(state)).collect();
+            let changed: Vec<NodeId> = values.iter().flatten().copied().collect();
+            let mut local = Self::new(network, &changed, &self.rows, basis);
+            let mut changed = std::mem::take(&mut local.results).into_iter();
+            for (row, value) in StateId::all(own.len()).zip(values) {
+                local.results.push(
+                    value.and_then(|_| changed.next()).unwrap_or_else(|| local.graph.state(row)),
+                );
+            }
+            (id, Self { own_rows: self.own_rows, ..local })
+        };
+        network.events.changing_any(own).into_iter().map(of).collect()
+    }
+
+    fn bare_rates(network: &Network, plan: &Plan, subsystem: SubsystemId) -> Self {
         let own = plan.partition.members(subsystem);
         let rates: Vec<NodeId> =
             own.iter().map(|state| network.states[state.index()].rate).collect();

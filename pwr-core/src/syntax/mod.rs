@@ -91,6 +91,8 @@ pub struct Model {
     pub rhs: Option<Entry>,
     /// The functions marked `#[observable]`, in source order.
     pub observables: Vec<Observable>,
+    /// Every `#[event]`, in source order.
+    pub events: Vec<Event>,
 }
 
 /// Code with its own local variables.
@@ -143,6 +145,8 @@ pub struct Field<Role> {
     pub axes: Vec<Option<RoutineId>>,
     /// `#[len]`: the length of the `Vec`, or a tuple of them for nested ones.
     pub length: Option<Attribute>,
+    /// `#[names]`: the labels along the first axis.
+    pub names: Option<Attribute>,
     /// What its other attributes say.
     pub role: Role,
 }
@@ -235,6 +239,8 @@ pub enum Input {
     Data,
     /// `&mut State`
     Output,
+    /// `usize`, which tells an event its element.
+    Index,
 }
 
 /// A function marked `#[observable]`.
@@ -242,8 +248,44 @@ pub enum Input {
 pub struct Observable {
     /// The function.
     pub entry: Entry,
-    /// Whether its integral over time is reported.
-    pub integral: bool,
+    /// What is reported of it.
+    pub reduction: Reduction,
+    /// `#[names]`: the labels along the first axis.
+    pub names: Option<Attribute>,
+}
+
+/// What an observable makes of its values from the start up to an output time. Saved solutions hold these names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Reduction {
+    /// The last of them.
+    None,
+    /// Their integral.
+    Integral,
+    /// The largest.
+    Max,
+    /// The smallest.
+    Min,
+    /// The first time that one was true, or else that output time.
+    First,
+}
+
+/// One `#[event]`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Event {
+    /// The function that changes the state.
+    pub entry: Entry,
+    /// When it runs.
+    pub trigger: Trigger,
+}
+
+/// The argument of `#[event]`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Trigger {
+    /// `at`: a time, or a list of them.
+    At(Attribute),
+    /// `when`: a function that returns a `bool`, or a list of them.
+    When(Entry),
 }
 
 impl Model {

@@ -9,6 +9,8 @@ pub struct Options {
     pub order: usize,
     /// The polynomial degree in its neighbours' parameters.
     pub neighbor_order: usize,
+    /// The first time. If it reads outside code, it is only filled in at start-up.
+    pub t_start: f64,
     /// The final time. If it reads outside code, it is only filled in at start-up.
     pub t_end: f64,
     /// The output times, or none. If they read outside code, they are only filled in at start-up.
@@ -34,6 +36,7 @@ impl Default for Options {
         Self {
             order: 3,
             neighbor_order: 1,
+            t_start: 0.0,
             t_end: 1.0,
             times: Vec::new(),
             intervals: None,

@@ -12,13 +12,13 @@ use super::overrides;
 use super::parameters::Parameter;
 use super::value::{Kind, Place, Value};
 use crate::index::{NodeId, StateId, SubsystemId};
-use crate::network::{Field, Network, Observable, State};
+use crate::network::{Field, Network, Observable, Reduction, State};
 use crate::syntax::{self, Attribute, Entry, Input, Layout, SpanId, StateRole};
 
 /// What the model's functions read.
-struct Arguments {
+pub struct Arguments {
     time: Value,
-    states: Value,
+    pub states: Value,
     parameters: Value,
 }
 
@@ -32,7 +32,7 @@ enum SubsystemName {
 impl Interpreter<'_> {
     pub fn assemble(mut self, inputs: &Inputs<'_>) -> Result<Network, UnrollError> {
         self.take_data(inputs)?;
-        let mut network = Network::default();
+        let mut network = Network { t_start: self.t_start, ..Network::default() };
         let mut parameters = Parameter::steady(Value::Poison);
         if let Some(layout) = &self.model.parameters {
             let fields = self.lay_out(layout);
@@ -48,6 +48,7 @@ impl Interpreter<'_> {
                     scalars[position].at_start.clone()
                 }),
             };
+            fields.iter().for_each(|field| network.parameter_labels.add(field));
             network.parameter_fields = fields;
         } else {
             overrides::parse(inputs.overrides, &[], &[])?;
@@ -101,18 +102,21 @@ impl Interpreter<'_> {
         let states = Self::structure(layout, &fields, |position| {
             Value::Formula(nodes[position], Kind::Float)
         });
-        let mut arguments =
-            Arguments { time: Value::Number(0.0), states, parameters: parameters.at_start };
+        let mut arguments = Arguments {
+            time: Value::Number(self.t_start),
+            states,
+            parameters: parameters.at_start,
+        };
         let starts = self.written_by(model.init.as_ref(), &arguments, layout, &fields)?;
-        arguments.time = Value::Formula(self.graph.time(), Kind::Float);
+        arguments.time = Value::Formula(self.time(), Kind::Float);
         arguments.parameters = parameters.now;
         let rates = self.written_by(model.rhs.as_ref(), &arguments, layout, &fields)?;
+        fields.iter().for_each(|field| network.output_labels.add(field));
         for observable in &model.observables {
-            let outputs = self.observe(observable, &arguments);
-            network.observables.extend(
-                self.recover(self.span_of(&observable.entry), outputs)?.unwrap_or_default(),
-            );
+            let observed = self.observe(observable, &arguments, network);
+            self.recover(self.span_of(&observable.entry), observed)?;
         }
+        self.events(&arguments, &fields, network)?;
         let algebraic = self.per_state(
             layout,
             &fields,
@@ -140,11 +144,13 @@ impl Interpreter<'_> {
         self.model.routine(entry.routine).span
     }
 
-    fn run_entry(
+    /// Runs one of the model's functions. Only an event takes the index of an `element`.
+    pub fn run_entry(
         &mut self,
         entry: &Entry,
         arguments: &Arguments,
         output: &Value,
+        element: usize,
     ) -> Outcome<Value> {
         let inputs = entry.inputs.iter().map(|input| match input {
             Input::Time => arguments.time.clone(),
@@ -152,6 +158,7 @@ impl Interpreter<'_> {
             Input::Parameters => Self::reference(&arguments.parameters),
             Input::Data => Self::reference(&self.data),
             Input::Output => output.clone(),
+            Input::Index => Value::count(element),
         });
         self.run(entry.routine, inputs.collect())
     }
@@ -168,33 +175,53 @@ impl Interpreter<'_> {
         let Some(entry) = entry else {
             return self.flatten(&output, fields).map(Some);
         };
-        let nodes =
-            self.run_entry(entry, arguments, &output).and_then(|_| self.flatten(&output, fields));
+        let nodes = self
+            .run_entry(entry, arguments, &output, 0)
+            .and_then(|_| self.flatten(&output, fields));
         self.recover(self.span_of(entry), nodes)
     }
 
-    /// One output for a number, and one for each element of an array.
+    /// Adds one output for a number, and one for each element of an array.
     fn observe(
         &mut self,
         observable: &syntax::Observable,
         arguments: &Arguments,
-    ) -> Outcome<Vec<Observable>> {
-        let name = self.model.routine(observable.entry.routine).name.clone();
-        let value = self.run_entry(&observable.entry, arguments, &Value::Poison)?;
+        network: &mut Network,
+    ) -> Outcome<()> {
+        let syntax::Observable { ref entry, reduction, names } = *observable;
+        let name = self.model.routine(entry.routine).name.clone();
+        let (lengths, nodes) = match reduction {
+            Reduction::First => self.conditions(entry, arguments)?,
+            Reduction::Max | Reduction::Min => {
+                self.without_switch_warnings(|this| this.numbers(entry, arguments, &name)).0?
+            }
+            Reduction::None | Reduction::Integral => self.numbers(entry, arguments, &name)?,
+        };
+        let mut field = Field::new(name, lengths, 0);
+        self.label(&mut field, names)?;
+        network.output_labels.add(&field);
+        let output =
+            |(position, value)| Observable { name: field.scalar_name(position), value, reduction };
+        network.observables.extend(nodes.into_iter().enumerate().map(output));
+        Ok(())
+    }
+
+    /// What the function of this `name` returns: the lengths of its array, and its formulas.
+    fn numbers(
+        &mut self,
+        entry: &Entry,
+        arguments: &Arguments,
+        name: &str,
+    ) -> Outcome<(Vec<usize>, Vec<NodeId>)> {
+        let value = self.run_entry(entry, arguments, &Value::Poison, 0)?;
         let (mut lengths, mut nodes, mut first) = (Vec::new(), Vec::new(), value.clone());
         while first.is_list() {
             let items = first.view()?;
             lengths.push(items.len());
             first = items.get(0);
         }
-        self.flatten_field(&value, &lengths, &name, &mut nodes)?;
-        let field = Field { name, lengths, range: 0..nodes.len() };
-        let output = |(position, value): (usize, NodeId)| Observable {
-            name: field.scalar_name(position),
-            value,
-            integral: observable.integral,
-        };
-        Ok(nodes.into_iter().enumerate().map(output).collect())
+        self.flatten_field(&value, &lengths, name, &mut nodes)?;
+        Ok((lengths, nodes))
     }
 
     /// What one kind of attribute says about each state.

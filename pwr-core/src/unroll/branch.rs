@@ -38,7 +38,7 @@ impl Interpreter<'_> {
     }
 
     /// Runs one arm and takes it back. An arm that never reaches its end gives `None`.
-    fn arm(
+    pub fn arm(
         &mut self,
         condition: Value,
         body: impl FnOnce(&mut Self) -> Outcome<Value>,

@@ -41,7 +41,7 @@ impl Interpreter<'_> {
         }
         // Factorising takes size³/6 steps.
         self.spend(size.pow(3))?;
-        let square = Field { name: name.clone(), lengths: vec![size; 2], range: 0..size * size };
+        let square = Field::new(name.clone(), vec![size; 2], 0);
         let entries = self.each_scalar(matrix, &square, Self::coefficient)?;
         let is_one_number = entries.iter().all(|&entry| entry == entries[0]);
         for (row, column) in (0..size).flat_map(|row| (0..=row).map(move |column| (row, column))) {

@@ -27,9 +27,16 @@ pub enum UnrollError {
         /// What is wrong with it.
         reason: String,
     },
-    /// The final time is not a positive number.
-    #[error("the final time must be positive and finite, but it is {0}")]
-    FinalTime(f64),
+    /// The final time is not a number after the first.
+    #[error(
+        "the run starts at {t_start}, so its end must be finite and later, but `t_end` is {t_end}"
+    )]
+    FinalTime {
+        /// The first time.
+        t_start: f64,
+        /// The final one.
+        t_end: f64,
+    },
     /// The system refused a thread.
     #[error("cannot start a thread to unroll the model: {0}")]
     Thread(io::ErrorKind),
@@ -55,6 +62,17 @@ impl fmt::Display for Mistake {
 fn lines(items: &[impl ToString]) -> String {
     let lines: Vec<String> = items.iter().map(ToString::to_string).collect();
     lines.join("\n")
+}
+
+/// What is said wherever a model asks for the past of a state.
+pub const DELAYED: &str = "a delayed state is not supported, since pwr solves no delay differential equations; \
+    approximate the delay τ by a chain of n states, each with the rate n (previous − own) / τ";
+
+/// Whether code that cannot be used has a word by which other tools speak of a delay.
+pub fn is_about_delay(code: &str) -> bool {
+    let is_known =
+        |word: &str| ["delay", "delayed", "lag", "lagged", "history", "past"].contains(&word);
+    code.to_lowercase().split(|letter: char| !letter.is_alphabetic()).any(is_known)
 }
 
 /// "did you mean `sin`?", if one of `names` is close to `typed`.

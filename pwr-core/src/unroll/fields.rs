@@ -20,7 +20,9 @@ impl Interpreter<'_> {
                     .fold(1, |cells: usize, &length| cells.saturating_mul(length.max(1)));
                 Self::check_length(start.saturating_add(cells))?;
                 self.spend(size)?;
-                Ok(Field { name: declared.name.clone(), lengths, range: start..start + size })
+                let mut field = Field::new(declared.name.clone(), lengths, start);
+                self.label(&mut field, declared.names)?;
+                Ok(field)
             });
             match self.recover(declared.span, sized)? {
                 Some(field) => {
@@ -57,7 +59,7 @@ impl Interpreter<'_> {
         lengths.collect()
     }
 
-    fn attribute(&mut self, attribute: Attribute, indices: &[usize]) -> Outcome<Value> {
+    pub fn attribute(&mut self, attribute: Attribute, indices: &[usize]) -> Outcome<Value> {
         let indices = indices.iter().map(|&index| Value::count(index));
         let data = attribute.takes_data.then(|| Self::reference(&self.data));
         self.run(attribute.routine, indices.chain(data).collect())

@@ -29,6 +29,7 @@ pub struct Interpreter<'a> {
     pub model: &'a Model,
     /// Absent at build time.
     pub shims: Option<&'a [Shim]>,
+    pub t_start: f64,
     pub t_end: f64,
     pub graph: Graph,
     /// The variables of the running routine.
@@ -56,10 +57,11 @@ pub struct Interpreter<'a> {
 }
 
 impl<'a> Interpreter<'a> {
-    pub fn new(model: &'a Model, shims: Option<&'a [Shim]>, t_end: f64) -> Self {
+    pub fn new(model: &'a Model, shims: Option<&'a [Shim]>, [t_start, t_end]: [f64; 2]) -> Self {
         Self {
             model,
             shims,
+            t_start,
             t_end,
             graph: Graph::default(),
             frame: Cells::new(Shape::Array, Vec::new()),
@@ -81,6 +83,21 @@ impl<'a> Interpreter<'a> {
             steps: 0,
             depth: 0,
         }
+    }
+
+    /// The model's own time. That of the graph counts from the start.
+    pub fn time(&mut self) -> NodeId {
+        let elapsed = self.graph.time();
+        self.own_time(elapsed)
+    }
+
+    /// The model's own time, when so much has `elapsed`.
+    pub fn own_time(&mut self, elapsed: NodeId) -> NodeId {
+        if self.t_start == 0.0 {
+            return elapsed;
+        }
+        let start = self.graph.constant(self.t_start);
+        self.graph.add(elapsed, start)
     }
 
     /// Counts work against the limits.
@@ -200,6 +217,17 @@ impl<'a> Interpreter<'a> {
         self.switch_warnings.truncate(counts.1);
         self.warned_lines = lines;
         value
+    }
+
+    /// Does `work` whose switches are not those of the rates. Also returns the warnings of them.
+    pub fn without_switch_warnings<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> (T, Vec<String>) {
+        let (count, lines) = (self.switch_warnings.len(), std::mem::take(&mut self.jump_lines));
+        let result = work(self);
+        self.jump_lines = lines;
+        (result, self.switch_warnings.split_off(count))
     }
 
     /// The result of a whole run. Mistakes take precedence over a deferral.

@@ -15,11 +15,13 @@ mod control;
 mod correlation;
 mod data;
 mod error;
+mod events;
 mod expression;
 mod fields;
 mod integer;
 mod interpreter;
 mod journal;
+mod labels;
 mod load;
 mod methods;
 mod outside;
@@ -40,7 +42,7 @@ use std::{panic, thread};
 use crate::network::Network;
 use crate::syntax::{Model, RoutineId};
 pub use data::{Data, Load};
-pub use error::{Mistake, UnrollError, suggestion};
+pub use error::{DELAYED, Mistake, UnrollError, is_about_delay, suggestion};
 use interpreter::Interpreter;
 pub use methods::method_names;
 pub use overrides::distributions;
@@ -56,8 +58,8 @@ pub struct Inputs<'a> {
     pub data: Option<&'a Data>,
     /// Other values for parameters, such as `k=0.2` or `load[3]=Normal(1, 0.3)`. Later ones win.
     pub overrides: &'a [String],
-    /// The final time, if it is not the model's own.
-    pub t_end: Option<f64>,
+    /// The first and the final time, if they are not the model's own.
+    pub span: Option<[f64; 2]>,
     /// The model's outside code, by `OutsideId`. It is absent at build time, and only then.
     pub outside: Option<&'a [Shim]>,
 }
@@ -68,11 +70,11 @@ pub struct Inputs<'a> {
 ///
 /// Gives every mistake found in the model or its inputs, or [`UnrollError::Deferred`].
 pub fn unroll(model: &Model, inputs: &Inputs<'_>) -> Result<Network, UnrollError> {
-    let t_end = inputs.t_end.unwrap_or(model.options.t_end);
-    if !(t_end.is_finite() && t_end > 0.0) {
-        return Err(UnrollError::FinalTime(t_end));
+    let [t_start, t_end] = inputs.span.unwrap_or([model.options.t_start, model.options.t_end]);
+    if !((t_end - t_start).is_finite() && t_end > t_start) {
+        return Err(UnrollError::FinalTime { t_start, t_end });
     }
-    on_large_stack(|| Interpreter::new(model, inputs.outside, t_end).assemble(inputs))
+    on_large_stack(|| Interpreter::new(model, inputs.outside, [t_start, t_end]).assemble(inputs))
 }
 
 /// Evaluates a routine without parameters at build time, such as an argument of the macro.
@@ -82,7 +84,8 @@ pub fn unroll(model: &Model, inputs: &Inputs<'_>) -> Result<Network, UnrollError
 /// Gives the mistakes in it, or [`UnrollError::Deferred`] if it reads outside code.
 pub fn evaluate_constant(model: &Model, routine: RoutineId) -> Result<Data, UnrollError> {
     on_large_stack(|| {
-        let mut interpreter = Interpreter::new(model, None, model.options.t_end);
+        let mut interpreter =
+            Interpreter::new(model, None, [model.options.t_start, model.options.t_end]);
         let value = interpreter.constant(routine);
         let data = value.and_then(|value| interpreter.export(&value));
         let data = interpreter.blame(model.routine(routine).span, data);

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::data::Data;
-use super::error::{Outcome, Stop, mistake};
+use super::error::{DELAYED, Outcome, Stop, is_about_delay, mistake};
 use super::integer::Integer;
 use super::interpreter::Interpreter;
 use super::shim::{Call, Known, Request, Shim, Source};
@@ -82,6 +82,9 @@ impl Interpreter<'_> {
     }
 
     fn identity(&mut self, function: &str, value: &Value) -> Outcome<Identity> {
+        if self.is_uncertain(value) && is_about_delay(function) {
+            return mistake(format!("`{function}` is not in the model's module, and {DELAYED}"));
+        }
         if self.is_uncertain(value) {
             return mistake(format!(
                 "`{function}` is outside the model's module, so it cannot take a state or an \

@@ -62,16 +62,12 @@ fn apply(
     overrides: &mut Overrides,
 ) -> Result<(), String> {
     let (target, value) =
-        text.split_once('=').ok_or("write `name=value`, as in `k=0.2` or `k=Normal(1, 0.3)`")?;
+        split(text).ok_or("write `name=value`, as in `k=0.2` or `k=Normal(1, 0.3)`")?;
     let mut target = Reader(target);
     let position = find(target.word(), fields)?;
     let mut part = fields[position].clone();
     while target.eat('[') {
-        let word = target.word();
-        part = part.element(
-            word.parse()
-                .map_err(|_| format!("the index must be a whole number, but it is `{word}`"))?,
-        )?;
+        part = part.element(target.index(part.labels.as_deref().unwrap_or_default())?)?;
         target.expect(']')?;
     }
     target.finish()?;
@@ -80,6 +76,15 @@ fn apply(
         .setting(0, sources.get(position).is_some_and(|source| source.role.process.is_some()))?;
     value.finish()?;
     assign(&setting, part.range.start, &part.lengths, overrides)
+}
+
+/// At the first `=` outside brackets, since a label may hold one.
+fn split(text: &str) -> Option<(&str, &str)> {
+    let is_outside = |&(position, _): &(usize, &str)| {
+        text[..position].matches('[').count() <= text[..position].matches(']').count()
+    };
+    let outside = text.match_indices('=').find(is_outside);
+    outside.map(|(position, _)| (&text[..position], &text[position + 1..])).or(text.split_once('='))
 }
 
 fn find(name: &str, fields: &[Field]) -> Result<usize, String> {
@@ -129,6 +134,31 @@ impl<'a> Reader<'a> {
         let (word, rest) = text.split_at(end.unwrap_or(text.len()));
         self.0 = rest;
         word
+    }
+
+    /// A whole number, or one of `labels`.
+    fn index(&mut self, labels: &[String]) -> Result<usize, String> {
+        let text = self.0.trim_start();
+        let rest = |label: &String| {
+            text.strip_prefix(label).filter(|rest| rest.trim_start().starts_with(']'))
+        };
+        if let Some((index, rest)) =
+            labels.iter().enumerate().find_map(|(index, label)| Some((index, rest(label)?)))
+        {
+            self.0 = rest;
+            return Ok(index);
+        }
+        let word = self.word();
+        word.parse().map_err(|_| match suggestion(word, labels.iter().map(String::as_str)) {
+            _ if labels.is_empty() => {
+                format!("the index must be a whole number, but it is `{word}`")
+            }
+            Some(hint) => format!("no element is named `{word}`; {hint}"),
+            None => format!(
+                "no element is named `{word}`; use a name such as `{}`, or an index",
+                labels[0]
+            ),
+        })
     }
 
     fn eat(&mut self, sign: char) -> bool {

@@ -181,7 +181,7 @@ impl Interpreter<'_> {
         let other_time = *processes
             .other_time
             .get_or_insert_with(|| self.graph.call(Function::new("s", smallvec![time], None)));
-        let times = [time, other_time].map(|time| Value::Formula(time, Kind::Float));
+        let times = [time, other_time].map(|time| Value::Formula(self.own_time(time), Kind::Float));
         let value = self.call(function, times.into())?;
         let formula = self.node(&value)?;
         let is_zero = self.graph.as_constant(formula) == Some(0.0);
@@ -225,10 +225,10 @@ impl Interpreter<'_> {
             }
         };
         let times = [self.graph.time(), self.graph.constant(0.0)];
-        let t_end = self.t_end;
+        let length = self.t_end - self.t_start;
         let calls = |(number, mode): (usize, Option<Mode>)| {
             let body = mode.map(|mode| -> Body {
-                Arc::new(move |time: &[f64]| mode((time[0] / t_end).clamp(0.0, 1.0)))
+                Arc::new(move |time: &[f64]| mode((time[0] / length).clamp(0.0, 1.0)))
             });
             times.map(|time| {
                 self.graph.call(Function::new(
@@ -249,11 +249,13 @@ impl Interpreter<'_> {
         truncation: Truncation,
         other_time: Option<NodeId>,
     ) -> Result<Expansion, ProcessError> {
-        let t_end = self.t_end;
+        let length = self.t_end - self.t_start;
         match covariance {
-            Covariance::Exponential(time) => Expansion::exponential(time.get() / t_end, truncation),
+            Covariance::Exponential(time) => {
+                Expansion::exponential(time.get() / length, truncation)
+            }
             Covariance::SquaredExponential(time) => {
-                Expansion::squared_exponential(time.get() / t_end, truncation)
+                Expansion::squared_exponential(time.get() / length, truncation)
             }
             Covariance::Written(formula) => {
                 let (tape, mut work) =
@@ -261,7 +263,7 @@ impl Interpreter<'_> {
                 let covariance = |time: f64, other: f64| {
                     tape.evaluate(Point { time, states: &[], variables: &[other] }, &mut work).sum()
                 };
-                Expansion::general(covariance, t_end, truncation)
+                Expansion::general(covariance, length, truncation)
             }
         }
     }

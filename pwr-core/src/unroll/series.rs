@@ -36,7 +36,7 @@ impl Interpreter<'_> {
         let times = self.known_numbers(&times, "the times of a series")?;
         check(&times, values.len())?;
         let last = times[times.len() - 1];
-        if kind == Interpolation::Linear && operand == self.graph.time() && last < self.t_end {
+        if kind == Interpolation::Linear && operand == self.time() && last < self.t_end {
             self.warn(format!(
                 "this series ends at the time {last}, so its last value is held until {}; check \
                  that it is in the model's unit of time",

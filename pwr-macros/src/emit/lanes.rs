@@ -21,9 +21,10 @@ const MAX_NODES: usize = 50_000;
 pub fn emit(network: Option<&Network>) -> TokenStream {
     let mut emitter = Emitter { room: MAX_SIZE, functions: Vec::new(), entries: Vec::new() };
     if let Some(network) = network.filter(|network| network.graph.len() <= MAX_NODES) {
-        let equations = Equations::new(network);
+        // Labels may be any text, and indices make distinct names.
+        let (equations, indexed) = (Equations::new(network), network.output_labels.indexed());
         let state = |row: usize| match row < network.states.len() {
-            true => name_of(&network.state_name(StateId::new(row))),
+            true => name_of(&indexed(&network.state_name(StateId::new(row)))),
             false => None,
         };
         emitter.add("rates", "the rates", &equations.rates.routine.blocks, &state);

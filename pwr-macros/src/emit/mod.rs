@@ -110,13 +110,9 @@ fn definition(parsed: &Parsed, files: &Files) -> TokenStream {
     let is_folder = matches!(files.data_source, Some(Source::Folder(..)));
     let package = optional(is_folder.then(|| quote!(::core::env!("CARGO_MANIFEST_DIR"))));
     let plan = optional(files.plan_file.as_ref().map(included));
-    let t_end = optional(
-        parsed
-            .arguments
-            .t_end
-            .as_ref()
-            .map(|value| late_argument(value, |value| quote!((#value) as f64))),
-    );
+    let [t_start, t_end] = [&parsed.arguments.t_start, &parsed.arguments.t_end].map(|time| {
+        optional(time.as_ref().map(|value| late_argument(value, |value| quote!((#value) as f64))))
+    });
     let times = optional(parsed.arguments.times.as_ref().map(|value| {
         late_argument(value, |value| match value {
             Expr::Array(syn::ExprArray { elems, .. }) => {
@@ -133,6 +129,7 @@ fn definition(parsed: &Parsed, files: &Files) -> TokenStream {
             data: #data,
             package: #package,
             plan: #plan,
+            t_start: #t_start,
             t_end: #t_end,
             times: #times,
             outside: &[#(#shims),*],

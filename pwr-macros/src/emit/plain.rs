@@ -1,7 +1,7 @@
 //! Calling the user's own functions, which is the independent check on everything that is compiled.
 
 use proc_macro2::TokenStream;
-use pwr_core::syntax::{Entry, Input, Layout, Model, RecordId};
+use pwr_core::syntax::{Entry, Input, Layout, Model, RecordId, Trigger};
 use quote::quote;
 
 use super::name;
@@ -23,6 +23,25 @@ pub fn equations(model: &Model) -> TokenStream {
     let [init, rhs] =
         [&model.init, &model.rhs].map(|entry| entry.as_ref().map(|entry| call(model, entry)));
     let observables = model.observables.iter().map(|observable| call(model, &observable.entry));
+    let conditions = model.events.iter().filter_map(|event| match &event.trigger {
+        Trigger::When(condition) => Some(call(model, condition)),
+        Trigger::At(_) => None,
+    });
+    let (positions, events) =
+        (0..model.events.len(), model.events.iter().map(|event| call(model, &event.entry)));
+    let events = (!model.events.is_empty()).then(|| quote! {
+        #[inline]
+        fn conditions(__inputs: &__runtime::Inputs<Self>, __visit: &mut impl ::core::ops::FnMut(f64)) {
+            #(__runtime::Scalars::visit(&#conditions, __visit);)*
+        }
+
+        fn event(__inputs: &__runtime::Inputs<Self>, __event: usize, __index: usize, __output: &mut Self::State) {
+            match __event {
+                #(#positions => #events,)*
+                _ => {}
+            }
+        }
+    });
     quote! {
         #flat_state
         #flat_parameters
@@ -48,6 +67,8 @@ pub fn equations(model: &Model) -> TokenStream {
             fn observe(__inputs: &__runtime::Inputs<Self>, __visit: &mut impl ::core::ops::FnMut(f64)) {
                 #(__runtime::Scalars::visit(&#observables, __visit);)*
             }
+
+            #events
         }
     }
 }
@@ -60,6 +81,7 @@ fn call(model: &Model, entry: &Entry) -> TokenStream {
         Input::Parameters => quote!(&__inputs.parameters),
         Input::Data => quote!(&__inputs.data),
         Input::Output => quote!(__output),
+        Input::Index => quote!(__index),
     });
     quote!(super::#function(#(#arguments),*))
 }

@@ -1,6 +1,7 @@
 //! The arguments of the macro.
 
 use proc_macro2::TokenStream;
+use pwr_core::syntax::Options;
 use pwr_core::unroll::{Data, Load, UnrollError, evaluate_constant, suggestion};
 use quote::ToTokens;
 use syn::parse::Parser as _;
@@ -9,9 +10,10 @@ use syn::{Expr, LitStr, MetaNameValue, Token};
 
 use super::Parser;
 
-const NAMES: [&str; 11] = [
+const NAMES: [&str; 12] = [
     "order",
     "neighbor_order",
+    "t_start",
     "t_end",
     "times",
     "intervals",
@@ -28,6 +30,8 @@ const NAMES: [&str; 11] = [
 pub struct Arguments {
     pub data: Option<LitStr>,
     pub plan: Option<LitStr>,
+    /// `t_start`, if it reads outside code and is left to rustc.
+    pub t_start: Option<Expr>,
     /// `t_end`, if it reads outside code and is left to rustc.
     pub t_end: Option<Expr>,
     /// `times`, if it reads outside code and is left to rustc.
@@ -80,6 +84,7 @@ impl Parser<'_> {
                 self.report.add(path, format!("`{name}` is given twice"));
             } else if let Err(Deferred) = self.argument(&name, value, &mut arguments) {
                 match name.as_str() {
+                    "t_start" => arguments.t_start = Some(value.clone()),
                     "t_end" => arguments.t_end = Some(value.clone()),
                     "times" => arguments.times = Some(value.clone()),
                     _ => self.report.add(value, format!("`{name}` is needed at build time; use a literal or a `const` of this module")),
@@ -93,7 +98,34 @@ impl Parser<'_> {
         if let Some(times) = list.iter().find(|argument| argument.path.is_ident("times")) {
             self.reconcile_times(times, &seen, arguments.t_end.is_none());
         }
+        self.check_span(&list, &arguments);
         arguments
+    }
+
+    /// The run has to end after its start, and no output time may lie before that.
+    fn check_span(&mut self, list: &Punctuated<MetaNameValue, Token![,]>, late: &Arguments) {
+        let given =
+            |name: &str| list.iter().find(|own| own.path.is_ident(name)).map(|own| &own.value);
+        let Options { t_start, t_end, ref times, .. } = self.model.options;
+        let knows_end = late.t_end.is_none() && (late.times.is_none() || given("t_end").is_some());
+        let fault = match (given("t_end").or(given("times")), times.first()) {
+            _ if late.t_start.is_some() => None,
+            (_, Some(&first)) if first < t_start => given("times").map(|times| {
+                (times, format!("the time {first} is before the start at {t_start}; drop it, or set `t_start`"))
+            }),
+            _ if t_end > t_start || !knows_end => None,
+            (Some(end), _) => Some((end, format!("expected a time after the start at {t_start}"))),
+            (None, _) => given("t_start").map(|start| (start, "a run that starts here needs a later `t_end`; add one".to_owned())),
+        };
+        if let Some((tokens, message)) = fault {
+            self.report.add(tokens, message);
+        }
+        // The build unrolls the model all the same, so an end that is late or has been reported gets a stand-in.
+        if t_end <= t_start && late.t_start.is_some() {
+            self.model.options.t_start = t_end - t_end.abs().max(1.0);
+        } else if t_end <= t_start {
+            self.model.options.t_end = t_start + t_start.abs().max(1.0);
+        }
     }
 
     fn argument(
@@ -116,7 +148,12 @@ impl Parser<'_> {
                     *count > Some(0)
                 })?
             }
-            "t_end" => self.set(&mut options.t_end, value, "a positive number", is_positive)?,
+            "t_start" => {
+                self.set(&mut options.t_start, value, "a finite number", |time| time.is_finite())?
+            }
+            "t_end" => {
+                self.set(&mut options.t_end, value, "a finite number", |time| time.is_finite())?
+            }
             "check_tolerance" => {
                 self.set(&mut options.check_tolerance, value, "a positive number", is_positive)?
             }
@@ -124,11 +161,11 @@ impl Parser<'_> {
             "times" => self.set(
                 &mut options.times,
                 value,
-                "an array of increasing times, none negative",
+                "an array of increasing, finite times",
                 |times: &Vec<f64>| {
                     times.is_sorted_by(|earlier, later| earlier < later)
-                        && times.first() >= Some(&0.0)
-                        && times.last().is_some_and(is_positive)
+                        && !times.is_empty()
+                        && times.iter().all(|time| time.is_finite())
                 },
             )?,
             "crate" if path_in(value).is_some() => {}

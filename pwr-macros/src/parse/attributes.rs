@@ -2,7 +2,7 @@
 
 use proc_macro2::Ident;
 use pwr_core::syntax::{Attribute, ParameterRole, ProcessOptions, StateRole};
-use pwr_core::unroll::suggestion;
+use pwr_core::unroll::{DELAYED, is_about_delay, suggestion};
 use quote::ToTokens;
 use syn::punctuated::Punctuated;
 use syn::{Expr, Meta, Pat, Token, parse_quote};
@@ -11,7 +11,7 @@ use super::Parser;
 use super::names::{Vocabulary, text};
 
 /// Each attribute of a field, with where it belongs and an example.
-const ATTRIBUTES: [(&str, &str, &str); 7] = [
+const ATTRIBUTES: [(&str, &str, &str); 8] = [
     ("uncertain", "`Params`", "#[uncertain(Normal(1.0, 0.2))]"),
     ("fixed", "`Params`", "#[fixed(0.1)]"),
     ("process", "`Params`", "#[process(Exponential(0.1, 3600.0), modes = 2)]"),
@@ -23,6 +23,11 @@ const ATTRIBUTES: [(&str, &str, &str); 7] = [
     ("subsystem", "`State`", "#[subsystem(|i| i / 2)]"),
     ("algebraic", "`State`", "#[algebraic]"),
     ("len", "a `Vec` in `State` or `Params`", "#[len(|d| d.nodes.len())]"),
+    (
+        "names",
+        "`State` or `Params` that is an array, or on an observable that returns one",
+        "#[names([\"NO\", \"NO2\"])]",
+    ),
 ];
 
 /// Rust's own attributes, which are no misspellings of ours.
@@ -38,12 +43,20 @@ fn usage(name: &str) -> (&'static str, &'static str) {
 
 impl Parser<'_> {
     /// Takes the model's attributes off a field. A misspelt one is reported and understood.
-    pub(super) fn strip(&mut self, field: &mut syn::Field) -> Unused {
+    ///
+    /// Outside `State` and `Params`, other macros may have attributes that look like `names` or a delay.
+    pub(super) fn strip(&mut self, field: &mut syn::Field, is_layout: bool) -> Unused {
         let mut found = Vec::new();
         field.attrs.retain(|attribute| {
             let name = attribute.path().to_token_stream().to_string();
+            if is_layout && is_about_delay(&name) {
+                self.report.add(attribute, DELAYED);
+                return false;
+            }
             let close = |known: &&str| {
-                !BUILT_IN.contains(&name.as_str()) && suggestion(&name, [*known]).is_some()
+                (is_layout || *known != "names")
+                    && !BUILT_IN.contains(&name.as_str())
+                    && suggestion(&name, [*known]).is_some()
             };
             let Some(known) = ATTRIBUTES.iter().map(|known| known.0).find(close) else {
                 return true;
@@ -97,6 +110,11 @@ impl Parser<'_> {
             subsystem: self.attribute("subsystem", unused, rank),
             algebraic: self.attribute("algebraic", unused, rank),
         }
+    }
+
+    /// Reads `#[names]`, which only belongs on an array.
+    pub(super) fn names(&mut self, unused: &mut Unused, is_array: bool) -> Option<Attribute> {
+        is_array.then(|| self.attribute("names", unused, 1))?
     }
 
     fn process(&mut self, source: &syn::Attribute, rank: usize) -> ParameterRole {
@@ -168,7 +186,7 @@ impl Parser<'_> {
             value => (Vec::new(), value),
         };
         // A scalar's closure may take an index all the same, which is then 0.
-        let most = if name == "len" { 0 } else { rank.max(1) };
+        let most = if matches!(name, "len" | "at") { 0 } else { rank.max(1) };
         let takes_data = inputs.last().is_some_and(|last| {
             inputs.len() > most || names_data(last) || (rank == 0 && self.model.data.is_some())
         });

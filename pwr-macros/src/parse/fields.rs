@@ -23,8 +23,9 @@ impl Parser<'_> {
         let (mut has_state, mut complete) = (false, true);
         for item in items {
             let Item::Struct(item) = item else { continue };
+            let is_layout = matches!(text(&item.ident).as_str(), "State" | "Params");
             let mut unused: Vec<Unused> =
-                item.fields.iter_mut().map(|field| self.strip(field)).collect();
+                item.fields.iter_mut().map(|field| self.strip(field, is_layout)).collect();
             match text(&item.ident).as_str() {
                 "Data" => self.check_data(item),
                 "Params" => {
@@ -121,8 +122,9 @@ impl Parser<'_> {
                 self.report.add(name, format!("`{name}` is a `Vec`, so it needs a length: add `#[len(|d| d.nodes.len())]`"));
             }
             let length = is_vector.then(|| self.attribute("len", unused, 0)).flatten();
+            let names = self.names(unused, !axes.is_empty());
             let role = role(self, name, unused, axes.len());
-            Some(Field { name: member.name, span: self.report.span(name), axes, length, role })
+            Some(Field { name: member.name, span: self.report.span(name), axes, length, names, role })
         });
         // Every field is read, and so checked, before the first malformed one ends the layout.
         let fields: Vec<_> = fields.collect();

@@ -8,6 +8,7 @@ mod attributes;
 mod control;
 mod correlation;
 mod entries;
+mod events;
 mod expression;
 mod fields;
 mod items;

@@ -4,13 +4,14 @@ use std::path::PathBuf;
 
 use pwr_core::data::DataError;
 use pwr_core::graph::Graph;
-use pwr_core::index::NodeId;
+use pwr_core::index::{EventId, NodeId, StateId};
 use pwr_core::limits::TooLarge;
 use pwr_core::network::Network;
 use pwr_core::unroll::UnrollError;
 
 use crate::model::ModelError;
-use crate::numerics::integrate::{Failure, Fault};
+use crate::numerics::integrate::Fault;
+use crate::numerics::lanes::Stalled;
 
 /// The subsystem of a failure at a point.
 pub(crate) const WHOLE_MODEL: &str = "whole model";
@@ -81,6 +82,23 @@ pub enum Error {
         /// The file and the line of the switch.
         location: String,
         /// A time at which it slides.
+        time: f64,
+    },
+
+    /// An event happens infinitely often in a finite time.
+    #[error(
+        "{location}: the event `{event}` happens infinitely often by t = {}: its intervals shrink to nothing, or it sets \
+         itself off. End the run before that, let the motion come to rest once it is slow (a mode that the rates read), \
+         or put a dead band between events that undo each other",
+        Graph::display_number(*time)
+    )]
+    #[non_exhaustive]
+    EndlessEvent {
+        /// The name of its function, with the element's index if it takes one.
+        event: String,
+        /// Its file and line.
+        location: String,
+        /// About when, at the first point that was seen to do so.
         time: f64,
     },
 
@@ -198,9 +216,38 @@ impl Error {
         ))
     }
 
-    pub(crate) fn sliding(network: &Network, jump: NodeId, time: f64) -> Self {
+    fn sliding(network: &Network, jump: NodeId, time: f64) -> Self {
         let line = network.jump_lines.get(&jump).map_or(String::new(), |line| format!(":{line}"));
-        Self::Sliding { location: format!("{}{line}", network.file), time }
+        Self::Sliding { location: format!("{}{line}", network.file), time: network.t_start + time }
+    }
+
+    pub(crate) fn endless(network: &Network, event: EventId, time: f64) -> Self {
+        let event = network.events.get(event);
+        let location = format!("{}:{}", network.file, event.line);
+        Self::EndlessEvent { event: event.name.clone(), location, time: network.t_start + time }
+    }
+
+    /// For an event that leaves a state infinite or NaN.
+    pub(crate) fn spoiled(network: &Network, event: EventId, state: StateId, time: f64) -> Self {
+        let (event, time) =
+            (network.events.get(event), Graph::display_number(network.t_start + time));
+        Self::Model(format!(
+            "{}:{}: at t = {time} the event `{}` sets `{}` to a value that is not finite; look for a division by zero, or \
+             the root or logarithm of a negative number",
+            network.file,
+            event.line,
+            event.name,
+            network.state_name(state)
+        ))
+    }
+
+    /// The fault of the model that the lanes have found, if that is why they stalled.
+    pub(crate) fn of_stall(network: &Network, stalled: Stalled) -> Option<Self> {
+        match stalled {
+            Stalled::Sliding(jump, time) => Some(Self::sliding(network, jump, time)),
+            Stalled::Endless(event, time) => Some(Self::endless(network, event, time)),
+            Stalled::Failed | Stalled::OverBudget | Stalled::Stopped => None,
+        }
     }
 
     pub(crate) fn too_large(error: TooLarge) -> Self {
@@ -211,9 +258,8 @@ impl Error {
         |source| Self::File { path: path.into(), source }
     }
 
-    pub(crate) fn failed(failure: Failure, subsystem: &str, state: String) -> Self {
-        let place = Place::new(subsystem, state, failure.time);
-        match failure.fault {
+    pub(crate) fn failed(fault: Fault, place: Place) -> Self {
+        match fault {
             Fault::NonFinite => Self::NonFinite(place),
             Fault::StepCollapse => Self::StepCollapse(place),
             Fault::NoRoot => Self::NoRoot(place),

@@ -107,6 +107,7 @@ pub(crate) struct Settings {
     pub max_unknowns: Option<usize>,
     pub max_seconds: Option<f64>,
     pub max_sweeps: Option<usize>,
+    pub t_start: Option<f64>,
     pub t_end: Option<f64>,
     pub times: Option<Vec<f64>>,
     pub rtol: Option<f64>,
@@ -120,6 +121,8 @@ pub(crate) struct Settings {
     pub threads: Option<usize>,
     pub skip_check: bool,
     pub only: Vec<String>,
+    /// Such as `x>3`.
+    pub limits: Vec<String>,
     pub skip_generated: bool,
     pub listener: Option<Listener>,
     /// Once this is set, the run ends with the best result that it has.
@@ -131,15 +134,13 @@ impl Settings {
     pub fn validate(&self) -> Result<(), Error> {
         let require =
             |holds: bool, message: &str| if holds { Ok(()) } else { Err(Error::setting(message)) };
-        let is_time = |time: &f64| time.is_finite() && *time >= 0.0;
-        require(
-            self.t_end.is_none_or(|end| is_time(&end) && end > 0.0),
-            "the end time must be a finite number above zero",
-        )?;
+        let is_time = |time: &f64| time.is_finite();
+        require(self.t_start.iter().all(is_time), "the start time must be a finite number")?;
+        require(self.t_end.iter().all(is_time), "the end time must be a finite number")?;
         if let Some(times) = &self.times {
             require(
                 !times.is_empty() && times.iter().all(is_time),
-                "give one output time or more, each finite and zero or more",
+                "give one output time or more, each finite",
             )?;
             let within = |end: f64| times.iter().all(|&time| time <= end);
             require(
@@ -163,7 +164,7 @@ impl Settings {
             self.max_step.is_none_or(|step| step > 0.0),
             "the longest step must be above zero",
         )?;
-        require(self.stops.iter().all(is_time), "each stop must be a finite time, zero or more")?;
+        require(self.stops.iter().all(is_time), "each stop must be a finite time")?;
         require(self.subsystems != Some(0), "the number of subsystems must be 1 or more")?;
         require(
             self.subsystems.is_none() || self.partitioning != Some(Partitioning::Declared),

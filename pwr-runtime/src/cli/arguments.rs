@@ -97,11 +97,14 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "N", help_heading = "Bases")]
     quadrature_level: Option<usize>,
 
+    /// The start of the run [default: the model's, or 0]
+    #[arg(long, value_name = "T", help_heading = "Time")]
+    t_start: Option<f64>,
     /// The end of the run
     #[arg(long, value_name = "T", help_heading = "Time")]
     t_end: Option<f64>,
     /// The output times
-    #[arg(long, value_name = "A,B,C", value_delimiter = ',', value_parser = trimmed_number, help_heading = "Time")]
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',', value_parser = trimmed_number, allow_hyphen_values = true, help_heading = "Time")]
     times: Option<Vec<f64>>,
     /// The local error, relative to each state's spread [default: as the tolerance needs, or else 1e-6 or less]
     #[arg(long, value_name = "E", help_heading = "Time")]
@@ -113,7 +116,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "T", help_heading = "Time")]
     max_step: Option<f64>,
     /// End a step at these times, where such an input begins, ends or peaks
-    #[arg(long, value_name = "A,B,C", value_delimiter = ',', value_parser = trimmed_number, help_heading = "Time")]
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',', value_parser = trimmed_number, allow_hyphen_values = true, help_heading = "Time")]
     stops: Vec<f64>,
 
     /// Change a parameter, as in 'w1=Normal(1, 0.3)' or 'load[3]=0.5'; may be repeated
@@ -208,7 +211,9 @@ impl Arguments {
         (settings.order, settings.neighbor_order, settings.reach) =
             (self.order, self.neighbor_order, self.reach);
         (settings.max_step, settings.stops) = (self.max_step, self.stops.clone());
-        (settings.t_end, settings.times) = (self.t_end, self.times.clone());
+        (settings.t_start, settings.t_end, settings.times) =
+            (self.t_start, self.t_end, self.times.clone());
+        settings.limits = self.limit.iter().map(Limit::to_string).collect();
         (settings.rtol, settings.atol, settings.quadrature_level) =
             (self.rtol, self.atol, self.quadrature_level);
         (settings.overrides, settings.data, settings.only) =

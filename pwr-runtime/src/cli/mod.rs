@@ -15,9 +15,8 @@ use rayon::ThreadPoolBuilder;
 use crate::base::error::Error;
 use crate::base::files::{Destination, unless_gone};
 use crate::model::Model;
-use crate::model::problem::Problem;
 use crate::model::selection::nearest;
-use crate::results::report::{Limit, Report};
+use crate::results::report::Report;
 use crate::results::solution::Solution;
 use crate::study::Study;
 use arguments::{Action, Arguments};
@@ -138,10 +137,9 @@ fn act(arguments: &Arguments, model: Model) -> Result<u8, Error> {
     };
     match arguments.action {
         Action::Solve => {
-            let accept = |problem: &Problem| check_limits(problem, &arguments.limit);
             let solution = match &arguments.load {
                 Some(path) => Solution::load(path)?,
-                None => with_progress(study, |study| study.solve_if(accept))?,
+                None => with_progress(study, |study| study.solve())?,
             };
             let report = || report(&solution, arguments);
             let pool = ThreadPoolBuilder::new().num_threads(arguments.threads.unwrap_or(0)).build();
@@ -165,17 +163,6 @@ fn act(arguments: &Arguments, model: Model) -> Result<u8, Error> {
             print(with_progress(study, |study| study.explain())?.trim_end())?;
             Ok(DONE)
         }
-    }
-}
-
-/// A mistyped name should not cost a whole solve.
-fn check_limits(problem: &Problem, limits: &[Limit]) -> Result<(), Error> {
-    let selection = &problem.selection;
-    let names =
-        || selection.outputs.iter().map(|&output| selection.name(problem.network(), output));
-    match limits.iter().find(|limit| !names().any(|name| name == limit.output)) {
-        Some(limit) => Err(limit.misses(names().collect::<Vec<_>>().iter().map(String::as_str))),
-        None => Ok(()),
     }
 }
 

@@ -43,6 +43,12 @@ pub trait Equations: Sized + 'static {
 
     /// Calls every observable, and hands over the scalars of each.
     fn observe(inputs: &Inputs<Self>, visit: &mut impl FnMut(f64));
+
+    /// The same for the condition of every event.
+    fn conditions(_inputs: &Inputs<Self>, _visit: &mut impl FnMut(f64)) {}
+
+    /// Calls an event, with an index if it takes one.
+    fn event(_inputs: &Inputs<Self>, _event: usize, _index: usize, _states: &mut Self::State) {}
 }
 
 /// What a model's functions may read.
@@ -60,6 +66,7 @@ pub struct Inputs<E: Equations> {
 struct Functions<E: Equations> {
     inputs: Inputs<E>,
     output: E::State,
+    t_start: f64,
 }
 
 /// The functions of `E`, with structs sized like those of `network`.
@@ -70,7 +77,11 @@ pub fn plain<E: Equations>(network: &Network, data: &Data) -> Option<Box<dyn Pla
         parameters: Structure::zeros(&network.parameter_fields),
         data: Load::load(data)?,
     };
-    Some(Box::new(Functions { inputs, output: Structure::zeros(&network.state_fields) }))
+    Some(Box::new(Functions {
+        inputs,
+        output: Structure::zeros(&network.state_fields),
+        t_start: network.t_start,
+    }))
 }
 
 impl<E: Equations> Functions<E> {
@@ -81,7 +92,7 @@ impl<E: Equations> Functions<E> {
     }
 
     fn set_point(&mut self, time: f64, states: &[f64]) {
-        self.inputs.time = time;
+        self.inputs.time = time + self.t_start;
         fill(&mut self.inputs.states, states);
     }
 }
@@ -92,7 +103,7 @@ impl<E: Equations> Plain for Functions<E> {
     }
 
     fn init(&mut self, states: &mut [f64]) {
-        self.inputs.time = 0.0;
+        self.inputs.time = self.t_start;
         self.produce(E::init, states);
     }
 
@@ -104,6 +115,18 @@ impl<E: Equations> Plain for Functions<E> {
     fn observe(&mut self, time: f64, states: &[f64], values: &mut [f64]) {
         self.set_point(time, states);
         E::observe(&self.inputs, &mut writer(values));
+    }
+
+    fn conditions(&mut self, time: f64, states: &[f64], truths: &mut [f64]) {
+        self.set_point(time, states);
+        E::conditions(&self.inputs, &mut writer(truths));
+    }
+
+    fn event(&mut self, function: usize, element: usize, time: f64, states: &mut [f64]) {
+        self.set_point(time, states);
+        fill(&mut self.output, states);
+        E::event(&self.inputs, function, element, &mut self.output);
+        self.output.visit(&mut writer(states));
     }
 }
 
@@ -133,6 +156,15 @@ impl Scalars for f64 {
     fn visit_mut(&mut self, visit: &mut impl FnMut(&mut f64)) {
         visit(self);
     }
+}
+
+impl Scalars for bool {
+    #[inline]
+    fn visit(&self, visit: &mut impl FnMut(f64)) {
+        visit(f64::from(*self));
+    }
+
+    fn visit_mut(&mut self, _: &mut impl FnMut(&mut f64)) {}
 }
 
 impl Array for f64 {

@@ -111,18 +111,21 @@ impl Model {
         &self,
         data: Option<&Path>,
         overrides: &[String],
-        t_end: f64,
+        span: [f64; 2],
     ) -> Result<Bound, Error> {
         match &self.0 {
             Origin::Macro(definition, syntax) => {
                 let data = data.map(|path| Source::open(path, syntax)?.read(syntax)).transpose();
                 data.map_err(ModelError::from)
-                    .and_then(|data| Bound::new(definition, syntax, data, overrides, t_end))
+                    .and_then(|data| Bound::new(definition, syntax, data, overrides, span))
                     .map_err(Error::model)
             }
             Origin::Assembly(_) if data.is_some() => {
                 Err(Error::setting("black boxes read no data file; drop it"))
             }
+            Origin::Assembly(_) if span[0] != 0.0 => Err(Error::setting(
+                "black boxes start at the time zero; add the offset inside their simulators",
+            )),
             Origin::Assembly(assembly) => {
                 Ok(Bound { network: assembly.network(overrides)?, written: None })
             }
@@ -144,7 +147,7 @@ impl Bound {
         syntax: &syntax::Model,
         data: Option<Data>,
         overrides: &[String],
-        t_end: f64,
+        span: [f64; 2],
     ) -> Result<Self, ModelError> {
         let mut new_files = Vec::new();
         let data = match (data, definition.data) {
@@ -160,7 +163,7 @@ impl Bound {
         let inputs = unroll::Inputs {
             data: data.as_ref(),
             overrides,
-            t_end: Some(t_end),
+            span: Some(span),
             outside: Some(definition.outside),
         };
         let mut network = unroll::unroll(syntax, &inputs)?;
@@ -168,7 +171,7 @@ impl Bound {
             format!("`{}` is newer than this program, and was read at start-up; touch the model's source to compile it in", path.display())
         }));
         // Integrals add nodes later, and must come out as they did at build time.
-        if !network.observables.iter().any(|observable| observable.integral) {
+        if !network.observables.iter().any(|observable| observable.is_integral()) {
             network.graph.shrink();
         }
         Ok(Self { network, written: Some((definition, Arc::new(data.unwrap_or_default()))) })

@@ -31,6 +31,8 @@ pub struct Definition {
     pub package: Option<&'static str>,
     /// The text of the plan file.
     pub plan: Option<&'static str>,
+    /// The first time, if only rustc could evaluate it.
+    pub t_start: Option<fn() -> f64>,
     /// The final time, if only rustc could evaluate it.
     pub t_end: Option<fn() -> f64>,
     /// The output times, if only rustc could evaluate them.
@@ -55,6 +57,9 @@ impl Definition {
             options.times = times();
             options.t_end = options.times.iter().copied().fold(options.t_end, f64::max);
         }
+        if let Some(t_start) = self.t_start {
+            options.t_start = t_start();
+        }
         if let Some(t_end) = self.t_end {
             options.t_end = t_end();
         }
@@ -73,7 +78,7 @@ pub fn bind(model: &Model, data: Option<Data>, overrides: &[String]) -> Result<B
     let Origin::Macro(definition, syntax) = &model.0 else {
         return Err(UnrollError::Deferred.into());
     };
-    Bound::new(definition, syntax, data, overrides, syntax.options.t_end)
+    Bound::new(definition, syntax, data, overrides, [syntax.options.t_start, syntax.options.t_end])
 }
 
 /// The code that the macro generated, so that the benchmarks can time it alone.

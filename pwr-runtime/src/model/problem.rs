@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use pwr_core::index::StateId;
-use pwr_core::network::Network;
+use pwr_core::network::{Network, Observable, Reduction};
 use pwr_core::plan::Truncation;
 use rustc_hash::FxHashMap;
 
@@ -28,6 +28,8 @@ pub(crate) struct Problem {
     pub model: Model,
     pub settings: Settings,
     pub bound: Arc<Bound>,
+    /// The output times in the model's own terms. All others count from the start.
+    pub times: Vec<f64>,
     pub timeline: Timeline,
     pub selection: Selection,
     /// The tolerance, or the error that the run has chosen to aim at without one.
@@ -43,22 +45,31 @@ impl Problem {
     pub fn new(model: &Model, settings: &Settings) -> Result<Self, Error> {
         let monitor = Monitor::new(settings.listener.clone(), settings.interrupt.clone());
         monitor.begin(Stage::Planning)?;
-        let last_output = settings.times.iter().flatten().copied().fold(0.0, f64::max);
-        let t_end = settings.t_end.unwrap_or(model.options().t_end.max(last_output));
+        let span = span(model, settings)?;
         let settings =
             &if model.assembly().is_some() { for_black_boxes(settings)? } else { settings.clone() };
-        let bound = model.bind(settings.data.as_deref(), &settings.overrides, t_end)?;
+        let mut bound = model.bind(settings.data.as_deref(), &settings.overrides, span)?;
         refuse_higher_index(&bound.network)?;
+        let selection = Selection::new(&bound.network, &settings.only)?;
+        // Tracking costs time at every step, so it is only done for what is reported.
+        for (output, observable) in
+            (bound.network.states.len()..).zip(&mut bound.network.observables)
+        {
+            if observable.is_tracked() && selection.outputs.binary_search(&output).is_err() {
+                observable.reduction = Reduction::None;
+            }
+        }
+        let times = output_times(model, settings, &bound.network, span);
         let timeline = Timeline::new(
             &bound.network,
             settings,
-            output_times(model, settings, &bound.network, t_end),
+            times.iter().map(|&time| bound.network.elapsed(time)).collect(),
         )?;
-        let selection = Selection::new(&bound.network, &settings.only)?;
         Ok(Self {
             model: model.clone(),
             settings: settings.clone(),
             bound: Arc::new(bound),
+            times,
             timeline,
             selection,
             aim: settings.tolerance,
@@ -73,7 +84,8 @@ impl Problem {
     /// The same problem with only some of its output times, the last among them.
     pub fn at_times(&self, rows: &[usize]) -> Self {
         let mut fewer = self.clone();
-        fewer.timeline.outputs = rows.iter().map(|&row| self.timeline.outputs[row]).collect();
+        let pick = |times: &[f64]| rows.iter().map(|&row| times[row]).collect();
+        (fewer.times, fewer.timeline.outputs) = (pick(&self.times), pick(&self.timeline.outputs));
         fewer
     }
 
@@ -82,6 +94,59 @@ impl Problem {
         let mut fewer = self.clone();
         fewer.selection.outputs = positions.iter().map(|&at| self.selection.outputs[at]).collect();
         fewer
+    }
+
+    /// The same problem with only the observables reported that `make` adds, at the last time.
+    pub fn observing(&self, make: impl FnOnce(&mut Network) -> Vec<Observable>) -> Self {
+        let mut other = self.at_times(&[self.times.len() - 1]);
+        let network = &mut Arc::make_mut(&mut other.bound).network;
+        let observables = make(network);
+        network.observables.retain(Observable::is_integral);
+        let first = network.states.len() + network.observables.len();
+        other.selection.outputs = (first..first + observables.len()).collect();
+        network.observables.extend(observables);
+        Self { lanes: Arc::default(), domain: Arc::default(), ..other }
+    }
+
+    /// The positions of the reported outputs that are not [tracked](Observable::is_tracked), and of those that are.
+    pub fn split_tracked(&self) -> (Vec<usize>, Vec<usize>) {
+        let (Selection { outputs, .. }, observables) =
+            (&self.selection, &self.network().observables);
+        (0..outputs.len()).partition(|&at| {
+            self.selection.observable(outputs[at]).is_none_or(|own| !observables[own].is_tracked())
+        })
+    }
+
+    /// The same problem without its tracked outputs, which bases cannot give. If it has no others, with its states.
+    pub fn untracked(&self) -> Self {
+        let mut others = self.reporting(&self.split_tracked().0);
+        if others.selection.outputs.is_empty() {
+            others.selection.keep_states();
+        }
+        others
+    }
+
+    /// Whether an extreme or a first time is reported, which only points can give.
+    pub fn reports_tracked(&self) -> bool {
+        let observables = &self.network().observables;
+        self.selection
+            .split()
+            .1
+            .iter()
+            .any(|&output| observables[output - self.network().states.len()].is_tracked())
+    }
+
+    /// Refuses bases for a model with an event at an uncertain time.
+    pub fn require_no_located_event(&self) -> Result<(), Error> {
+        let Some(event) = self.network().located_event() else { return Ok(()) };
+        Err(Error::setting(format!(
+            "{}:{}: bases cannot hold the event `{}`. Its time depends on uncertain values, so at any one time it has \
+             happened for some of them and not for others, and no polynomial has that jump. Use the method `pwr` with a \
+             tolerance (`--tolerance 1e-2`) or with no `order` or plan, or the method `qmc`: they locate it for each point",
+            self.network().file,
+            event.line,
+            event.name
+        )))
     }
 
     /// The model in SIMD lanes, unless it is made of black boxes.
@@ -177,7 +242,29 @@ fn for_black_boxes(settings: &Settings) -> Result<Settings, Error> {
     })
 }
 
-fn output_times(model: &Model, settings: &Settings, network: &Network, t_end: f64) -> Vec<f64> {
+/// The first and the last time.
+fn span(model: &Model, settings: &Settings) -> Result<[f64; 2], Error> {
+    let t_start = settings.t_start.unwrap_or(model.options().t_start) + 0.0;
+    let times = settings.times.iter().flatten().copied();
+    let t_end = settings.t_end.unwrap_or(times.clone().fold(model.options().t_end, f64::max));
+    let fault = match times.reduce(f64::min).filter(|&first| first < t_start) {
+        Some(first) => format!(
+            "the output time {first} lies before the start at {t_start}; drop it, or move the start"
+        ),
+        None if t_end > t_start && (t_end - t_start).is_finite() => return Ok([t_start, t_end]),
+        None => format!(
+            "the end time must be finite and after the start at {t_start}, but it is {t_end}"
+        ),
+    };
+    Err(Error::setting(fault))
+}
+
+fn output_times(
+    model: &Model,
+    settings: &Settings,
+    network: &Network,
+    [t_start, t_end]: [f64; 2],
+) -> Vec<f64> {
     let options = model.options();
     let is_static = network
         .states
@@ -185,23 +272,30 @@ fn output_times(model: &Model, settings: &Settings, network: &Network, t_end: f6
         .all(|state| state.algebraic && !network.graph.dependence(state.rate).time);
     let mut times = match (&settings.times, &options.times[..]) {
         (Some(times), _) => times.clone(),
-        (None, times @ [_, ..]) => {
-            times.iter().copied().filter(|&time| time <= t_end).chain([t_end]).collect()
-        }
-        (None, []) if is_static && network.equations().count() == network.states.len() => {
-            vec![0.0]
+        (None, times @ [_, ..]) => times
+            .iter()
+            .copied()
+            .filter(|time| (t_start..=t_end).contains(time))
+            .chain([t_end])
+            .collect(),
+        (None, [])
+            if is_static
+                && network.equations().count() == network.states.len()
+                && !network.has_events_or_tracks() =>
+        {
+            vec![t_start]
         }
         (None, []) => {
             let intervals = options.intervals.unwrap_or(INTERVALS);
             (0..intervals)
-                .map(|interval| t_end * interval as f64 / intervals as f64)
+                .map(|interval| t_start + (t_end - t_start) * interval as f64 / intervals as f64)
                 .chain([t_end])
                 .collect()
         }
     };
-    times.iter_mut().for_each(|time| *time = time.abs());
+    times.iter_mut().for_each(|time| *time += 0.0);
     times.sort_unstable_by(f64::total_cmp);
-    times.dedup();
+    times.dedup_by_key(|time| network.elapsed(*time));
     times
 }
 

@@ -24,7 +24,8 @@ impl Selection {
             return Ok(selection);
         }
         let names: Vec<String> = all.map(|output| selection.name(network, output)).collect();
-        for wanted in only.iter().map(|name| name.trim()) {
+        for wanted in only.iter().map(|name| network.output_labels.labelled(name.trim())) {
+            let wanted = &*wanted;
             let matches = |name: &String| {
                 name.strip_prefix(wanted)
                     .is_some_and(|rest| rest.is_empty() || rest.starts_with('['))
@@ -65,6 +66,12 @@ impl Selection {
             Some(observable) => network.observables[observable].name.clone(),
             None => network.state_name(StateId::new(output)),
         }
+    }
+
+    /// The position of the reported output with this name, in which an index may stand for a label.
+    pub fn position(&self, network: &Network, name: &str) -> Option<usize> {
+        let name = network.output_labels.labelled(name);
+        self.outputs.iter().position(|&output| self.name(network, output) == name)
     }
 
     /// A number that the outputs of one array field share.

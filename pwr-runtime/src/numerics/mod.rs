@@ -5,5 +5,7 @@ pub(crate) mod depth;
 pub(crate) mod integrate;
 pub(crate) mod kernel;
 pub(crate) mod lanes;
+pub(crate) mod rhythm;
 pub(crate) mod sampling;
+pub(crate) mod search;
 pub(crate) mod simd;

@@ -201,6 +201,7 @@ impl<'a> Run<'a> {
     }
 
     pub fn solve(self, plan: &Plan) -> Result<Solved, Error> {
+        self.problem.require_no_located_event()?;
         self.problem.monitor.begin_round(0)?;
         let system = System::new(self.problem.network(), plan);
         let times = self.problem.timeline.outputs.len();
@@ -303,7 +304,7 @@ impl<'a> Run<'a> {
                 pieces,
                 &schedule,
                 team,
-                context.timeline,
+                (context.network, context.timeline),
                 self.strategy(),
                 &problem.monitor,
             ) {

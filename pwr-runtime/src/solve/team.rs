@@ -154,13 +154,11 @@ impl<'a, S: Subsystem> Share<'a, S> {
         let place = Place::new(
             partition.name(partition.owner(state)),
             self.context.network.state_name(state),
-            time,
+            self.context.network.t_start + time,
         );
         Some(match (stopped, complaint) {
             (Stopped::Failed { .. }, Some(reason)) => Error::BlackBox { place, reason },
-            (Stopped::Failed { failure, .. }, None) => {
-                Error::failed(failure, &place.subsystem, place.state)
-            }
+            (Stopped::Failed { failure, .. }, None) => Error::failed(failure.fault, place),
             (Stopped::NoConvergence { window, .. }, _) if window.length() == 0.0 => {
                 Error::AlgebraicCoupling(place)
             }

@@ -2,6 +2,7 @@
 
 pub(crate) mod decompose;
 mod estimator;
+pub(crate) mod extremes;
 pub(crate) mod methods;
 pub(crate) mod planning;
 pub(crate) mod precision;

@@ -84,7 +84,7 @@ pub(crate) fn choose(problem: &Problem) -> Result<Planned, Error> {
     let planned = first(problem)?;
     match problem.settings.tolerance {
         Some(tolerance) => Ok(Planned {
-            plan: refine(problem, &planned, tolerance, Purpose::Plan)?.plan,
+            plan: refine(&problem.untracked(), &planned, tolerance, Purpose::Plan)?.plan,
             truncation: None,
             ..planned
         }),
@@ -94,6 +94,7 @@ pub(crate) fn choose(problem: &Problem) -> Result<Planned, Error> {
 
 /// The plan that the settings ask for. With a tolerance, the search starts from it.
 pub(crate) fn first(problem: &Problem) -> Result<Planned, Error> {
+    problem.require_no_located_event()?;
     let (network, settings) = (problem.network(), &problem.settings);
     let mut warnings = Vec::new();
     let stored =

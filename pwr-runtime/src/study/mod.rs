@@ -15,7 +15,9 @@ use crate::base::progress::{Listener, Progress, Stop};
 use crate::base::settings::{Method, Partitioning, Relaxation, Settings, Sweep};
 use crate::model::Model;
 use crate::model::problem::Problem;
+use crate::results::report::Limit;
 use crate::results::solution::Solution;
+use crate::strategy::extremes::extremes;
 use crate::strategy::methods;
 use crate::study::plan::Plan;
 use crate::study::verify::Verification;
@@ -133,7 +135,13 @@ impl Study {
         self
     }
 
-    /// The end of the run, which starts at zero.
+    /// The start of the run, at which `init` holds.
+    pub fn t_start(mut self, time: f64) -> Self {
+        self.settings.t_start = Some(time);
+        self
+    }
+
+    /// The end of the run.
     pub fn t_end(mut self, time: f64) -> Self {
         self.settings.t_end = Some(time);
         self
@@ -214,6 +222,14 @@ impl Study {
         self
     }
 
+    /// Names a limit before the run, such as `"x>3"`. If the run integrates points, it then also finds how high or low
+    /// that output gets between the output times, which [`Report::limit`](crate::Report::limit) and
+    /// [`Crossing::ever`](crate::Crossing::ever) count. May be repeated.
+    pub fn limit(mut self, limit: impl Into<String>) -> Self {
+        self.settings.limits.push(limit.into());
+        self
+    }
+
     /// Whether to use the right-hand sides that were generated at build time. Default: true.
     ///
     /// Without them the same system runs from tables, and sampling runs the plain function.
@@ -237,19 +253,14 @@ impl Study {
 
     /// Propagates the uncertainty.
     pub fn solve(&self) -> Result<Solution, Error> {
-        self.solve_if(|_| Ok(()))
-    }
-
-    /// Solves, unless `accept` finds fault with the problem first.
-    pub(crate) fn solve_if(
-        &self,
-        accept: impl FnOnce(&Problem) -> Result<(), Error> + Send,
-    ) -> Result<Solution, Error> {
         let started = Instant::now();
         let mut solution = self.run(|mut problem| {
-            accept(&problem)?;
+            let limited = limited(&problem)?;
             let outcome = methods::solve(&mut problem)?;
-            Ok(Solution::new(problem, outcome))
+            let extremes = extremes(&problem, &outcome, &limited).unwrap_or_default();
+            let mut solution = Solution::new(problem, outcome);
+            solution.extremes = extremes;
+            Ok(solution)
         })?;
         solution.stats.total_seconds = started.elapsed().as_secs_f64();
         Ok(solution)
@@ -310,4 +321,19 @@ impl Study {
         catch_unwind(AssertUnwindSafe(run))
             .unwrap_or_else(|payload| Err(Error::panicked(&*payload)))
     }
+}
+
+/// For each limit, the position of its output and whether it is a ceiling. A mistyped name should not cost a whole solve.
+fn limited(problem: &Problem) -> Result<Vec<(usize, bool)>, Error> {
+    let (network, selection) = (problem.network(), &problem.selection);
+    let find = |text: &String| {
+        let limit: Limit = text.parse().map_err(Error::setting)?;
+        let position = selection.position(network, &limit.output).ok_or_else(|| {
+            let names: Vec<String> =
+                selection.outputs.iter().map(|&output| selection.name(network, output)).collect();
+            limit.misses(names.iter().map(String::as_str))
+        })?;
+        Ok((position, limit.is_ceiling()))
+    };
+    problem.settings.limits.iter().map(find).collect()
 }

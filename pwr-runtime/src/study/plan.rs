@@ -28,7 +28,7 @@ impl Plan {
         let mut planned = planning::first(problem)?;
         let tolerance = problem.settings.tolerance;
         let refined = tolerance
-            .map(|tolerance| refine(problem, &planned, tolerance, Purpose::Plan))
+            .map(|tolerance| refine(&problem.untracked(), &planned, tolerance, Purpose::Plan))
             .transpose()?;
         let plan = refined.as_ref().map_or(&planned.plan, |refined| &refined.plan);
         let mut file = PlanFile::new(problem.model.name(), problem.network(), plan);

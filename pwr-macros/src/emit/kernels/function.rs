@@ -7,6 +7,7 @@ use pwr_core::network::Network;
 use pwr_core::project::{Affine, Instruction, LANES, Local, Program, Register, Weight};
 use quote::{format_ident, quote};
 
+use super::Role;
 use super::operators::Operators;
 
 pub(super) struct Function<'a> {
@@ -23,7 +24,7 @@ pub(super) struct Function<'a> {
 }
 
 impl<'a> Function<'a> {
-    pub fn new(network: &Network, program: &'a Program, local: &Local) -> Self {
+    pub fn new(network: &Network, program: &'a Program, local: &Local, role: Role) -> Self {
         let mut taken = BTreeSet::new();
         let mut name = |prefix: &str, row: usize| {
             let source = network.state_name(local.rows[row]).to_lowercase();
@@ -47,7 +48,9 @@ impl<'a> Function<'a> {
             rows: (0..local.rows.len())
                 .map(|row| name(if is_direction(row) { "v" } else { "x" }, row))
                 .collect(),
-            results: (0..local.own_rows).map(|row| name("dx", row)).collect(),
+            results: (0..local.own_rows)
+                .map(|row| name(if role == Role::Event { "after" } else { "dx" }, row))
+                .collect(),
             used_rows: BTreeSet::new(),
             numbers: 0,
             signals: 0,

@@ -61,7 +61,7 @@ pub(crate) fn diagnose(
     }
     let cause = state.and_then(|state| cause(problem, solved, state, residuals.peak(worst)));
     let (cause, remedy) = cause.unwrap_or(("The order is too low".to_owned(), "raise it"));
-    let time = Graph::display_number(problem.timeline.outputs[first]);
+    let time = Graph::display_number(problem.times[first]);
     Some(format!("{off_by}, from t = {time}. {cause}{}", advice(problem, remedy)))
 }
 

@@ -49,7 +49,7 @@ pub(crate) fn expansion(
         for (position, &output) in observables.iter().enumerate() {
             let value = network.graph.state(StateId::new(count + position));
             let observable = &mut network.observables[output - count];
-            (observable.value, observable.integral) = (value, false);
+            observable.value = value;
         }
         network
     };

@@ -98,9 +98,7 @@ impl Part {
 fn scalars<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<Vec<Field>, Error> {
     let mut taken = rustc_hash::FxHashSet::default();
     let field = |(position, name): (usize, &'a String)| match taken.insert(name) {
-        true => {
-            Ok(Field { name: name.clone(), lengths: Vec::new(), range: position..position + 1 })
-        }
+        true => Ok(Field::new(name.clone(), Vec::new(), position)),
         false => Err(Error::Model(format!("there is more than one {kind} `{name}`; rename one"))),
     };
     names.enumerate().map(field).collect()

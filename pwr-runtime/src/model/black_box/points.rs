@@ -49,8 +49,14 @@ pub(crate) fn solve_at(
         patience: PATIENCE,
         sweep_limit: usize::MAX,
     };
-    let relaxed =
-        relax(pieces, &schedule, &mut Alone, &problem.timeline, strategy, &problem.monitor.quiet());
+    let relaxed = relax(
+        pieces,
+        &schedule,
+        &mut Alone,
+        (problem.network(), &problem.timeline),
+        strategy,
+        &problem.monitor.quiet(),
+    );
     let relaxed = relaxed
         .map_err(|stopped| share.cause(stopped).expect("every piece is this process's own"))?;
     let times = problem.timeline.outputs.len();

@@ -1,4 +1,5 @@
-//! The times of a run: when results are wanted, when the model switches, and what no step may pass.
+//! The times of a run: when results are wanted, when the model switches or has an event, and what no step may
+//! pass. All count from the start.
 //!
 //! An integrator only samples its inputs, so it can step over a short one without a trace. The formulas
 //! are known, so they are searched beforehand, with interval arithmetic: for their [`switches`], and
@@ -6,6 +7,7 @@
 
 mod bumps;
 mod flanks;
+mod schedule;
 mod signal;
 mod survey;
 mod switches;
@@ -14,12 +16,15 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use pwr_core::index::EventId;
 use pwr_core::network::Network;
 use pwr_core::plan::Plan;
 
 use crate::base::error::Error;
 use crate::base::settings::Settings;
 use crate::numerics::integrate::Span;
+use schedule::Schedule;
+use signal::Signal;
 use survey::{Found, Survey};
 
 /// The most switches that a run may have.
@@ -39,6 +44,9 @@ pub(crate) struct Timeline {
     switches: Vec<f64>,
     /// Ascending. A step ends at each.
     pub stops: Arc<[f64]>,
+    schedule: Arc<Schedule>,
+    /// Whether anything can happen at the last time itself.
+    has_last_instant: bool,
     /// The user's limit on all steps.
     max_step: f64,
     /// The formulas whose times depend on the variables, if there are any.
@@ -52,20 +60,23 @@ impl Timeline {
         let max_step = settings.max_step.unwrap_or(f64::INFINITY);
         if end / max_step > MAX_SWITCHES as f64 {
             return Err(Error::setting(format!(
-                "a run to t = {end} takes more than {MAX_SWITCHES} steps of {max_step}; raise the longest step, \
+                "a run of length {end} takes more than {MAX_SWITCHES} steps of {max_step}; raise the longest step, \
                  and name the times that need care as stops"
             )));
         }
-        let (survey, found) = Survey::new(network, end, &settings.stops, max_step);
+        let (survey, mut found) = Survey::new(network, Signal::all(network), end, settings);
+        let schedule = Schedule::new(network, settings, &outputs, &mut found.switches);
         if found.switches.len() > MAX_SWITCHES {
             return Err(Error::setting(format!(
-                "the model switches more than {MAX_SWITCHES} times before t = {end}; shorten the run, or average the switching input"
+                "the model switches more than {MAX_SWITCHES} times in a run of length {end}; shorten the run, or average the switching input"
             )));
         }
         let uncertain = survey.is_uncertain().then(|| Arc::new(survey));
         let bare = Self {
             outputs,
-            switches: settings.stops.clone(),
+            switches: settings.stops.iter().map(|&time| network.elapsed(time)).collect(),
+            schedule: Arc::new(schedule),
+            has_last_instant: end > 0.0 && network.has_events_or_tracks(),
             stops: Arc::default(),
             max_step,
             uncertain: None,
@@ -107,18 +118,32 @@ impl Timeline {
         self.longest_step(true)
     }
 
-    /// The stretches between switches. A run that ends at time zero has one, of no length.
+    /// The stretches between switches. The last has no length if events can happen at the end, or if that is the start.
     pub fn segments(&self) -> impl Iterator<Item = Span> + '_ {
         let starts = [0.0].into_iter().chain(self.switches.iter().copied());
-        starts
+        let stretches = starts
             .zip(self.switches.iter().copied().chain([self.end()]))
-            .map(|(start, end)| Span { start, end })
+            .map(|(start, end)| Span { start, end });
+        stretches.chain(self.has_last_instant.then(|| Span::instant(self.end())))
     }
 
-    /// The outputs after the start of `span` and up to its end. Time zero belongs to its instant.
+    /// The events that are scheduled for the start of a `segment`, in source order.
+    pub fn events_at(&self, segment: Span) -> &[EventId] {
+        let before = |end: f64| self.schedule.times.partition_point(|&time| time < end);
+        let end = if segment.length() > 0.0 { segment.end } else { f64::INFINITY };
+        &self.schedule.events[before(segment.start)..before(end)]
+    }
+
+    /// The time of each scheduled event, ascending.
+    pub fn scheduled(&self) -> impl Iterator<Item = (f64, EventId)> + '_ {
+        self.schedule.times.iter().copied().zip(self.schedule.events.iter().copied())
+    }
+
+    /// The outputs after the start of `span` and up to its end. An instant has those at its time, if that is the
+    /// start or events can change them.
     pub fn outputs_in(&self, span: Span) -> Range<usize> {
-        let after = |time: f64| self.outputs.partition_point(|&output| output <= time);
-        if span.end == 0.0 { 0..after(0.0) } else { after(span.start)..after(span.end) }
+        let is_passed = span.length() == 0.0 && span.start > 0.0 && !self.has_last_instant;
+        if is_passed { 0..0 } else { span.positions(&self.outputs) }
     }
 
     fn with(&self, mut found: Found) -> Self {
@@ -127,7 +152,7 @@ impl Timeline {
         found.stops.append(&mut found.openings);
         let end = self.end();
         let joined = |own: &[f64], mut times: Vec<f64>| {
-            let apart = |earlier: f64, later: f64| later - earlier > 8.0 * Span::RESOLUTION * later;
+            let apart = |earlier: f64, later: f64| later - earlier > Span::BLUR * later;
             times.extend(own);
             times.retain(|&time| time > signal::earliest(end) && apart(time, end));
             times.sort_unstable_by(f64::total_cmp);
@@ -138,6 +163,8 @@ impl Timeline {
             outputs: self.outputs.clone(),
             switches: joined(&self.switches, found.switches),
             stops: joined(&self.stops, found.stops).into(),
+            schedule: self.schedule.clone(),
+            has_last_instant: self.has_last_instant,
             max_step: self.max_step,
             uncertain: None,
         }

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use pwr_core::graph::{Binary, Graph, Interval, Node, Pace, Point, Tape, Unary};
-use pwr_core::index::{NodeId, VariableId};
-use pwr_core::network::{Network, State};
+use pwr_core::index::{NodeId, StateId, VariableId};
+use pwr_core::network::{Network, Reduction};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A product or an `if` of more nodes than this is a table. Its search would cost their square.
@@ -41,9 +41,21 @@ pub(super) struct Signal {
 }
 
 impl Signal {
-    /// Those in the equations of `network`, each after those that it reads.
+    /// Those in the equations of `network` and in what is watched along its points, each after those that it reads.
     pub fn all(network: &Network) -> Vec<Self> {
-        let Timed { mut graph, mut equations, busy_knots } = Timed::of(network);
+        Self::of(Timed::of(network))
+    }
+
+    /// Those in one `formula` that reads no state.
+    pub fn of_formula(network: &Network, formula: NodeId) -> Vec<Self> {
+        Self::of(Timed {
+            graph: Cow::Borrowed(&network.graph),
+            equations: vec![formula],
+            busy_knots: Cow::Borrowed(&network.busy_knots),
+        })
+    }
+
+    fn of(Timed { mut graph, mut equations, busy_knots }: Timed<'_>) -> Vec<Self> {
         let (masked, reciprocals) =
             (masked_arms(&mut graph, &equations), reciprocals(&mut graph, &equations));
         equations.extend(masked.into_iter().chain(reciprocals));
@@ -195,6 +207,32 @@ fn masked_arms(graph: &mut Cow<'_, Graph>, equations: &[NodeId]) -> Vec<NodeId> 
     found.into_iter().map(mask).collect()
 }
 
+/// The formulas of the extremes, and the parts of located conditions that read the time. The time itself passes an
+/// uncertain mark only once, so the points find that on their own, with no segment for each.
+fn watched(network: &Network) -> Vec<NodeId> {
+    let graph = &network.graph;
+    let (firsts, extremes): (Vec<_>, Vec<_>) =
+        network.tracked().partition(|own| own.reduction == Reduction::First);
+    let located = network.events.iter().filter(|(_, event)| network.is_located(event));
+    let conditions = located
+        .filter_map(|(_, event)| event.condition())
+        .chain(firsts.iter().map(|own| own.value));
+    let is_part = |&id: &NodeId| match graph.node(id) {
+        _ if !graph.dependence(id).time => false,
+        node @ Node::Binary(_, x, y) if node.is_jump() && graph.dependence(id).variables => {
+            ![(x, y), (y, x)].into_iter().any(|(time, mark)| {
+                graph.is_shifted_time(time) && graph.dependence(mark).is_steady()
+            })
+        }
+        node => node.is_jump() || matches!(node, Node::Call(_)),
+    };
+    let parts = graph
+        .reachable_through(conditions, |id| graph.dependence(id).time)
+        .into_iter()
+        .filter(is_part);
+    parts.chain(extremes.iter().map(|own| own.value)).collect()
+}
+
 /// The equations, with each state whose rate never changes written as start + rate · t. A model that
 /// keeps its own clock then shows its inputs too.
 struct Timed<'a> {
@@ -206,11 +244,18 @@ struct Timed<'a> {
 impl<'a> Timed<'a> {
     fn of(network: &'a Network) -> Self {
         let graph = &network.graph;
-        let is_clock = |state: &State| !state.algebraic && graph.dependence(state.rate).is_steady();
-        let clocks = network.states.iter().filter(|state| is_clock(state));
+        let is_clock = |id: StateId| {
+            let state = &network.states[id.index()];
+            !state.algebraic
+                && graph.dependence(state.rate).is_steady()
+                && network.events.changing(id).is_empty()
+        };
+        let clocks = StateId::all(network.states.len())
+            .filter(|&id| is_clock(id))
+            .map(|id| &network.states[id.index()]);
         let mut roots: Vec<NodeId> = clocks.flat_map(|own| [own.start, own.rate]).collect();
         let first_equation = roots.len();
-        roots.extend(network.equations());
+        roots.extend(network.equations().chain(watched(network)));
         if first_equation == 0 {
             return Self {
                 graph: Cow::Borrowed(graph),
@@ -220,7 +265,7 @@ impl<'a> Timed<'a> {
         }
         let mut copies = FxHashMap::default();
         let (timed, mut roots) = graph.rewrite(&roots, |timed, id, copy| match graph.node(id) {
-            Node::State(state) if is_clock(&network.states[state.index()]) => {
+            Node::State(state) if is_clock(state) => {
                 let (state, time) = (&network.states[state.index()], timed.time());
                 let travel = timed.mul(copies[&state.rate], time);
                 timed.add(copies[&state.start], travel)

@@ -11,6 +11,7 @@ use rand_pcg::Pcg64;
 
 use super::signal::{Kind, Signal};
 use super::{MAX_SWITCHES, bumps, flanks, switches};
+use crate::base::settings::Settings;
 
 /// What reads outside code is sampled in this many equal intervals, since it has no bounds, or at
 /// every longest step if that is more often.
@@ -61,16 +62,22 @@ pub(super) struct Survey {
 
 impl Survey {
     /// Also returns the times that are certain.
-    pub fn new(network: &Network, end: f64, hints: &[f64], max_step: f64) -> (Self, Found) {
+    pub fn new(
+        network: &Network,
+        signals: Vec<Signal>,
+        end: f64,
+        settings: &Settings,
+    ) -> (Self, Found) {
+        let max_step = settings.max_step.unwrap_or(f64::INFINITY);
         let opaque_intervals = OPAQUE_INTERVALS.max((end / max_step).ceil() as usize);
-        let signals = if end > 0.0 { Signal::all(network) } else { Vec::new() };
+        let signals = if end > 0.0 { signals } else { Vec::new() };
         let known = vec![Vec::new(); signals.len()];
         let trials = trials(network, &signals);
         let mut survey = Self {
             signals,
             known,
             uncertain: Vec::new(),
-            hints: hints.to_vec(),
+            hints: settings.stops.iter().map(|&time| network.elapsed(time)).collect(),
             end,
             opaque_intervals,
         };

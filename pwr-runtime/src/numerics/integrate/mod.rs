@@ -9,6 +9,7 @@ mod relative;
 mod stepping;
 mod stiffness;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use diffsol::{BdfState, FaerVec};
@@ -106,6 +107,9 @@ impl Span {
     /// Times closer than this, relative to their size, are one time.
     pub const RESOLUTION: f64 = 1e-13;
 
+    /// Switches closer than this are merged.
+    pub const BLUR: f64 = 8.0 * Self::RESOLUTION;
+
     /// A step below this share of the time is not worth taking to reach a stop.
     pub const SLIVER: f64 = 1e-11;
 
@@ -115,6 +119,22 @@ impl Span {
 
     pub fn length(self) -> f64 {
         self.end - self.start
+    }
+
+    /// The positions of the ascending `times` after its start and up to its end. An instant has those that
+    /// cannot be told from it.
+    pub fn positions(self, times: &[f64]) -> Range<usize> {
+        let up_to = |end: f64| times.partition_point(|&time| time <= end);
+        if self.length() > 0.0 {
+            return up_to(self.start)..up_to(self.end);
+        }
+        let blur = Self::BLUR * self.start;
+        up_to((self.start - blur).next_down())..up_to(self.start + blur)
+    }
+
+    /// How long after a `time` it is sure to have passed, in a model whose own time adds `t_start` to it.
+    pub fn lead(time: f64, t_start: f64) -> f64 {
+        2.0 * Self::RESOLUTION * time + 2.0 * f64::EPSILON * t_start.abs() + 1e-100
     }
 
     /// Moves a time off the ends, so that a switch at either end is seen from inside.
@@ -157,6 +177,11 @@ impl Cursor {
             (other.step, other.stiff, other.steps_since_test);
     }
 
+    /// Forgets the past steps, since the values have jumped.
+    pub fn forget(&mut self) {
+        self.history = None;
+    }
+
     /// Forgets what was learnt before the model switched.
     pub fn restart(&mut self) {
         (self.history, self.stiff) = (None, false);
@@ -169,6 +194,9 @@ pub(crate) trait Step {
 
     /// The unknowns at a time within the step.
     fn at(&mut self, time: f64) -> &[f64];
+
+    /// Ends the integration at a time within the step.
+    fn end_at(&mut self, time: f64);
 }
 
 /// Why an integration stopped.

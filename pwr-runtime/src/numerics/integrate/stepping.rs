@@ -317,8 +317,15 @@ impl Run<'_> {
             let _ = solver.interpolate_inplace((time - span.start).clamp(from, to), values);
         };
         let ends = [&self.cursor.values[..], solver.state().y.slice()];
-        (self.observe)(&mut Accepted { span: taken, ends, buffer, interpolate: &mut interpolate });
-        self.cursor.values.copy_from_slice(solver.state().y.slice());
+        let mut step =
+            Accepted { span: taken, ends, buffer, interpolate: &mut interpolate, end: None };
+        (self.observe)(&mut step);
+        match step.end {
+            Some(time) => {
+                (self.cursor.values, self.rest) = (step.at(time).to_vec(), Span::instant(time))
+            }
+            None => self.cursor.values.copy_from_slice(solver.state().y.slice()),
+        }
     }
 
     /// Looks for a rate that is not finite, here or just ahead. Failing that, blames the fastest.
@@ -349,6 +356,7 @@ struct Accepted<'a, V> {
     ends: [&'a [f64]; 2],
     buffer: &'a mut V,
     interpolate: &'a mut dyn FnMut(f64, &mut V),
+    end: Option<f64>,
 }
 
 impl<V: Slice> Step for Accepted<'_, V> {
@@ -362,5 +370,9 @@ impl<V: Slice> Step for Accepted<'_, V> {
         }
         (self.interpolate)(time, self.buffer);
         self.buffer.slice()
+    }
+
+    fn end_at(&mut self, time: f64) {
+        self.end = Some(time);
     }
 }

@@ -1,7 +1,9 @@
 //! The choice of steps, and of the method that takes them.
 
+use pwr_core::index::EventId;
 use pwr_core::network::Network;
 
+use super::events::{Ruling, Tracker};
 use super::implicit::Factors;
 use super::jumps::{Verdict, Watch};
 use super::program::{Memory, Program, System};
@@ -48,9 +50,9 @@ const SLIDING_ATTEMPTS: f64 = 5_000.0;
 /// One step to be tried.
 #[derive(Clone, Copy)]
 pub(super) struct Attempt<'a> {
-    segment: Span,
+    pub segment: Span,
     /// Since the start of the segment, where steps may be tiny.
-    elapsed: f64,
+    pub elapsed: f64,
     pub length: f64,
     pub accuracy: &'a [f64],
     pub depths: &'a [Depth],
@@ -58,6 +60,11 @@ pub(super) struct Attempt<'a> {
 }
 
 impl Attempt<'_> {
+    /// The time at which it begins.
+    pub fn start(&self) -> f64 {
+        self.segment.start + self.elapsed
+    }
+
     /// The model's time at a share of the step.
     #[inline]
     pub fn time(&self, share: f64) -> f64 {
@@ -74,6 +81,7 @@ pub(crate) struct Integrator<'a> {
     pub(super) rates: Memory,
     factors: Option<Factors<'a>>,
     watch: Option<Watch<'a>>,
+    tracker: Option<Box<Tracker<'a>>>,
     /// The unknowns, and those after the step that is being tried.
     pub(super) values: Vec<Row>,
     pub(super) next: Vec<Row>,
@@ -102,12 +110,14 @@ struct Run<'r, 'a> {
     factors: Option<Factors<'a>>,
     /// Present if the rates jump with the states.
     watch: Option<Watch<'a>>,
+    /// Present if there are events or tracked observables.
+    tracker: Option<Box<Tracker<'a>>>,
     effort: Effort,
     /// The cost of a step, the length wanted for the next, and the error of the last.
     step_cost: f64,
     wanted: f64,
     last_error: f64,
-    /// The exact length of the next step, on the way to a jump.
+    /// The exact length of the next step, on the way to a jump or an event.
     aimed: Option<f64>,
     next_output: usize,
     next_poll: f64,
@@ -124,6 +134,10 @@ impl<'a> Integrator<'a> {
             rates: system.rates.memory(),
             factors: None,
             watch: system.margins.as_ref().map(Watch::new),
+            tracker: system
+                .triggers
+                .as_ref()
+                .map(|own| Box::new(Tracker::new(own, system.size(), network.t_start))),
             values: rows(),
             next: rows(),
             stages: vec![Stages::default(); system.size()],
@@ -153,6 +167,10 @@ impl<'a> Integrator<'a> {
         if let Some(Watch { margins, memory, .. }) = &mut watch {
             margins.program.set_points(variables, memory, &mut self.work);
         }
+        let mut tracker = self.tracker.take();
+        if let Some(tracker) = &mut tracker {
+            tracker.begin(variables, &stepping.accuracy, course.outputs[course.outputs.len() - 1]);
+        }
         let mut run = Run {
             step_cost: self.explicit_cost(),
             integrator: self,
@@ -162,6 +180,7 @@ impl<'a> Integrator<'a> {
             visit,
             factors: None,
             watch,
+            tracker,
             aimed: None,
             effort: Effort::default(),
             wanted: stepping.first_step.unwrap_or(stepping.stride * course.first_step),
@@ -170,8 +189,9 @@ impl<'a> Integrator<'a> {
             next_poll: POLL_INTERVAL,
         };
         let outcome = run.all_segments().map(|()| run.effort);
-        let Run { factors, watch, .. } = run;
-        (self.factors, self.watch) = (factors.or(self.factors.take()), watch);
+        let Run { factors, watch, tracker, .. } = run;
+        (self.factors, self.watch, self.tracker) =
+            (factors.or(self.factors.take()), watch, tracker);
         outcome
     }
 
@@ -192,21 +212,43 @@ impl<'r> Run<'r, '_> {
         if self.stepping.scheme == Scheme::Implicit || !self.integrator.algebraic.is_empty() {
             self.turn_implicit()?;
         }
-        for &segment in self.course.segments {
+        for &(segment, scheduled) in self.course.segments {
             let attempt = self.attempt(segment, 0.0, 0.0);
-            match &mut self.factors {
-                Some(_) if self.integrator.algebraic.is_empty() => {}
-                Some(factors) => self.integrator.settle(factors, attempt)?,
-                None => _ = self.integrator.begin_explicit(attempt.time(0.0)),
+            if let Some(factors) =
+                self.factors.as_mut().filter(|_| !self.integrator.algebraic.is_empty())
+            {
+                self.integrator.settle(factors, attempt)?;
             }
-            if let Some(watch) = &mut self.watch {
-                watch.begin(attempt.time(0.0), &self.integrator.values);
-            }
-            if segment.start == 0.0 {
-                self.next_output = usize::from(self.course.outputs.first() == Some(&0.0));
-                (self.visit)(0.0, self.next_output.checked_sub(1), &self.integrator.values);
-            }
+            self.restart(attempt, scheduled)?;
             self.cross(segment)?;
+        }
+        Ok(())
+    }
+
+    /// Runs the events at the start of `attempt`, shows what they leave, and prepares the steps from there.
+    fn restart(&mut self, attempt: Attempt<'_>, scheduled: &[EventId]) -> Result<(), Stalled> {
+        let (time, outputs) = (attempt.start(), self.course.outputs);
+        if let Some(tracker) = &mut self.tracker {
+            tracker.instant(self.integrator, self.factors.as_mut(), attempt, scheduled)?;
+        }
+        if self.factors.is_none() {
+            self.integrator.begin_explicit(attempt.time(0.0));
+        }
+        if let Some(watch) = &mut self.watch {
+            watch.begin(attempt.time(0.0), &self.integrator.values);
+        }
+        if time == 0.0 || self.tracker.is_some() {
+            let (shown, tracked) = (
+                Span::instant(time).positions(outputs),
+                self.tracker.as_ref().map_or(&[][..], |own| own.tracked()),
+            );
+            self.next_output = self.next_output.max(shown.end);
+            if shown.is_empty() {
+                (self.visit)(time, None, &self.integrator.values, tracked);
+            }
+            shown.for_each(|output| {
+                (self.visit)(outputs[output], Some(output), &self.integrator.values, tracked)
+            });
         }
         Ok(())
     }
@@ -229,23 +271,56 @@ impl<'r> Run<'r, '_> {
                 self.refuse_sliding(attempt.time(0.0), travel / SLIDING_INTERVAL as f64)?;
             }
             let Verdict { error, next } = self.try_step(attempt);
+            let is_due =
+                error <= 1.0 && self.factors.is_none() && self.effort.steps % TEST_INTERVAL == 1;
+            let gives_way = is_due && self.gives_way(attempt);
+            let ruling = if error <= 1.0 { self.judge_events(attempt)? } else { Ruling::Quiet };
+            if let Ruling::Shorten(length) = ruling {
+                self.aimed = Some(length);
+                continue;
+            }
             self.adapt(length, error, was_rejected);
             (self.aimed, was_rejected) = (next, error > 1.0);
-            if !was_rejected {
-                let is_due = self.factors.is_none() && self.effort.steps % TEST_INTERVAL == 1;
-                let gives_way = is_due && self.gives_way(attempt);
-                self.accept(attempt, end);
-                elapsed = end;
-                if meets_stop && self.stepping.schedule.is_empty() {
-                    // The steps before a narrow feature are no guide to those in it.
-                    self.wanted = self.wanted.min(CHANGE.1 * length);
+            if was_rejected {
+                continue;
+            }
+            self.accept(attempt, end);
+            elapsed = end;
+            match ruling {
+                Ruling::Changed(longest) => {
+                    (self.wanted, self.aimed) = (self.wanted.min(longest), None)
                 }
-                if gives_way {
-                    self.turn_implicit()?;
-                }
+                Ruling::Due => self.restart(self.attempt(segment, elapsed, 0.0), &[])?,
+                Ruling::Quiet | Ruling::Shorten(_) => {}
+            }
+            if meets_stop && self.stepping.schedule.is_empty() {
+                // The steps before a narrow feature are no guide to those in it.
+                self.wanted = self.wanted.min(CHANGE.1 * length);
+            }
+            if gives_way {
+                self.turn_implicit()?;
             }
         }
         Ok(())
+    }
+
+    /// What the events make of a step that is otherwise good.
+    fn judge_events(&mut self, attempt: Attempt<'_>) -> Result<Ruling, Stalled> {
+        let Some(tracker) = self.tracker.as_mut().filter(|own| own.triggers.has_probes()) else {
+            return Ok(Ruling::Quiet);
+        };
+        let ruling = tracker.judge(self.integrator, self.factors.as_mut(), attempt, self.wanted)?;
+        self.effort.work += std::mem::take(&mut tracker.work);
+        match (ruling, &mut self.watch) {
+            (Ruling::Shorten(_), Some(watch)) => {
+                watch.begin(attempt.time(0.0), &self.integrator.values)
+            }
+            (Ruling::Changed(_), Some(watch)) => {
+                watch.begin(attempt.time(1.0), &self.integrator.next)
+            }
+            _ => {}
+        }
+        Ok(ruling)
     }
 
     fn try_step(&mut self, attempt: Attempt<'_>) -> Verdict {
@@ -277,8 +352,9 @@ impl<'r> Run<'r, '_> {
     fn next_step(&self, segment: Span, elapsed: f64) -> (f64, f64, bool) {
         let Course { outputs, stops, longest_step, .. } = self.course;
         let (schedule, now) = (&self.stepping.schedule, segment.start + elapsed);
-        // An implicit step has no dense output that holds for stiff states, so it ends at outputs.
-        let output = outputs.get(self.next_output).filter(|_| self.factors.is_some());
+        // No dense output holds for stiff states or past an event, so such steps end at outputs.
+        let has_probes = self.tracker.as_ref().is_some_and(|own| own.triggers.has_probes());
+        let output = outputs.get(self.next_output).filter(|_| self.factors.is_some() || has_probes);
         let goal = output.map_or(segment.end, |&time| time.min(segment.end));
         let stop = next_after(stops, now).min(next_after(schedule, now));
         let has_stop = stop < goal * (1.0 - Span::SLIVER);
@@ -330,7 +406,8 @@ impl<'r> Run<'r, '_> {
     /// Shows the step, and moves to its `end`.
     fn accept(&mut self, attempt: Attempt<'_>, end: f64) {
         let Attempt { segment, elapsed, length, .. } = attempt;
-        let integrator = &mut *self.integrator;
+        let (integrator, tracked) =
+            (&mut *self.integrator, self.tracker.as_ref().map_or(&[][..], |own| own.tracked()));
         while let Some(&time) = self.course.outputs.get(self.next_output)
             && time - segment.start <= end
         {
@@ -340,14 +417,14 @@ impl<'r> Run<'r, '_> {
                 }
                 _ => &integrator.next,
             };
-            (self.visit)(time, Some(self.next_output), values);
+            (self.visit)(time, Some(self.next_output), values, tracked);
             self.next_output += 1;
         }
         std::mem::swap(&mut integrator.values, &mut integrator.next);
         if self.factors.is_none() {
             integrator.carry_last_stage();
         }
-        (self.visit)(segment.start + end, None, &integrator.values);
+        (self.visit)(segment.start + end, None, &integrator.values, tracked);
         self.effort.steps += 1;
         self.effort.implicit_steps += usize::from(self.factors.is_some());
         self.effort.first_step.get_or_insert(length);

@@ -4,7 +4,7 @@ use bytemuck::{cast, cast_slice, cast_slice_mut};
 
 use super::driver::{Attempt, Integrator, Step};
 use super::program::{Memory, Program};
-use super::sums::{Stages, Worst, largest, weighted};
+use super::sums::{Stages, Worst, advance, largest, weighted};
 use crate::numerics::simd::{Row, Vector, on_rows};
 
 const TIMES: [f64; 6] = [0.161, 0.327, 0.9, 0.9800255409045097, 1.0, 1.0];
@@ -56,6 +56,11 @@ const DENSE: [[f64; 4]; 7] = [
 /// The multiply-adds of a step for each unknown, beside the rates.
 const ARITHMETIC: f64 = 45.0;
 
+/// The weights of the stages in the values at a `share` of a step of this `length`.
+pub(super) fn dense_weights(length: f64, share: f64) -> [f64; 7] {
+    DENSE.map(|powers| length * powers.iter().rfold(0.0, |sum, term| share * (sum + term)))
+}
+
 impl Integrator<'_> {
     pub(super) fn explicit_cost(&self) -> f64 {
         6.0 * self.system.rates.cost() + ARITHMETIC * self.values.len() as f64
@@ -74,6 +79,13 @@ impl Integrator<'_> {
         largest(step(self.step(attempt)))
     }
 
+    /// Makes the rates at `next` the last stage.
+    pub(super) fn find_last_rates(&mut self, time: f64) {
+        self.rates.rows[..self.next.len()].copy_from_slice(&self.next);
+        let rates = self.system.rates.run(time, &mut self.rates);
+        self.stages.iter_mut().zip(&*rates).for_each(|(stages, rate)| stages[6] = *rate);
+    }
+
     /// Makes the last stage of an accepted step the first of the next.
     pub(super) fn carry_last_stage(&mut self) {
         self.stages.iter_mut().for_each(|stages| stages[0] = stages[6]);
@@ -81,10 +93,8 @@ impl Integrator<'_> {
 
     /// The values at a `share` of the step that was last attempted.
     pub(super) fn interpolate(&mut self, step: f64, share: f64) -> &[Row] {
-        let weights =
-            DENSE.map(|powers| powers.iter().rfold(0.0, |sum, term| share * (sum + term)));
         let values = &mut self.rates.rows[..self.values.len()];
-        advance(values, &self.values, &self.stages, weights.map(|weight| step * weight));
+        advance(values, &self.values, &self.stages, dense_weights(step, share));
         values
     }
 
@@ -135,14 +145,6 @@ fn stage<R: Vector, const KNOWN: usize>(
         *point = weighted::<R, KNOWN>(value, stages, &weights);
     }
     rates.run(attempt.time(TIMES[KNOWN - 1]), memory);
-}
-
-on_rows! {
-    fn advance<R>(sums: &'a mut [Row], values: &'a [Row], stages: &'a [Stages], weights: [f64; 7]) {
-        for ((sum, &value), stages) in sums.iter_mut().zip(values).zip(cast_slice::<Stages, [R; 7]>(stages)) {
-            *sum = cast(weighted::<R, 7>(cast(value), stages, &weights));
-        }
-    }
 }
 
 on_rows! {

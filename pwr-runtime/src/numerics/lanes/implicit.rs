@@ -44,6 +44,25 @@ const COUPLINGS: [&[f64]; 6] = [
     ],
 ];
 
+/// The dense output of order 3 at the share θ of a step is linear between its ends, plus θ (1 − θ) times the first
+/// five stages, each weighted by its entry in the first row plus θ times that in the second.
+const DENSE: [[f64; 5]; 2] = [
+    [
+        10.12623508344586,
+        -7.487995877610167,
+        -34.80091861555747,
+        -7.992771707568823,
+        1.025137723295662,
+    ],
+    [
+        -0.6762803392801253,
+        6.087714651680015,
+        16.43084320892478,
+        24.76722511418386,
+        -6.594389125716872,
+    ],
+];
+
 /// The multiply-adds of a step for each unknown, beside the rates and the linear algebra.
 const ARITHMETIC: f64 = 60.0;
 
@@ -98,7 +117,38 @@ impl<'a> Factors<'a> {
     }
 }
 
+/// The weights of the [completed](Integrator::complete_stages) stages in the values at a `share` of a step.
+pub(super) fn dense_weights(_length: f64, share: f64) -> [f64; 7] {
+    std::array::from_fn(|stage| match stage {
+        0..5 => share * (1.0 - share) * (DENSE[0][stage] + share * DENSE[1][stage]),
+        5 => share,
+        _ => 0.0,
+    })
+}
+
 impl Integrator<'_> {
+    /// After an implicit step, makes its whole change the sixth stage.
+    pub(super) fn complete_stages(&mut self) {
+        for (stages, (value, next)) in
+            self.stages.iter_mut().zip(self.values.iter().zip(&self.next))
+        {
+            (stages[5], stages[6]) = (Row::from_fn(|lane| next.0[lane] - value.0[lane]), Row::ZERO);
+        }
+    }
+
+    /// Does what [`settle`](Self::settle) does, for the values at the end of `attempt`.
+    pub(super) fn settle_next(
+        &mut self,
+        factors: &mut Factors<'_>,
+        attempt: Attempt<'_>,
+    ) -> Result<(), Stalled> {
+        let start = std::mem::replace(&mut self.values, self.next.clone());
+        let settled =
+            self.settle(factors, Attempt { elapsed: attempt.elapsed + attempt.length, ..attempt });
+        self.next = std::mem::replace(&mut self.values, start);
+        settled
+    }
+
     pub(super) fn implicit_cost(&self, linear: &Linear) -> f64 {
         linear.jacobian.cost()
             + linear.factor.cost

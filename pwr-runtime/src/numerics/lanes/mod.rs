@@ -6,6 +6,7 @@
 mod clock;
 mod code;
 mod driver;
+mod events;
 mod explicit;
 pub mod generated;
 mod implicit;

@@ -11,6 +11,7 @@ use pwr_core::network::Network;
 
 use super::clock::{Clock, Reading};
 use super::code::Code;
+use super::events::Triggers;
 use super::generated::Generated;
 use super::jumps::Margins;
 use crate::numerics::depth::BELOW_ZERO;
@@ -49,6 +50,7 @@ pub(crate) struct System {
     pub(super) rates: Program,
     pub(super) algebraic: Vec<bool>,
     pub(super) margins: Option<Margins>,
+    pub(super) triggers: Option<Triggers>,
     /// Built when an implicit step first asks for it.
     linear: OnceLock<Option<Linear>>,
     generated: &'static [Generated],
@@ -91,7 +93,11 @@ impl Program {
         }
     }
 
-    fn with_roots(self, graph: &Graph, formulas: impl IntoIterator<Item = NodeId>) -> Self {
+    pub(super) fn with_roots(
+        self,
+        graph: &Graph,
+        formulas: impl IntoIterator<Item = NodeId>,
+    ) -> Self {
         Self {
             rooted: graph.rooted_states(formulas).iter().map(|state| state.index()).collect(),
             ..self
@@ -182,7 +188,8 @@ impl System {
         let rates = Program::of(network.variables.len(), rates, generated);
         let rates = rates.with_roots(&network.graph, network.equations());
         let margins = Margins::of(network, algebraic.len());
-        Self { rates, algebraic, margins, linear: OnceLock::new(), generated }
+        let triggers = Triggers::of(network, algebraic.len());
+        Self { rates, algebraic, margins, triggers, linear: OnceLock::new(), generated }
     }
 
     /// The number of unknowns.
@@ -197,6 +204,7 @@ impl System {
 
     pub fn reads_time(&self) -> bool {
         self.clock().reads_time()
+            || self.triggers.as_ref().is_some_and(|own| own.program.routine.clock.reads_time())
     }
 
     pub(super) fn clock(&self) -> &Clock {

@@ -22,6 +22,15 @@ pub(super) fn weighted<R: Vector, const TERMS: usize>(
     sum
 }
 
+on_rows! {
+    /// Writes each of `values` plus its weighted stages.
+    pub(super) fn advance<R>(sums: &'a mut [Row], values: &'a [Row], stages: &'a [Stages], weights: [f64; 7]) {
+        for ((sum, &value), stages) in sums.iter_mut().zip(values).zip(cast_slice::<Stages, [R; 7]>(stages)) {
+            *sum = cast(weighted::<R, 7>(cast(value), stages, &weights));
+        }
+    }
+}
+
 /// In each lane, the largest of some errors over what is allowed.
 pub(super) struct Worst<'a, R> {
     attempt: Attempt<'a>,

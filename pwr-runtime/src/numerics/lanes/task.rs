@@ -1,6 +1,6 @@
 //! What an integration in lanes is given, and what it tells.
 
-use pwr_core::index::NodeId;
+use pwr_core::index::{EventId, NodeId};
 
 use crate::base::progress::Monitor;
 use crate::numerics::depth::Depth;
@@ -58,8 +58,8 @@ impl Stepping {
 /// The times of a run.
 #[derive(Clone, Copy)]
 pub(crate) struct Course<'a> {
-    /// The stretches between switches.
-    pub segments: &'a [Span],
+    /// The stretches between switches, each with the events that are scheduled for its start.
+    pub segments: &'a [(Span, &'a [EventId])],
     /// Ascending.
     pub outputs: &'a [f64],
     /// No step passes one of these ascending times, or is longer than this.
@@ -96,9 +96,12 @@ pub(crate) enum Stalled {
     Failed,
     /// Along this jump of the network, at this time.
     Sliding(NodeId, f64),
+    /// This event happens without end at this time.
+    Endless(EventId, f64),
     OverBudget,
     Stopped,
 }
 
-/// Is shown a time, its number if it is an output time, and the unknowns there.
-pub(crate) type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[Row]);
+/// Is shown a time, its number if it is an output time, the unknowns there, and the records of the tracked
+/// observables. An output time is shown again after its events.
+pub(crate) type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[Row], &[Row]);

@@ -12,7 +12,8 @@ use super::json::{LimitEntry, processes};
 use super::{LEVELS, Limit, Report, Shares};
 use crate::assess::estimate::WARNING_LEVEL;
 use crate::results::solution::{
-    Crossing, Distribution, Grouping, Output, Route, Share, Solution, Work, counted, duration,
+    Crossing, Distribution, EventSummary, Grouping, Output, Route, Share, Solution, Work, counted,
+    duration,
 };
 
 /// The most output times that are drawn.
@@ -106,9 +107,12 @@ fn data(report: &Report<'_>) -> Value {
     };
     let entries: Vec<Value> = outputs.par_iter().enumerate().filter_map(entry).collect();
     let limit = |(limit, crossing): &(Limit, Option<Crossing>)| {
-        let shown =
-            |own: &Crossing| Crossing { over_time: pick(&own.over_time, &rows), ever: own.ever };
+        let shown = |own: &Crossing| Crossing { over_time: pick(&own.over_time, &rows), ..*own };
         json!(LimitEntry::new(limit, crossing.as_ref().map(shown).as_ref()))
+    };
+    let event = |own: &EventSummary| {
+        let marks = own.times.as_ref().filter(|times| times.len() <= MAX_LISTED);
+        json!({ "name": own.name, "occasion": own.occasion().replace('`', ""), "changes": own.changes.join(", "), "marks": marks })
     };
     let windows = &solution.stats().windows;
     let merged = windows.chunks(windows.len().div_ceil(MAX_WINDOWS).max(1)).map(|run| {
@@ -123,6 +127,7 @@ fn data(report: &Report<'_>) -> Value {
         "network": solution.topology(),
         "windows": merged.collect::<Value>(),
         "allWindows": windows.len(),
+        "events": solution.events.iter().take(MAX_LISTED).map(event).collect::<Value>(),
         "processes": processes(solution).take(MAX_LISTED).collect::<Vec<_>>(),
     })
 }

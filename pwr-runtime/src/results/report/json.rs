@@ -7,8 +7,8 @@ use serde::{Serialize, Serializer};
 
 use super::{LEVELS, Limit, Report, Shares};
 use crate::results::solution::{
-    Crossing, Effect, Grouping, Interaction, Output, Probability, Share, Sobol, Solution, Stats,
-    Work,
+    Crossing, Effect, EventSummary, Grouping, Interaction, Output, Probability, Share, Sobol,
+    Solution, Stats, Work,
 };
 
 const FORMAT_VERSION: u32 = 1;
@@ -32,6 +32,7 @@ struct Document<'a> {
     outputs: &'a Report<'a>,
     limits: Vec<LimitEntry<'a>>,
     processes: Vec<ProcessEntry<'a>>,
+    events: &'a [EventSummary],
     error_estimate: Option<f64>,
     tolerance: Option<f64>,
     tolerance_met: bool,
@@ -94,6 +95,7 @@ pub(super) struct LimitEntry<'a> {
     value: f64,
     over_time: Option<Bounded<Vec<f64>>>,
     ever: Option<Bounded<f64>>,
+    between_outputs: bool,
 }
 
 #[derive(Serialize)]
@@ -134,6 +136,7 @@ pub(super) fn write(report: &Report<'_>, writer: &mut dyn Write) -> io::Result<(
             .map(|(limit, own)| LimitEntry::new(limit, own.as_ref()))
             .collect(),
         processes: processes(solution).collect(),
+        events: &solution.events,
         error_estimate: solution.error_estimate(),
         tolerance: solution.tolerance,
         tolerance_met: solution.tolerance_met(),
@@ -212,7 +215,7 @@ impl Statistics<'_> {
 }
 
 impl Indices {
-    fn new(Sobol { mut effects, mut pairs, noise, unexplained }: Sobol) -> Self {
+    fn new(Sobol { mut effects, mut pairs, noise, unexplained, .. }: Sobol) -> Self {
         let matters = |share: &Share| share.over_time.iter().flatten().any(|&at| at >= NEGLIGIBLE);
         // An index that is nowhere defined stays, since leaving it out would say that it is zero.
         effects.retain(|effect| matters(&effect.total) || effect.total.weighted.is_none());
@@ -267,6 +270,7 @@ impl<'a> LimitEntry<'a> {
             value: limit.value,
             over_time: crossing.map(over_time),
             ever: crossing.map(ever),
+            between_outputs: crossing.is_some_and(|own| own.between_outputs),
         }
     }
 }

@@ -29,6 +29,11 @@ impl Limit {
         Error::setting(format!("the limit `{self}` is on no reported output; {hint}"))
     }
 
+    /// Whether it is crossed upwards.
+    pub fn is_ceiling(&self) -> bool {
+        matches!(self.relation, Relation::Above | Relation::AtLeast)
+    }
+
     pub fn crossing(&self, distribution: &Distribution) -> Crossing {
         match self.relation {
             Relation::Above => distribution.above(self.value),

@@ -29,6 +29,9 @@ const LEAST_WORK: f64 = 4e5;
 /// This many outputs are worked on at once, which bounds the memory.
 const BATCH: usize = 256;
 
+const NOT_BETWEEN: &str = "\nCrossings between the output times were not counted. That takes points of the model, solved with the limit \
+    and in time: use the method `qmc`, or put the limit on an `#[observable(max)]` or `min`.";
+
 /// A format of results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -84,6 +87,8 @@ impl<'a> Report<'a> {
     }
 
     /// Adds the probability of crossing a limit, such as `"x>3"` or `"angle[2] <= -0.5"`.
+    ///
+    /// A crossing between two output times only counts if the study had [that limit](crate::Study::limit) too.
     pub fn limit(self, limit: &str) -> Result<Self, Error> {
         self.with_limit(limit.parse().map_err(Error::setting)?)
     }
@@ -103,10 +108,11 @@ impl<'a> Report<'a> {
         }
     }
 
-    pub(crate) fn with_limit(mut self, limit: Limit) -> Result<Self, Error> {
+    pub(crate) fn with_limit(mut self, mut limit: Limit) -> Result<Self, Error> {
         let names = self.solution.outputs().map(Output::name);
         let output = self.solution.output(&limit.output).ok_or_else(|| limit.misses(names))?;
         let crossing = output.distribution().map(|distribution| limit.crossing(&distribution));
+        output.name().clone_into(&mut limit.output);
         self.limits.push((limit, crossing));
         Ok(self)
     }
@@ -137,10 +143,13 @@ impl fmt::Display for Report<'_> {
         write!(formatter, "{}", self.solution)?;
         for (limit, crossing) in &self.limits {
             match crossing {
-                Some(Crossing { ever, .. }) => write!(
+                Some(Crossing { ever, between_outputs, .. }) => write!(
                     formatter,
-                    "\nP({limit} at some output time) = {:.5}, between {:.5} and {:.5}",
-                    ever.estimate, ever.low, ever.high
+                    "\nP({limit} at {}) = {:.5}, between {:.5} and {:.5}",
+                    if *between_outputs { "any time" } else { "some output time" },
+                    ever.estimate,
+                    ever.low,
+                    ever.high
                 ),
                 None => write!(
                     formatter,
@@ -148,7 +157,9 @@ impl fmt::Display for Report<'_> {
                 ),
             }?;
         }
-        Ok(())
+        let is_partial =
+            self.limits.iter().any(|(_, own)| own.as_ref().is_some_and(|own| !own.between_outputs));
+        formatter.write_str(if is_partial { NOT_BETWEEN } else { "" })
     }
 }
 

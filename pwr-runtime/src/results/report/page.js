@@ -12,7 +12,7 @@ let chosen;
 
 /** A chart over the run. Its time is logarithmic if the output times crowd at the start. */
 function timeChart(figure, range, options = {}) {
-  const { times } = data, isCrowded = times.length > 3 && times[times.length >> 1] < times.at(-1) / 20;
+  const { times } = data, isCrowded = times.length > 3 && times[0] >= 0 && times[times.length >> 1] < times.at(-1) / 20;
   return chart(figure, extent(times), range, { unit: isCrowded ? times.find((time) => time > 0) : 0, ...options });
 }
 
@@ -43,6 +43,7 @@ function drawBands() {
   for (const [low, high] of bands) plot.band(times, low, high);
   plot.curve(times, mean);
   for (const limit of limits) plot.level(limit, "mark");
+  for (const time of data.events.flatMap(({ marks }) => marks ?? [])) if (time >= data.times[0]) plot.upright(time, "event");
   if (quantiles) plot.upright(times[byId("time").value], "cursor");
   const spread = quantiles ? "with the middle 50% and 90%" : "± one standard deviation";
   figure.append(caption(`The mean, ${spread}.${error == null ? "" : ` Estimated error ${number(error, 2)} of the peak std.`}`));
@@ -95,13 +96,23 @@ function card(title, id) {
   return figure;
 }
 
-function drawLimit({ limit, over_time: at, ever }) {
+function drawLimit({ limit, over_time: at, ever, between_outputs: isBetween }) {
   const figure = card(`Probability of ${limit}`, "limit");
   if (!at) return figure.append(caption("This run kept neither an expansion nor a sample."));
   const plot = timeChart(figure, extent([0, ...at.high]));
   plot.band(data.times, at.low, at.high);
   plot.curve(data.times, at.probability);
-  figure.append(caption(`At one output time or more: ${number(ever.probability)}, between ${number(ever.low)} and ${number(ever.high)}.`));
+  const [when, doubt] = isBetween ? ["At any time", ""] : ["At one output time or more", " Crossings between those were not counted."];
+  figure.append(caption(`${when}: ${number(ever.probability)}, between ${number(ever.low)} and ${number(ever.high)}.${doubt}`));
+}
+
+function drawEvents(events) {
+  const row = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, cell)));
+  const rows = events.map(({ name, occasion, changes }) => row("td", [name, occasion, changes]));
+  card("Events", "events").append(
+    html("table", {}, row("th", ["", "happens", "changes"]), ...rows),
+    caption("Dotted lines in the chart mark those at certain times. An output at such a time is taken after the event."),
+  );
 }
 
 let places;
@@ -153,6 +164,7 @@ function drawProcesses(processes) {
 function drawRun() {
   byId("run").replaceChildren();
   data.limits.forEach(drawLimit);
+  if (data.events.length) drawEvents(data.events);
   drawNetwork(data.network);
   drawSpectrum(data.network);
   if (data.windows.length) drawWindows(data.windows);

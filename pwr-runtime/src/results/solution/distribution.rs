@@ -2,6 +2,8 @@
 
 use std::sync::OnceLock;
 
+use pwr_core::network::Reduction;
+
 use super::Output;
 use super::sample::{FEWEST, Sample, Work, noise};
 use crate::assess::statistics::GROUPS;
@@ -23,6 +25,18 @@ pub struct Distribution {
     varies: Vec<bool>,
     /// How far the model may be from a value, at each time.
     margins: Vec<f64>,
+    /// What is known of its minimum over the whole run, and of its maximum.
+    extremes: [Extreme; 2],
+}
+
+/// An output's extreme over the whole run.
+#[derive(Clone, Debug)]
+enum Extreme {
+    Unknown,
+    /// The output moves one way, so that is its last value.
+    AtEnd,
+    /// At points of its own.
+    Sampled(Vec<f64>),
 }
 
 /// A probability density that is constant on each of some equal bins.
@@ -41,8 +55,11 @@ pub struct Histogram {
 pub struct Crossing {
     /// At each output time.
     pub over_time: Vec<Probability>,
-    /// At one output time or more. An excursion between two output times is not seen.
+    /// At any time if [`between_outputs`](Self::between_outputs), and otherwise at one output time or more.
     pub ever: Probability,
+    /// Whether `ever` counts an excursion between two output times. That takes points of the model, and a limit
+    /// on this side that was given to [`Study::limit`](crate::Study::limit).
+    pub between_outputs: bool,
 }
 
 /// A probability with its uncertainty.
@@ -87,14 +104,35 @@ impl Output<'_> {
         let varies = self.varies();
         // A certain start is exact, whatever becomes of the expansion later.
         let margin = |(&time, &varies): (&f64, &bool)| {
-            if self.prefers_points() || (time == 0.0 && !varies) {
+            if self.prefers_points() || (time == self.solution.network.t_start && !varies) {
                 0.0
             } else {
                 RESIDUALS * self.record().misfit
             }
         };
         let margins = self.solution.times.iter().zip(&varies).map(margin).collect();
-        Distribution { values, sorted: OnceLock::new(), varies, margins }
+        let extreme = |is_maximum: bool| {
+            let mut all = self.solution.extremes.iter();
+            match (
+                self.record().tracked,
+                all.find(|own| (own.output, own.is_maximum) == (self.position, is_maximum)),
+            ) {
+                (Some(reduction), _) if (reduction != Reduction::Min) == is_maximum => {
+                    Extreme::AtEnd
+                }
+                (_, Some(own)) => Extreme::Sampled(
+                    own.values.iter().map(|value| value.unwrap_or(f64::NAN)).collect(),
+                ),
+                _ => Extreme::Unknown,
+            }
+        };
+        Distribution {
+            values,
+            sorted: OnceLock::new(),
+            varies,
+            margins,
+            extremes: [false, true].map(extreme),
+        }
     }
 }
 
@@ -134,15 +172,15 @@ impl Distribution {
 
     /// The probability of being above `limit`.
     pub fn above(&self, limit: f64) -> Crossing {
-        self.crossing(|value| value - limit)
+        self.crossing(|value| value - limit, &self.extremes[1])
     }
 
     /// The probability of being below `limit`.
     pub fn below(&self, limit: f64) -> Crossing {
-        self.crossing(|value| limit - value)
+        self.crossing(|value| limit - value, &self.extremes[0])
     }
 
-    fn crossing(&self, excess: impl Fn(f64) -> f64) -> Crossing {
+    fn crossing(&self, excess: impl Fn(f64) -> f64, extreme: &Extreme) -> Crossing {
         let mut ever = vec![Verdict::Within; self.points()];
         let at = |(values, &margin): (&Vec<f64>, &f64)| {
             let verdicts: Vec<Verdict> =
@@ -151,7 +189,19 @@ impl Distribution {
             Probability::of(&verdicts)
         };
         let over_time = self.values.iter().zip(&self.margins).map(at).collect();
-        Crossing { over_time, ever: Probability::of(&ever) }
+        let mut ever = Probability::of(&ever);
+        if let Extreme::Sampled(values) = extreme {
+            let between = Probability::of(
+                &values.iter().map(|&value| Verdict::of(excess(value), 0.0)).collect::<Vec<_>>(),
+            );
+            // It is another sample, which may be below the first by chance.
+            ever = if between.estimate >= ever.estimate {
+                between
+            } else {
+                Probability { high: ever.high.max(between.high), ..ever }
+            };
+        }
+        Crossing { over_time, ever, between_outputs: !matches!(extreme, Extreme::Unknown) }
     }
 
     fn sorted(&self) -> &Sample {

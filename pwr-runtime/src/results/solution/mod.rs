@@ -1,6 +1,7 @@
 //! The result of a study, and the statistics that are drawn from it on demand.
 
 mod distribution;
+mod events;
 mod inputs;
 mod output;
 mod pick_freeze;
@@ -17,7 +18,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use pwr_core::index::{NodeId, StateId};
-use pwr_core::network::Network;
+use pwr_core::network::{Network, Reduction};
 use pwr_core::plan::Partition;
 use rustc_hash::FxHashMap;
 
@@ -26,9 +27,11 @@ use crate::assess::statistics::{Expansion, Kept, Measure, Moments, Observed, Ser
 use crate::base::progress::Monitor;
 use crate::base::settings::Method;
 use crate::model::problem::Problem;
+use crate::strategy::extremes::Extremes;
 use crate::strategy::methods::{Outcome, Terms};
 use crate::strategy::planning::Spectrum;
 pub use distribution::{Crossing, Distribution, Histogram, Probability};
+pub(crate) use events::EventSummary;
 pub use inputs::Grouping;
 use inputs::Inputs;
 pub use output::{Output, Term};
@@ -54,8 +57,8 @@ pub struct Solution {
     spectrum: Spectrum,
     pub(crate) stats: Stats,
     seed: u64,
-    /// Once saved and loaded it has only variables, processes, and the graph of the formulas that
-    /// the records and the inputs name.
+    /// Once saved and loaded it has only variables, processes, labels, and the graph of the formulas that
+    /// the records and the inputs name. Its formulas read the model's own time.
     pub(crate) network: Network,
     /// False for black boxes, whose rates only tell what they read.
     has_equations: bool,
@@ -63,6 +66,9 @@ pub struct Solution {
     /// The local error that was allowed in each of the model's states, if there is an expansion.
     accuracy: Vec<f64>,
     kept: Kept,
+    /// For the outputs that had a limit.
+    pub(crate) extremes: Vec<Extremes>,
+    pub(crate) events: Vec<EventSummary>,
     positions: OnceLock<FxHashMap<String, usize>>,
     inputs: OnceLock<Inputs>,
     topology: OnceLock<Topology>,
@@ -77,6 +83,8 @@ struct Record {
     /// The residual in the output's units; zero if it is not known.
     misfit: f64,
     is_floored: bool,
+    /// Which it is, if it is an extreme or a first time.
+    tracked: Option<Reduction>,
 }
 
 /// What an output is in terms of the expansion.
@@ -101,9 +109,14 @@ impl Solution {
             Some(Terms::Fitted(expansion, extended)) => (Some(expansion), extended.map(|own| *own)),
             None => (None, None),
         };
-        let (network, selection) =
-            (extended.as_ref().unwrap_or(problem.network()), &problem.selection);
-        let measure = Measure::of(&problem, &outcome.moments);
+        let (measure, events) =
+            (Measure::of(&problem, &outcome.moments), EventSummary::all(&problem));
+        let states = problem.network().states.len();
+        let mut accuracy = precision.map_or(Vec::new(), |own| problem.accuracy(own));
+        accuracy.truncate(states);
+        let selection = &problem.selection;
+        let mut network =
+            extended.unwrap_or_else(|| Arc::unwrap_or_clone(problem.bound).network).in_own_time();
         let mut estimates = outcome.estimates.into_iter().zip(&measure.scales);
         let mut floors = measure.is_floored.iter().copied();
         let record = |(&output, moments): (&usize, Moments)| {
@@ -119,7 +132,12 @@ impl Solution {
             let misfit = residual.zip(scale).map_or(0.0, |(residual, scale)| residual * scale);
             let is_floored = floors.next() == Some(true) && estimate.is_some();
             Record {
-                name: selection.name(network, output),
+                name: selection.name(&network, output),
+                tracked: selection
+                    .observable(output)
+                    .map(|at| &network.observables[at])
+                    .filter(|own| own.is_tracked())
+                    .map(|own| own.reduction),
                 source,
                 moments,
                 estimate,
@@ -129,10 +147,6 @@ impl Solution {
         };
         let records = selection.outputs.iter().zip(outcome.moments).map(record).collect();
 
-        let states = problem.network().states.len();
-        let mut accuracy = precision.map_or(Vec::new(), |own| problem.accuracy(own));
-        accuracy.truncate(states);
-        let mut network = extended.unwrap_or_else(|| Arc::unwrap_or_clone(problem.bound).network);
         network.states.truncate(states);
         let is_sampled = matches!(problem.settings.method, Method::Qmc | Method::Mc)
             || matches!(outcome.stats.route, Route::Fitted | Route::GalerkinAndPoints);
@@ -141,7 +155,7 @@ impl Solution {
         Self {
             model: problem.model.name().to_owned(),
             method: problem.settings.method,
-            times: problem.timeline.outputs,
+            times: problem.times,
             records,
             tolerance: problem.settings.tolerance,
             warnings: of_model.cloned().chain(outcome.warnings).collect(),
@@ -153,6 +167,8 @@ impl Solution {
             expansion,
             accuracy,
             kept: outcome.kept,
+            extremes: Vec::new(),
+            events,
             positions: OnceLock::new(),
             inputs: OnceLock::new(),
             topology: OnceLock::new(),
@@ -169,7 +185,8 @@ impl Solution {
         (0..self.records.len()).map(|position| Output { solution: self, position })
     }
 
-    /// The output with a name as in the source, such as `x1` or `angle[17]`.
+    /// The output with a name as in the source, such as `x1` or `angle[17]`. Where elements have
+    /// `#[names]`, both `y[NO2]` and `y[0]` find it.
     pub fn output(&self, name: &str) -> Option<Output<'_>> {
         Some(Output { solution: self, position: self.position(name)? })
     }
@@ -196,7 +213,7 @@ impl Solution {
 
     fn position(&self, name: &str) -> Option<usize> {
         let names = || self.records.iter().map(|record| record.name.clone()).zip(0..).collect();
-        self.positions.get_or_init(names).get(name).copied()
+        self.positions.get_or_init(names).get(&*self.network.output_labels.labelled(name)).copied()
     }
 
     fn observed(&self, formula: NodeId) -> Option<Observed<'_>> {

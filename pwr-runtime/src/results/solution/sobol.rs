@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use pwr_core::network::Labels;
+
 use super::inputs::Groups;
 use super::polynomial::Polynomial;
 use super::sample::Work;
@@ -20,6 +22,7 @@ pub struct Sobol {
     /// The share that no term accounts for, and that therefore belongs to no index. It is zero unless
     /// the terms were fitted to points.
     pub unexplained: Share,
+    labels: Labels,
 }
 
 /// What one parameter, or one group of them, explains.
@@ -57,7 +60,8 @@ pub struct Share {
 impl Sobol {
     /// The effect with this name.
     pub fn effect(&self, name: &str) -> Option<&Effect> {
-        self.effects.iter().find(|effect| effect.name == name)
+        let labelled = self.labels.labelled(name);
+        self.effects.iter().find(|effect| effect.name == name || effect.name == labelled)
     }
 }
 
@@ -77,7 +81,8 @@ impl Output<'_> {
             Some(polynomial) => Parts::of(&polynomial, groups),
             None => pick_freeze::parts(self, groups, &varies, work)?,
         };
-        let is_fitted = self.solution.stats.route == Route::Fitted;
+        let is_fitted =
+            self.solution.stats.route == Route::Fitted || self.record().tracked.is_some();
         let lack = |(variance, std): (&mut f64, &f64)| {
             let lack = if is_fitted { (std * std - *variance).max(0.0) } else { 0.0 };
             *variance += lack;
@@ -108,6 +113,7 @@ impl Output<'_> {
             pairs: parts.pairs.as_ref().map(|pairs| pairs.iter().map(pair).collect()),
             noise: parts.noise,
             unexplained: share(&unexplained),
+            labels: self.solution.network.parameter_labels.clone(),
         })
     }
 }

@@ -112,10 +112,13 @@ impl<'a> Surrogate<'a> {
     }
 
     fn variable(&self, name: &str) -> Result<usize, Error> {
-        self.variables.get(name).copied().ok_or_else(|| {
-            let hint = nearest(name, self.parameters());
-            Error::setting(format!("there is no uncertain parameter `{name}`; {hint}"))
-        })
+        self.variables
+            .get(&*self.solution.network.parameter_labels.labelled(name))
+            .copied()
+            .ok_or_else(|| {
+                let hint = nearest(name, self.parameters());
+                Error::setting(format!("there is no uncertain parameter `{name}`; {hint}"))
+            })
     }
 
     fn at(&self, variables: &[f64]) -> Realization<'_> {
@@ -199,7 +202,7 @@ impl fmt::Debug for Surrogate<'_> {
 impl Realization<'_> {
     /// The value of one of the [`Surrogate::parameters`].
     pub fn parameter(&self, name: &str) -> Option<f64> {
-        self.surrogate.variables.get(name).map(|&variable| self.parameters[variable])
+        self.surrogate.variable(name).ok().map(|variable| self.parameters[variable])
     }
 
     /// The value of an output at each output time.

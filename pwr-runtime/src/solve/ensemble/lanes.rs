@@ -1,7 +1,7 @@
 //! The model's formulas in SIMD lanes.
 
 use pwr_core::index::NodeId;
-use pwr_core::network::Network;
+use pwr_core::network::{Network, Reduction};
 
 use crate::model::problem::Problem;
 use crate::numerics::lanes::generated::Generated;
@@ -31,8 +31,9 @@ pub(crate) struct Worker<'a> {
 impl Lanes {
     pub fn new(network: &Network, generated: &'static [Generated]) -> Self {
         let starts: Vec<NodeId> = network.states.iter().map(|state| state.start).collect();
-        // An integral is among the unknowns, and needs no formula.
-        let observables = network.observables.iter().filter(|observable| !observable.integral);
+        // An integral is among the unknowns, and the integrator keeps the tracked ones.
+        let observables =
+            network.observables.iter().filter(|observable| observable.reduction == Reduction::None);
         let observables: Vec<NodeId> = observables.map(|observable| observable.value).collect();
         Self {
             system: System::new(network, generated),
@@ -76,7 +77,10 @@ impl<'a> Worker<'a> {
         let point = |lane: usize| -> Vec<f64> { variables.iter().map(|row| row.0[lane]).collect() };
         let timeline = self.problem.timeline.at((0..LANES).map(point));
         let course = Course {
-            segments: &timeline.segments().collect::<Vec<_>>(),
+            segments: &timeline
+                .segments()
+                .map(|segment| (segment, timeline.events_at(segment)))
+                .collect::<Vec<_>>(),
             outputs: &timeline.outputs,
             stops: &timeline.stops,
             longest_step: timeline.longest_step(self.lanes.system.reads_time()),
@@ -103,7 +107,7 @@ impl<'a> Worker<'a> {
             program.tolerate(&stepping.accuracy, &mut memory);
             memory
         });
-        let mut record = |time: f64, output: Option<usize>, unknowns: &[Row]| {
+        let mut record = |time: f64, output: Option<usize>, unknowns: &[Row], tracked: &[Row]| {
             let Some(output) = output else { return };
             let mut slots = values[output..].iter_mut().step_by(times);
             states.iter().zip(&mut slots).for_each(|(&state, slot)| *slot = unknowns[state]);
@@ -114,6 +118,12 @@ impl<'a> Worker<'a> {
                     *slot = match sources[output - count] {
                         Source::Formula(result) => observed[result],
                         Source::Integral(unknown) => unknowns[unknown],
+                        Source::Tracked(track) => {
+                            let observable = &network.observables[output - count];
+                            Row::from_fn(|lane| {
+                                observable.reported(tracked[track].0[lane], time, network.t_start)
+                            })
+                        }
                     };
                 }
             }
@@ -129,13 +139,15 @@ impl<'a> Worker<'a> {
 enum Source {
     Formula(usize),
     Integral(usize),
+    Tracked(usize),
 }
 
 fn sources(network: &Network) -> Vec<Source> {
-    let (mut results, mut unknowns) = (0.., network.states.len()..);
-    let source = |integral: bool| match integral {
-        true => unknowns.next().map(Source::Integral),
-        false => results.next().map(Source::Formula),
+    let (mut results, mut unknowns, mut tracks) = (0.., network.states.len().., 0..);
+    let source = |reduction: Reduction| match reduction {
+        Reduction::None => results.next().map(Source::Formula),
+        Reduction::Integral => unknowns.next().map(Source::Integral),
+        Reduction::Max | Reduction::Min | Reduction::First => tracks.next().map(Source::Tracked),
     };
-    network.observables.iter().map(|observable| observable.integral).filter_map(source).collect()
+    network.observables.iter().map(|observable| observable.reduction).filter_map(source).collect()
 }

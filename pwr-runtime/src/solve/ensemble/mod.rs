@@ -4,8 +4,10 @@
 //! unknowns hold one row of points for each state, and then one for each integral observable.
 
 mod domain;
+mod events;
 mod lanes;
 mod plain;
+mod run;
 mod solver;
 
 use std::borrow::Cow;
@@ -15,25 +17,27 @@ use pwr_core::graph::{Graph, Node};
 use pwr_core::index::{NodeId, StateId};
 use pwr_core::network::Network;
 
-use crate::base::error::{Error, WHOLE_MODEL};
+use crate::base::error::Error;
 use crate::model::problem::Problem;
 use crate::model::timeline::Timeline;
 use crate::numerics::crossings::Crossings;
-use crate::numerics::integrate::{
-    Control, Cursor, Failure, Followed, Ode, Pattern, Span, Step, advance, lifted, settle,
-};
+use crate::numerics::integrate::{Control, Cursor, Followed, Ode, Pattern, Span, lifted};
 use crate::numerics::lanes::Stepping;
 pub(crate) use domain::Domain;
+use events::Hunter;
 pub(crate) use lanes::{Lanes, Worker};
 pub(crate) use plain::Written;
+use run::Run;
 pub(crate) use solver::{Batch, Solver};
 
-/// Is shown a time, its number if it is an output time, and the unknowns there.
-type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[f64]);
+/// Is shown a time, its number if it is an output time, the unknowns there, and the [`Hunter::records`] if there
+/// are any. An output time is shown again after its events.
+type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[f64], &[f64]);
 
 /// Integrates the user's own functions on diffsol.
 pub(crate) struct Ensemble<'a> {
     functions: Written,
+    points: &'a [Vec<f64>],
     /// With the times of these points.
     timeline: Cow<'a, Timeline>,
     /// See [`Control::max_steps`].
@@ -48,11 +52,10 @@ pub(crate) struct Ensemble<'a> {
 
 impl<'a> Ensemble<'a> {
     /// At `points`, each given by the values of all variables.
-    pub fn new(problem: &'a Problem, points: &[Vec<f64>]) -> Self {
-        let mut functions = Written::new(problem, points.len());
-        points.iter().enumerate().for_each(|(lane, point)| functions.set_point(lane, point));
+    pub fn new(problem: &'a Problem, points: &'a [Vec<f64>]) -> Self {
         Self {
-            functions,
+            functions: Written::at(problem, points),
+            points,
             timeline: problem.timeline.at(points),
             max_steps: None,
             was_implicit: false,
@@ -77,7 +80,11 @@ impl<'a> Ensemble<'a> {
         let (Stepping { accuracy, depths, .. }, points) = (stepping, self.functions.points());
         let algebraic = (0..accuracy.len())
             .map(|row| network.states.get(row).is_some_and(|state| state.algebraic));
-        let reads_time = network.equations().any(|rate| network.graph.dependence(rate).time);
+        let reads_time = network
+            .equations()
+            .chain(network.events.iter().filter_map(|(_, own)| own.condition()))
+            .chain(network.tracked().map(|own| own.value))
+            .any(|formula| network.graph.dependence(formula).time);
         let control = Control {
             accuracy: accuracy.iter().flat_map(|&own| std::iter::repeat_n(own, points)).collect(),
             followed: Followed::all(
@@ -95,24 +102,37 @@ impl<'a> Ensemble<'a> {
             schedule: stepping.schedule.clone(),
             monitor: self.problem.monitor.quiet(),
         };
-        let mut cursor = Cursor::new(self.start());
-        let outcome =
-            run(self, &control, &mut cursor, timeline, visit).map(|steps| self.steps = steps);
-        self.was_implicit = cursor.stiff || !control.algebraic.is_empty();
-        outcome.map_err(|failure| {
-            Error::failed(failure, WHOLE_MODEL, equation_name(network, failure.unknown / points))
-        })
+        let hunter = network.has_events_or_tracks().then(|| {
+            Hunter::new(
+                network,
+                Written::at(self.problem, self.points),
+                timeline.end(),
+                self.problem.reports_tracked(),
+            )
+        });
+        let cursor = Cursor::new(self.start());
+        let mut run =
+            Run { ensemble: self, control: &control, timeline, cursor, hunter, visit, steps: 0 };
+        let outcome = timeline.segments().try_for_each(|segment| run.cross(segment));
+        (self.steps, self.was_implicit) =
+            (run.steps, run.cursor.stiff || !control.algebraic.is_empty());
+        outcome
     }
 
     /// Integrates, and returns one row of points for each state and observable at each output time.
     pub fn outputs(&mut self, stepping: &Stepping) -> Result<Vec<Vec<f64>>, Error> {
-        let mut outputs = Vec::new();
-        self.integrate(stepping, &mut |_, output, values| {
-            outputs.extend(output.map(|_| values.to_vec()))
+        let mut outputs = vec![Vec::new(); self.problem.timeline.outputs.len()];
+        let mut records = outputs.clone();
+        self.integrate(stepping, &mut |_, output, values, tracked| {
+            if let Some(output) = output {
+                (outputs[output], records[output]) = (values.to_vec(), tracked.to_vec());
+            }
         })?;
         let (network, points) = (self.problem.network(), self.functions.points());
         let (states, rooted) = (network.states.len() * points, self.rooted(&stepping.accuracy));
-        for (values, &time) in outputs.iter_mut().zip(&self.problem.timeline.outputs) {
+        for ((values, records), &time) in
+            outputs.iter_mut().zip(records).zip(&self.problem.timeline.outputs)
+        {
             let integrals = values.split_off(states);
             if !network.observables.is_empty() {
                 let mut observed = vec![0.0; network.observables.len() * points];
@@ -123,9 +143,15 @@ impl<'a> Ensemble<'a> {
                 let rows = observed
                     .chunks_exact_mut(points)
                     .zip(&network.observables)
-                    .filter(|(_, observable)| observable.integral);
+                    .filter(|(_, observable)| observable.is_integral());
                 rows.zip(integrals.chunks_exact(points))
                     .for_each(|((row, _), integral)| row.copy_from_slice(integral));
+                for (position, record) in records.into_iter().enumerate() {
+                    let observable = &network.observables[position / points];
+                    if observable.is_tracked() {
+                        observed[position] = observable.reported(record, time, network.t_start);
+                    }
+                }
                 values.extend(observed);
             }
         }
@@ -139,29 +165,6 @@ impl<'a> Ensemble<'a> {
             |state: usize| (0..points).map(move |point| (state * points + point, accuracy[state]));
         states.flat_map(|state| of(state.index())).collect()
     }
-}
-
-fn run(
-    ode: &mut dyn Ode,
-    control: &Control,
-    cursor: &mut Cursor,
-    timeline: &Timeline,
-    visit: Visit<'_>,
-) -> Result<usize, Failure> {
-    let mut steps = 0;
-    settle(ode, control, cursor, 0.0)?;
-    visit(0.0, timeline.outputs_in(Span::instant(0.0)).next(), &cursor.values);
-    for segment in timeline.segments() {
-        cursor.restart();
-        steps += advance(ode, control, cursor, segment, &mut |step: &mut dyn Step| {
-            let span = step.span();
-            for output in timeline.outputs_in(span) {
-                visit(timeline.outputs[output], Some(output), step.at(timeline.outputs[output]));
-            }
-            visit(span.end, None, step.at(span.end));
-        })?;
-    }
-    Ok(steps)
 }
 
 impl Ode for Ensemble<'_> {
@@ -215,8 +218,9 @@ pub(crate) fn pointwise_entries(
     entries
 }
 
-fn equation_name(network: &Network, row: usize) -> String {
-    let mut integrals = network.observables.iter().filter(|observable| observable.integral);
+/// The name of a state, or of an integral after the states.
+pub(crate) fn equation_name(network: &Network, row: usize) -> String {
+    let mut integrals = network.observables.iter().filter(|observable| observable.is_integral());
     match row.checked_sub(network.states.len()).and_then(|integral| integrals.nth(integral)) {
         Some(observable) => observable.name.clone(),
         None => network.state_name(StateId::new(row)),

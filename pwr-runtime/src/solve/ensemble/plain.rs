@@ -1,6 +1,7 @@
 //! The user's own functions, point by point.
 
 use pwr_core::graph::{Point, Tape};
+use pwr_core::network::Event;
 
 use super::Domain;
 use crate::model::Plain;
@@ -21,6 +22,7 @@ pub(crate) struct Written {
     states: Vec<f64>,
     rates: Vec<f64>,
     observed: Vec<f64>,
+    truths: Vec<f64>,
     work: Vec<f64>,
 }
 
@@ -44,14 +46,25 @@ impl Written {
                 .iter()
                 .any(|&parameter| network.graph.dependence(parameter).time),
             integrals: (0..network.observables.len())
-                .filter(|&position| network.observables[position].integral)
+                .filter(|&position| network.observables[position].is_integral())
                 .collect(),
             parameter_values: Vec::new(),
             states: vec![0.0; network.states.len()],
             rates: vec![0.0; network.states.len()],
             observed: vec![0.0; network.observables.len()],
+            truths: vec![
+                0.0;
+                network.events.iter().filter(|(_, own)| own.condition().is_some()).count()
+            ],
             work: Vec::new(),
         }
+    }
+
+    /// At `points`, each given by the values of all variables.
+    pub fn at(problem: &Problem, points: &[Vec<f64>]) -> Self {
+        let mut functions = Self::new(problem, points.len());
+        points.iter().enumerate().for_each(|(lane, point)| functions.set_point(lane, point));
+        functions
     }
 
     fn set_parameters(&mut self, point: usize, time: f64) {
@@ -135,6 +148,22 @@ impl Written {
             self.store(point, margins.into_iter(), &mut rows);
         }
         rows
+    }
+
+    /// Writes the condition of every event that has one.
+    pub fn conditions(&mut self, time: f64, states: &[f64], truths: &mut [f64]) {
+        for point in 0..self.points.len() {
+            self.load(point, time, states);
+            self.points[point].plain.conditions(time, &self.states, &mut self.truths);
+            self.store(point, self.truths.iter().copied(), truths);
+        }
+    }
+
+    /// Runs an event at one point.
+    pub fn fire(&mut self, point: usize, event: &Event, time: f64, states: &mut [f64]) {
+        self.load(point, time, states);
+        self.points[point].plain.event(event.function, event.element, time, &mut self.states);
+        self.store(point, self.states.iter().copied(), states);
     }
 
     /// Writes every observable; an integral gives its integrand.

@@ -75,13 +75,15 @@ impl<'a> Solver<'a> {
     /// Makes all points take the steps of a batch of `leaders`, so that their error is smooth in the
     /// parameters. Returns their number, unless the model needs another method than the explicit one.
     pub fn follow(&mut self, leaders: &[Row]) -> Option<usize> {
-        (!self.problem.timeline.is_uncertain()).then_some(())?;
+        (!self.problem.timeline.is_uncertain() && !self.problem.network().has_events_or_tracks())
+            .then_some(())?;
         let mut stops = Vec::new();
         let mut note = |time: f64, output: Option<usize>| {
             stops.extend((output.is_none() && time > 0.0).then_some(time));
         };
         let mut worker = Worker::new(self.problem, self.problem.lanes()?);
-        let effort = worker.integrate(leaders, &self.stepping, &mut |time, at, _| note(time, at));
+        let effort =
+            worker.integrate(leaders, &self.stepping, &mut |time, at, _, _| note(time, at));
         let steps = effort.ok().filter(|effort| effort.implicit_steps == 0)?.steps;
         self.stepping.accuracy.iter_mut().for_each(|accuracy| *accuracy *= SHARED_STEP_SLACK);
         (self.stepping.schedule, self.stepping.first_step) = (stops, Some(f64::MAX));
@@ -121,12 +123,14 @@ impl<'a> Solver<'a> {
         }
         match attempt {
             Ok(batch) => batch,
-            Err(Stalled::Sliding(jump, time)) => {
+            Err(stalled) => {
                 let failure =
-                    |lane: usize| (lane, Error::sliding(self.problem.network(), jump, time));
-                Batch { failures: (0..count).map(failure).collect(), ..self.empty() }
+                    |lane: usize| Some((lane, Error::of_stall(self.problem.network(), stalled)?));
+                match (0..count).map(failure).collect() {
+                    Some(failures) => Batch { failures, ..self.empty() },
+                    None => self.as_written(variables, count, &tighter(stepping.depths.clone())),
+                }
             }
-            Err(_) => self.as_written(variables, count, &tighter(stepping.depths.clone())),
         }
     }
 
@@ -179,7 +183,7 @@ impl<'a> Solver<'a> {
         if self.problem.model.assembly().is_some() {
             return Ok((black_box::solve_at(self.problem, &stepping.accuracy, &point)?, 0));
         }
-        let mut ensemble = Ensemble::new(self.problem, &[point]);
+        let mut ensemble = Ensemble::new(self.problem, std::slice::from_ref(&point));
         Ok((ensemble.outputs(stepping)?, ensemble.steps))
     }
 

@@ -3,10 +3,11 @@
 
 use std::sync::Arc;
 
-use pwr_core::index::{StateId, SubsystemId};
+use pwr_core::index::{EventId, StateId, SubsystemId};
 use pwr_core::limits::TooLarge;
 use pwr_core::project::{Local, Projector, Rule};
 
+use super::events::Jumps;
 use super::integrated::{Dynamics, Expand, Integrated, Linearisation};
 use super::started::Started;
 use super::{Context, Subsystem, Wiring, galerkin};
@@ -21,7 +22,8 @@ pub(crate) struct Collocated {
     pub rule: Rule,
     /// The grid of its own parameters alone, on which the first sweep runs.
     pub own_rule: Rule,
-    /// Its coefficients at time zero.
+    jumps: Jumps<Local>,
+    /// Its coefficients at the start.
     start: Vec<f64>,
 }
 
@@ -34,12 +36,17 @@ impl Subsystem for Collocated {
         let Context { network, plan, .. } = context;
         let local = Local::rates(network, plan, id);
         let states = plan.partition.members(id).iter().map(|state| &network.states[state.index()]);
-        let own = network.graph.leaves(states.flat_map(|state| [state.rate, state.start])).1;
+        let formulas = states.flat_map(|state| [state.rate, state.start]);
+        let own = network
+            .graph
+            .leaves(formulas.chain(network.events.values_of(plan.partition.members(id))))
+            .1;
         let own_axes =
             (0..local.axes.len()).filter(|&axis| own.contains(&local.axes[axis])).collect();
         Ok(Self {
             rule: projector.rule(&local.space, None)?,
             own_rule: projector.rule(&local.space, Some(own_axes))?,
+            jumps: Jumps::new(context, &local, Ok)?,
             start: galerkin::start(context, id, projector)?,
             local,
         })
@@ -138,6 +145,27 @@ impl Expand for Expansion<'_> {
     }
 }
 
+/// Some `formulas` at the nodes of a `rule` for the `rates` of their subsystem. A variable that has no axis there is zero.
+fn at_nodes(formulas: &Local, rates: &Local, rule: &Rule) -> Batch {
+    let nodes = rule.grid.nodes.len();
+    let mut batch = Batch::new(&formulas.graph, &formulas.results, formulas.rows.len(), nodes);
+    let axes: Vec<Option<usize>> = formulas
+        .axes
+        .iter()
+        .map(|variable| rates.axes.iter().position(|own| own == variable))
+        .collect();
+    let (mut node_point, mut point) = (vec![0.0; rates.axes.len()], vec![0.0; axes.len()]);
+    for node in 0..nodes {
+        rule.grid.write_point(node, &mut node_point);
+        point
+            .iter_mut()
+            .zip(&axes)
+            .for_each(|(value, axis)| *value = axis.map_or(0.0, |axis| node_point[axis]));
+        batch.set_point(node, &point);
+    }
+    batch
+}
+
 /// The equations of some subsystems at all their nodes.
 struct Collocation<'a> {
     expansion: Expansion<'a>,
@@ -149,14 +177,7 @@ struct Collocation<'a> {
 impl<'a> Collocation<'a> {
     fn new(expansion: Expansion<'a>) -> Self {
         let batch = |&(Collocated { local, .. }, rule): &(&Collocated, &Rule)| {
-            let nodes = rule.grid.nodes.len();
-            let mut batch = Batch::new(&local.graph, &local.results, local.rows.len(), nodes);
-            let mut point = vec![0.0; local.axes.len()];
-            for node in 0..nodes {
-                rule.grid.write_point(node, &mut point);
-                batch.set_point(node, &point);
-            }
-            (batch, vec![0.0; local.inputs().len() * nodes])
+            (at_nodes(local, local, rule), vec![0.0; local.inputs().len() * rule.grid.nodes.len()])
         };
         Self { batches: expansion.members.iter().map(batch).collect(), expansion, pattern: None }
     }
@@ -197,6 +218,24 @@ impl Dynamics for Collocation<'_> {
     ) {
         self.read(wiring, values, inputs);
         self.evaluate(time, values, rates);
+    }
+
+    fn jump(
+        &mut self,
+        wiring: &Wiring,
+        (time, events): (f64, &[EventId]),
+        mut values: &mut [f64],
+        inputs: &mut [f64],
+    ) {
+        self.read(wiring, values, inputs);
+        for ((member, rule), (_, inputs)) in self.expansion.members.iter().zip(&self.batches) {
+            let nodes = rule.grid.nodes.len();
+            let own;
+            (own, values) = values.split_at_mut(member.local.own_rows * nodes);
+            member.jumps.apply(events, own, nodes, |formulas, before, after| {
+                at_nodes(formulas, &member.local, rule).run(time, [before, inputs], after);
+            });
+        }
     }
 
     /// The nodes do not interact. Couplings between members are left to Newton's iteration.

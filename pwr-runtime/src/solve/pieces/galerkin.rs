@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use pwr_core::index::{NodeId, StateId, SubsystemId};
+use pwr_core::index::{EventId, NodeId, StateId, SubsystemId};
 use pwr_core::limits::TooLarge;
 use pwr_core::project::{Local, Projector};
 
+use super::events::Jumps;
 use super::integrated::{Dynamics, Integrated, Linearisation, Unchanged};
 use super::jacobian::Jacobian;
 use super::{Context, Subsystem, Wiring};
@@ -17,7 +18,8 @@ use crate::solve::relax::Piece;
 pub(crate) struct Projected {
     inputs: Vec<StateId>,
     pub(super) rates: Kernel,
-    /// Its coefficients at time zero.
+    jumps: Jumps<Kernel>,
+    /// Its coefficients at the start.
     start: Vec<f64>,
 }
 
@@ -27,9 +29,13 @@ impl Subsystem for Projected {
         id: SubsystemId,
         projector: &mut Projector,
     ) -> Result<Self, TooLarge> {
-        let mut local = Local::rates(context.network, context.plan, id);
-        let rates = Kernel::new(projector.project(&mut local)?, context.problem.generated());
-        Ok(Self { inputs: local.inputs().to_vec(), rates, start: start(context, id, projector)? })
+        let local = Local::rates(context.network, context.plan, id);
+        let mut kernel = |mut local: Local| {
+            Ok(Kernel::new(projector.project(&mut local)?, context.problem.generated()))
+        };
+        let (inputs, jumps) = (local.inputs().to_vec(), Jumps::new(context, &local, &mut kernel)?);
+        let rates = kernel(local)?;
+        Ok(Self { inputs, rates, jumps, start: start(context, id, projector)? })
     }
 
     fn inputs(&self) -> &[StateId] {
@@ -45,7 +51,7 @@ impl Subsystem for Projected {
     }
 
     fn is_generated(&self) -> bool {
-        self.rates.is_generated()
+        self.rates.is_generated() && self.jumps.all().all(Kernel::is_generated)
     }
 
     fn piece<'a>(context: Context<'a>, members: Vec<&'a Self>, wiring: Wiring) -> impl Piece + 'a {
@@ -142,6 +148,25 @@ impl Dynamics for Galerkin<'_> {
                 &inputs[input..][..read],
                 &mut rates[state..][..states],
             );
+            (state, input) = (state + states, input + read);
+        }
+    }
+
+    fn jump(
+        &mut self,
+        wiring: &Wiring,
+        (time, events): (f64, &[EventId]),
+        values: &mut [f64],
+        inputs: &mut [f64],
+    ) {
+        wiring.copy_internal(values, inputs);
+        let (mut state, mut input) = (0, 0);
+        for member in &self.members {
+            let (states, read) = member.sizes();
+            let evaluate = |kernel: &Kernel, before: &[f64], after: &mut [f64]| {
+                kernel.run(time, before, &inputs[input..][..read], after)
+            };
+            member.jumps.apply(events, &mut values[state..][..states], member.width(), evaluate);
             (state, input) = (state + states, input + read);
         }
     }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use pwr_core::index::EventId;
+
 use super::{Context, Wiring};
 use crate::model::timeline::Timeline;
 use crate::numerics::integrate::{
@@ -20,6 +22,15 @@ pub(crate) trait Dynamics: Send {
         values: &[f64],
         inputs: &mut [f64],
         rates: &mut [f64],
+    );
+
+    /// Applies those of some ascending `events` that are its own to `values`.
+    fn jump(
+        &mut self,
+        wiring: &Wiring,
+        at: (f64, &[EventId]),
+        values: &mut [f64],
+        inputs: &mut [f64],
     );
 
     fn pattern(&mut self, wiring: &Wiring) -> Arc<Pattern>;
@@ -173,6 +184,16 @@ impl<D: Dynamics, E: Expand> Piece for Integrated<'_, D, E> {
             .map(|((now, earlier), accuracy)| (now - earlier).abs() / accuracy)
             .fold(0.0, f64::max);
         Ok(Attempt { end_change, steps })
+    }
+
+    fn jump(&mut self, time: f64, events: &[EventId], waveforms: &[Waveform]) {
+        self.wiring.read(waveforms, time, &mut self.inputs);
+        self.dynamics.jump(
+            &self.wiring,
+            (time, events),
+            &mut self.attempted.values,
+            &mut self.inputs,
+        );
     }
 
     fn growth_rate(&mut self, window: Span, waveforms: &[Waveform]) -> f64 {

@@ -1,6 +1,7 @@
 //! The pieces that relaxation works on, and how they are connected.
 
 mod collocation;
+mod events;
 mod galerkin;
 mod integrated;
 mod jacobian;
@@ -78,13 +79,10 @@ pub(crate) trait Subsystem: Sized + Send + Sync {
 impl Context<'_> {
     /// The states of other subsystems that one reads, ascending.
     pub fn inputs(self, id: SubsystemId) -> Vec<StateId> {
-        let rates = self
-            .plan
-            .partition
-            .members(id)
-            .iter()
-            .map(|state| self.network.states[state.index()].rate);
-        let mut inputs = self.network.graph.leaves(rates).0;
+        let members = self.plan.partition.members(id);
+        let rates = members.iter().map(|state| self.network.states[state.index()].rate);
+        let mut inputs =
+            self.network.graph.leaves(rates.chain(self.network.events.values_of(members))).0;
         inputs.retain(|&input| self.plan.partition.owner(input) != id);
         inputs
     }

@@ -3,6 +3,8 @@
 //! The first guess of the neighbours is certain, so the first sweep needs only the grid of a
 //! subsystem's own parameters. The second reads those expansions, on the whole grid.
 
+use pwr_core::index::EventId;
+
 use crate::numerics::integrate::{Failure, Span};
 use crate::solve::relax::{Attempt, Piece, Waveform};
 
@@ -40,6 +42,14 @@ impl<P: Piece> Piece for Started<P> {
         let started = first.and_then(|mut first| first.attempt(window, inputs, output).ok());
         self.provisional = started.is_some();
         started.map_or_else(|| self.main.attempt(window, inputs, output), Ok)
+    }
+
+    fn jump(&mut self, time: f64, events: &[EventId], inputs: &[Waveform]) {
+        if let Some(first) = &mut self.first {
+            first.jump(time, events, inputs);
+            first.accept(true);
+        }
+        self.main.jump(time, events, inputs);
     }
 
     fn is_provisional(&self) -> bool {

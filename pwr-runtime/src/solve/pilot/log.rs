@@ -1,5 +1,6 @@
 //! What the pilot sees of each unknown.
 
+use pwr_core::index::StateId;
 use pwr_core::network::Network;
 
 use crate::model::problem::Problem;
@@ -50,6 +51,8 @@ pub(super) struct Log {
     /// Times with the unknowns of the centre.
     pub path: Vec<(f64, Vec<f64>)>,
     horizon: f64,
+    /// The states that only events change. They have no error, however small they get.
+    modes: Vec<bool>,
 }
 
 impl Log {
@@ -60,15 +63,21 @@ impl Log {
         let guesses = guess_magnitudes(problem.network(), rows, horizon);
         let unseen = |(guess, &start): (f64, &f64)| Seen { guess, start, ..Seen::default() };
         let seen = guesses.into_iter().zip(start.iter().step_by(points)).map(unseen).collect();
-        Self { seen, path: Vec::new(), horizon }
+        let network = problem.network();
+        let mut modes: Vec<bool> =
+            StateId::all(network.states.len()).map(|state| network.is_mode(state)).collect();
+        modes.resize(start.len() / points, false);
+        Self { seen, path: Vec::new(), horizon, modes }
     }
 
     pub fn note(&mut self, time: f64, output: Option<usize>, values: &[f64]) {
         let points = values.len() / self.seen.len();
-        for (seen, row) in self.seen.iter_mut().zip(values.chunks_exact(points)) {
+        for ((seen, row), is_mode) in
+            self.seen.iter_mut().zip(values.chunks_exact(points)).zip(&self.modes)
+        {
             seen.note_spread(row, output.is_some());
             // Between the ends of a step, small values are only as good as the interpolation.
-            if output.is_none() || time == 0.0 {
+            if !is_mode && (output.is_none() || time == 0.0) {
                 seen.note_size(row, time == 0.0);
             }
         }

@@ -6,7 +6,6 @@ mod scales;
 mod small;
 
 use bytemuck::cast_slice;
-use pwr_core::index::NodeId;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
@@ -74,8 +73,8 @@ pub(crate) struct Pilot {
     pub effort: Option<Effort>,
     /// Whether it ran in lanes, as a few points of this model best do.
     pub has_lanes: bool,
-    /// The jump along which it began to slide, and when.
-    pub sliding: Option<(NodeId, f64)>,
+    /// Why its first run did not end, if it did not.
+    pub stalled: Option<Stalled>,
 }
 
 /// One run of the pilot's points.
@@ -113,23 +112,19 @@ pub(crate) fn pilot(problem: &Problem) -> Pilot {
         time_scale: problem.timeline.end() * (MANY_STEPS / steps as f64).min(1.0),
         path: flight.log.path,
         has_lanes: flight.has_lanes,
-        sliding: if let Err(Stalled::Sliding(jump, time)) = first {
-            Some((jump, time))
-        } else {
-            None
-        },
+        stalled: first.err(),
         small,
         vanished,
         effort,
     }
 }
 
-/// Fails if the pilot has found what bases would hide, or take long to find: a sliding switch, or a
+/// Fails if the pilot has found what bases would hide, or take long to find: a sliding switch, an endless event, or a
 /// root of a negative state, past which their formulas are continued.
 pub(crate) fn require_sound(problem: &Problem) -> Result<(), Error> {
     let (pilot, network) = (problem.pilot(), problem.network());
-    if let Some((jump, time)) = pilot.sliding {
-        return Err(Error::sliding(network, jump, time));
+    if let Some(error) = pilot.stalled.and_then(|stalled| Error::of_stall(network, stalled)) {
+        return Err(error);
     }
     if pilot.effort.is_none() && !network.graph.rooted_states(network.equations()).is_empty() {
         Ensemble::new(problem, &points(problem)[..1])
@@ -214,9 +209,11 @@ fn fly(
                 .collect(),
         )
     };
-    // Only the lanes locate jumps.
-    let suits =
-        problem.network().states.len() <= MAX_STATES_IN_LANES || problem.network().has_jumps();
+    // Only the lanes locate jumps, and many events in a step.
+    let network = problem.network();
+    let suits = network.states.len() <= MAX_STATES_IN_LANES
+        || network.has_jumps()
+        || network.located_event().is_some();
     let flight = suits
         .then(|| problem.lanes())
         .flatten()
@@ -238,7 +235,8 @@ fn in_lanes(
     let rates = worker.rates(0.0, &variables, &start);
     let mut log = Log::new(problem, cast_slice(&start), cast_slice(rates), LANES);
     let stepping = stepping(&log);
-    let mut visit = |time, output, values: &[Row]| log.note(time, output, cast_slice(values));
+    let mut visit =
+        |time, output, values: &[Row], _: &[Row]| log.note(time, output, cast_slice(values));
     let outcome = worker.integrate(&variables, &stepping, &mut visit);
     Flight { log, outcome, has_lanes: true }
 }
@@ -256,7 +254,7 @@ fn as_written(
     let mut log = Log::new(problem, &start, &rates, points.len());
     ensemble.max_steps = max_steps;
     let outcome = ensemble
-        .integrate(&stepping(&log), &mut |time, output, values| log.note(time, output, values));
+        .integrate(&stepping(&log), &mut |time, output, values, _| log.note(time, output, values));
     let (steps, is_stiff) = (ensemble.steps, ensemble.was_implicit);
     let effort = Effort {
         work: steps as f64 * (ROWS_PER_NODE * problem.network().graph.len() as f64),

@@ -88,6 +88,10 @@ fn fingerprint(problem: &Problem) -> usize {
     network.variables.iter().for_each(|variable| variable.family.hash(&mut hasher));
     let times = problem.timeline.outputs.iter().chain(&settings.stops).chain(&settings.max_step);
     times.for_each(|time| time.to_bits().hash(&mut hasher));
+    problem
+        .timeline
+        .scheduled()
+        .for_each(|(time, event)| (time.to_bits(), event).hash(&mut hasher));
     let choices = (settings.sweep == Sweep::Jacobi, settings.max_sweeps, settings.skip_generated);
     (choices, problem.quadrature_level()).hash(&mut hasher);
     hasher.finish() as usize

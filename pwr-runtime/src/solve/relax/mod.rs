@@ -7,6 +7,9 @@ mod sweep;
 mod waveform;
 mod window;
 
+use pwr_core::index::EventId;
+use pwr_core::network::Network;
+
 use crate::base::progress::Monitor;
 use crate::model::timeline::Timeline;
 use crate::numerics::integrate::{Failure, Span};
@@ -49,6 +52,10 @@ pub(crate) trait Piece: Send {
         inputs: &[Waveform],
         output: &mut Waveform,
     ) -> Result<Attempt, Failure>;
+
+    /// Applies some ascending `events`, none of which reads what another changes, to the last accepted values.
+    /// An attempt over no time has to follow.
+    fn jump(&mut self, _time: f64, _events: &[EventId], _inputs: &[Waveform]) {}
 
     /// Whether the last attempt was only a cheap start, which has to be followed by another.
     fn is_provisional(&self) -> bool {
@@ -147,7 +154,7 @@ pub(crate) fn relax<P: Piece>(
     pieces: Vec<(PieceId, P)>,
     schedule: &Schedule,
     exchange: &mut dyn Exchange,
-    timeline: &Timeline,
+    (network, timeline): (&Network, &Timeline),
     strategy: Strategy,
     monitor: &Monitor,
 ) -> Result<Relaxed, Stopped> {
@@ -163,6 +170,10 @@ pub(crate) fn relax<P: Piece>(
         let start = Span::instant(segment.start);
         let settled = sweeper.converge(start, 0, FIXED_SWEEPS)?;
         sweeper.accept(true);
+        for round in network.rounds(timeline.events_at(segment)) {
+            sweeper.jump(start, round, FIXED_SWEEPS)?;
+            sweeper.accept(true);
+        }
         if settled.changes.len() > 1 {
             windows.push(Converged { span: start, sweeps: settled.changes.len() });
         }

@@ -1,5 +1,6 @@
 //! Sweeps over the pieces until one window has converged.
 
+use pwr_core::index::EventId;
 use rayon::prelude::*;
 
 use super::schedule::Schedule;
@@ -144,6 +145,28 @@ impl<'a, P: Piece> Sweeper<'a, P> {
         guess_degree: usize,
         max_sweeps: usize,
     ) -> Result<Observed, Stopped> {
+        let guess_degree = self.guess(window, guess_degree);
+        self.sweep(window, guess_degree, max_sweeps)
+    }
+
+    /// Applies a round of `events` at an `instant`, and solves the algebraic equations after it, without moving on.
+    pub fn jump(
+        &mut self,
+        instant: Span,
+        events: &[EventId],
+        max_sweeps: usize,
+    ) -> Result<(), Stopped> {
+        self.guess(instant, 0);
+        let waveforms = &self.waveforms;
+        self.workers
+            .par_iter_mut()
+            .with_min_len(LIGHT_WORK)
+            .for_each(|worker| worker.piece.jump(instant.start, events, waveforms));
+        self.sweep(instant, 0, max_sweeps).map(drop)
+    }
+
+    /// Publishes first guesses for `window`, and returns their degree.
+    fn guess(&mut self, window: Span, guess_degree: usize) -> usize {
         let past = &self.past;
         let guess = |worker: &mut Worker<P>| {
             // The last window's gain is a guide for this one, with room for a longer window.
@@ -159,7 +182,15 @@ impl<'a, P: Piece> Sweeper<'a, P> {
         let guess_degree =
             self.workers.par_iter_mut().with_min_len(LIGHT_WORK).map(guess).max().unwrap_or(0);
         self.publish((0..self.workers.len()).map(|position| (position, 0.0)));
+        guess_degree
+    }
 
+    fn sweep(
+        &mut self,
+        window: Span,
+        guess_degree: usize,
+        max_sweeps: usize,
+    ) -> Result<Observed, Stopped> {
         let mut observed =
             Observed { length: window.length(), guess_degree, ..Observed::default() };
         let before = self.work;

@@ -108,7 +108,7 @@ pub(super) fn split_outputs(problem: &Problem) -> (Vec<usize>, Vec<usize>) {
     let has_terms = |&position: &usize| {
         selection.observable(selection.outputs[position]).is_none_or(|observable| {
             let observable = &network.observables[observable];
-            observable.integral || is_linear(network, observable.value)
+            observable.is_integral() || is_linear(network, observable.value)
         })
     };
     (0..selection.outputs.len()).partition(has_terms)

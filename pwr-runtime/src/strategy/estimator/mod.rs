@@ -20,6 +20,7 @@ use crate::base::budget::Shortfall;
 use crate::base::error::Error;
 use crate::model::problem::Problem;
 use ladder::Climb;
+pub(super) use points::meet as meet_by_points;
 
 /// Fitted terms leave a residual of about this size, so only bases reach a finer aim.
 const FINEST_BY_POINTS: f64 = 1e-6;
@@ -30,6 +31,9 @@ pub(super) fn meet(
     aim: f64,
     earlier: Option<Outcome>,
 ) -> Result<Outcome, Error> {
+    if problem.reports_tracked() || problem.network().located_event().is_some() {
+        return meet_by_points(problem, aim);
+    }
     // A stored plan was made for this, and is kept if it still does.
     let stored = planning::stored_only(problem)?.map(|planned| methods::on_bases(problem, planned));
     let stored = match stored {
@@ -50,7 +54,7 @@ pub(super) fn meet(
     {
         return Ok(outcome);
     }
-    match (points::meet(problem, aim), fallback) {
+    match (meet_by_points(problem, aim), fallback) {
         (Ok(sampled), Some(solved))
             if problem.monitor.check().is_err() && solved.error() < sampled.error() =>
         {

@@ -117,7 +117,7 @@ struct Estimator<'a> {
     uses_fits: bool,
 }
 
-pub(super) fn meet(problem: &Problem, aim: f64) -> Result<Outcome, Error> {
+pub(in crate::strategy) fn meet(problem: &Problem, aim: f64) -> Result<Outcome, Error> {
     meet_on(problem, aim, Source::Model(Solver::in_lanes(problem, problem.precision())))
 }
 

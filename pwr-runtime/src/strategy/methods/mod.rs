@@ -3,6 +3,7 @@
 mod advice;
 mod grids;
 mod sampling;
+mod tracked;
 
 use pwr_core::network::Network;
 
@@ -15,10 +16,12 @@ use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::settings::Method;
 use crate::model::problem::Problem;
+use crate::numerics::lanes::Stepping;
 use crate::results::solution::Stats;
 use crate::solve::pilot::require_sound;
 use crate::solve::{Run, Solved};
 pub(crate) use advice::advised;
+use tracked::beside_bases;
 
 /// Where nobody has named bases or a tolerance, the result is to be this good.
 const DEFAULT_AIM: f64 = 1e-2;
@@ -36,6 +39,8 @@ pub(crate) struct Outcome {
     pub terms: Option<Terms>,
     /// Some of the points of a sample, for its quantiles.
     pub kept: Kept,
+    /// How those were integrated, if they are of the model and give all outputs.
+    pub stepping: Option<Stepping>,
 }
 
 /// An expansion, by how it was found.
@@ -113,9 +118,9 @@ fn by_method(problem: &mut Problem) -> Result<Outcome, Error> {
         (Method::Qmc | Method::Mc, _) => sampling::solve(problem),
         (Method::Collocation | Method::SparseGrid, _) => grids::solve(problem),
         (Method::Pwr, Some(aim)) => estimator::meet(problem, aim, None),
-        (_, Some(aim)) => estimator::meet_by_bases(problem, aim),
+        (_, Some(aim)) => beside_bases(problem, |own| estimator::meet_by_bases(own, aim)),
         (_, None) if is_free => unasked(problem),
-        (_, None) => on_bases(problem, planning::first(problem)?),
+        (_, None) => beside_bases(problem, |own| on_bases(own, planning::first(own)?)),
     }
 }
 
@@ -157,8 +162,9 @@ pub(crate) fn is_free(problem: &Problem) -> bool {
 }
 
 /// The default bases, if they are predicted to be cheap. Across a kink, their estimate could not be trusted.
+/// The points that an extreme needs give all other outputs too.
 pub(crate) fn cheap_bases(problem: &Problem) -> Result<Option<Planned>, Error> {
-    if !problem.is_smooth() {
+    if !problem.is_smooth() || problem.reports_tracked() {
         return Ok(None);
     }
     match planning::first(problem) {

@@ -1,5 +1,7 @@
 //! Finds the cheapest method and the loosest accuracy that will do, by trying them on one batch.
 
+use rustc_hash::FxHashMap;
+
 use super::{LEAST_GAIN, Measured, SAFETY, Trials, allowed, assumed};
 use crate::assess::estimate::Integration;
 use crate::assess::statistics::{Measure, Moments};
@@ -30,6 +32,13 @@ const STUBBORN: f64 = 6.0;
 
 /// Other batches take other steps, so the error of a whole sample can scatter this many times as widely.
 const NOISE_ROOM: f64 = 30.0;
+
+/// Where outputs can jump, a gap above this share of the scale is a flip: an event has fallen on the other side of an
+/// output time. Up to this many lanes of a row may flip by chance.
+const FLIP: (f64, usize) = (0.25, 2);
+
+/// A few flips tell their probability only to about this factor.
+const FLIP_DOUBT: f64 = 2.0;
 
 /// The first `points` of a batch of `variables`.
 struct Batches<'t, 'a> {
@@ -179,6 +188,27 @@ impl Batches<'_, '_> {
         batch.values.chunks(self.problem.timeline.outputs.len()).map(moments).collect()
     }
 
+    /// The error of one row apart from its flips, which are the gaps above `flip` if they are few, and their sum.
+    fn gap(&self, own: &Row, exact: &Row, flip: f64) -> (f64, f64) {
+        let size = |lane: usize| (own.0[lane] - exact.0[lane]).abs();
+        let is_flip = |lane: &usize| size(*lane) > flip && size(*lane).is_finite();
+        let mut flips: Vec<usize> = (0..self.solved(own).len()).filter(is_flip).collect();
+        if flips.len() > FLIP.1 {
+            flips.clear();
+        }
+        let rest =
+            Row::from_fn(|lane| if flips.contains(&lane) { exact.0[lane] } else { own.0[lane] });
+        let gaps = Row::from_fn(|lane| rest.0[lane] - exact.0[lane]);
+        let [(bias, scatter), (_, own), (_, exact)] =
+            [&gaps, &rest, exact].map(|row| mean_and_std(self.solved(row)));
+        let error = match (own.is_finite(), exact.is_finite()) {
+            (true, true) => bias.abs().max((own - exact).abs()).max(scatter / 2.0),
+            (false, false) => 0.0,
+            _ => f64::INFINITY,
+        };
+        (error, flips.into_iter().map(size).sum())
+    }
+
     /// The lanes that hold solved points.
     fn solved<'r>(&self, row: &'r Row) -> &'r [f64] {
         &row.0[..if self.has_lanes { LANES } else { self.points }]
@@ -225,20 +255,41 @@ impl Trials for Batches<'_, '_> {
     ///
     /// Errors that differ from point to point mostly cancel in a large sample, but this batch may have
     /// been lucky, so half their size counts too.
+    ///
+    /// A flip moves the moments by its probability, which one row would overstate by far. So flips are pooled
+    /// over all times and all elements of an array.
     fn errors(&self, own: &Batch, exact: &Batch) -> Vec<f64> {
-        let error = |(own, exact): (&Row, &Row)| {
-            let gaps = Row::from_fn(|lane| own.0[lane] - exact.0[lane]);
-            let [(bias, scatter), (_, own), (_, exact)] =
-                [&gaps, own, exact].map(|row| mean_and_std(self.solved(row)));
-            match (own.is_finite(), exact.is_finite()) {
-                (true, true) => bias.abs().max((own - exact).abs()).max(scatter / 2.0),
-                (false, false) => 0.0,
-                _ => f64::INFINITY,
-            }
+        let (network, selection) = (self.problem.network(), &self.problem.selection);
+        let (times, may_flip) =
+            (self.problem.timeline.outputs.len(), network.located_event().is_some());
+        let scales = if may_flip {
+            self.scales(exact)
+        } else {
+            vec![f64::INFINITY; selection.outputs.len()]
         };
-        let times = self.problem.timeline.outputs.len();
-        let outputs = own.values.chunks(times).zip(exact.values.chunks(times));
-        outputs.map(|(own, exact)| own.iter().zip(exact).map(error).fold(0.0, f64::max)).collect()
+        let mut flips: FxHashMap<usize, (f64, usize)> = FxHashMap::default();
+        let mut errors = Vec::new();
+        for ((own, exact), (&output, scale)) in own
+            .values
+            .chunks(times)
+            .zip(exact.values.chunks(times))
+            .zip(selection.outputs.iter().zip(&scales))
+        {
+            let gaps =
+                own.iter().zip(exact).map(|(own, exact)| self.gap(own, exact, FLIP.0 * scale));
+            let (error, flipped) =
+                gaps.fold((0.0, 0.0), |all, own| (f64::max(all.0, own.0), all.1 + own.1 / scale));
+            let pool = flips.entry(selection.field(network, output)).or_default();
+            *pool = (pool.0 + flipped, pool.1 + times * self.solved(&own[0]).len());
+            errors.push(error);
+        }
+        for ((error, &output), scale) in
+            errors.iter_mut().zip(&selection.outputs).zip(scales).filter(|_| may_flip)
+        {
+            let (flipped, cells) = flips[&selection.field(network, output)];
+            *error += FLIP_DOUBT * scale * flipped / cells as f64;
+        }
+        errors
     }
 
     fn scales(&self, exact: &Batch) -> Vec<f64> {

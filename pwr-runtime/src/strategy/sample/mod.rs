@@ -234,6 +234,7 @@ impl<'a> Sample<'a> {
             estimates: estimates.filter(|_| problem.wants_estimate()).collect(),
             stats: Stats::pointwise(problem, self.source.is_generated(), self.drawn, self.started),
             kept: self.kept(),
+            stepping: self.source.stepping(),
             moments,
             ..Outcome::default()
         };

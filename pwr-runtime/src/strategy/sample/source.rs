@@ -3,6 +3,7 @@
 use crate::assess::estimate::{Integration, Surrogate};
 use crate::base::error::Error;
 use crate::model::problem::Problem;
+use crate::numerics::lanes::Stepping;
 use crate::numerics::simd::Row;
 use crate::solve::ensemble::{Batch, Solver};
 use crate::strategy::precision;
@@ -20,6 +21,10 @@ impl Source<'_> {
             Self::Model(solver) => solver.has_lanes(),
             Self::StandIn(..) => true,
         }
+    }
+
+    pub(super) fn stepping(&self) -> Option<Stepping> {
+        if let Self::Model(solver) = self { Some(solver.stepping.clone()) } else { None }
     }
 
     pub(super) fn is_generated(&self) -> bool {

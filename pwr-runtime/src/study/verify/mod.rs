@@ -1,5 +1,6 @@
 //! The checks that `verify` prints and that the test emitted with each model makes.
 
+mod events;
 mod points;
 mod projection;
 mod quadrature;
@@ -12,7 +13,7 @@ use std::sync::Arc;
 
 use pwr_core::basis::{Basis, IndexSet, MultiIndex};
 use pwr_core::graph::Graph;
-use pwr_core::index::{StateId, VariableId};
+use pwr_core::index::VariableId;
 use pwr_core::plan::{Plan, Truncation};
 
 use crate::assess::statistics::{Effort, Measure, Moments};
@@ -99,14 +100,18 @@ pub(crate) fn verify(problem: &mut Problem) -> Result<Verification, Error> {
 
 /// Check 3, and whether it holds.
 fn report_points(problem: &Problem) -> (bool, String) {
-    let (difference, equation) = points::check(problem);
+    let (difference, name) = points::check(problem);
     let holds = difference <= points::ROUNDING;
     let mut lines = vec![
-        format!("3. The model in SIMD lanes against the plain `rhs`: {}", verdict(holds)),
+        format!(
+            "3. The model in SIMD lanes against the plain `rhs`{}: {}",
+            and_events(problem),
+            verdict(holds)
+        ),
         format!("relative difference {difference:.1e}"),
     ];
     if !holds {
-        lines[1] += &format!(" in `{}`", problem.network().state_name(StateId::new(equation)));
+        lines[1] += &format!(" in `{}`", name);
         lines.push(if difference.is_finite() { IMPURE } else { NOT_FINITE }.to_owned());
     }
     (holds, lines.join("\n   "))
@@ -118,7 +123,8 @@ fn report_projection(problem: &Problem, plan: &Plan, agreement: &Agreement) -> S
     let (generated, sliced) = (generated.len(), sliced.len());
     let mut lines = vec![
         format!(
-            "1. Projected right-hand sides against quadrature of the plain `rhs`: {}",
+            "1. Projected right-hand sides against quadrature of the plain `rhs`{}: {}",
+            and_events(problem),
             verdict(agreement.holds())
         ),
         format!(
@@ -206,7 +212,7 @@ fn compare_with_full(
     let (approximate, full) = (restored(&approximate), restored(&full));
     let gap = Measure::of(problem, &full).gap(&approximate, &full);
     let name = problem.selection.name(problem.network(), problem.selection.outputs[gap.output]);
-    let time = Graph::display_number(problem.timeline.outputs[gap.time]);
+    let time = Graph::display_number(problem.times[gap.time]);
     lines.insert(
         0,
         format!(
@@ -262,6 +268,10 @@ fn free_variables(problem: &Problem, plan: &Plan, order: usize) -> Result<Vec<Va
         .take_while(|&(taken, _)| fits(taken + 1))
         .map(|(_, &variable)| variable)
         .collect())
+}
+
+fn and_events(problem: &Problem) -> &'static str {
+    if problem.network().events.is_empty() { "" } else { " and events" }
 }
 
 fn verdict(holds: bool) -> &'static str {

@@ -1,12 +1,14 @@
 //! The model in SIMD lanes, which every point runs on, against the plain function.
 
+use pwr_core::index::StateId;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
+use super::events;
 use crate::model::problem::Problem;
 use crate::numerics::sampling::Draws;
 use crate::numerics::simd::{LANES, Row};
-use crate::solve::ensemble::{Worker, Written};
+use crate::solve::ensemble::{Worker, Written, equation_name};
 
 /// What is allowed for rounding, relative to the largest value in any lane.
 pub(super) const ROUNDING: f64 = 1e-7;
@@ -17,10 +19,12 @@ const SHAKE: f64 = 0.1;
 /// The rates are compared at about this many times.
 const SNAPSHOTS: usize = 6;
 
-/// The largest relative difference in a start or a rate, and its equation. It is infinite for a rate
+/// The largest relative difference in a start, a rate or an event, and its name. It is infinite for a rate
 /// that was never finite, and so never compared.
-pub(super) fn check(problem: &Problem) -> (f64, usize) {
-    let (Some(lanes), network) = (problem.lanes(), problem.network()) else { return (0.0, 0) };
+pub(super) fn check(problem: &Problem) -> (f64, String) {
+    let (Some(lanes), network) = (problem.lanes(), problem.network()) else {
+        return Default::default();
+    };
     let (variables, states) = (Draws::random(&network.variables, 0).batch(0), network.states.len());
     let (mut worker, mut written) = (Worker::new(problem, lanes), Written::new(problem, LANES));
     for lane in 0..LANES {
@@ -38,7 +42,10 @@ pub(super) fn check(problem: &Problem) -> (f64, usize) {
     let algebraic: Vec<usize> =
         (0..states).filter(|&state| network.states[state].algebraic).collect();
     let mut is_compared = vec![false; states];
-    for (time, centre) in path.iter().step_by(path.len().div_ceil(SNAPSHOTS).max(1)) {
+    let mut named = Vec::new();
+    for (turn, (time, centre)) in
+        path.iter().step_by(path.len().div_ceil(SNAPSHOTS).max(1)).enumerate()
+    {
         let shaken =
             |value: &f64| Row::from_fn(|_| value * (1.0 + random.random_range(-SHAKE..SHAKE)));
         let point: Vec<Row> = centre[..states].iter().map(shaken).collect();
@@ -49,17 +56,36 @@ pub(super) fn check(problem: &Problem) -> (f64, usize) {
             .for_each(|(own, row)| *own |= row.0.iter().any(|rate| rate.is_finite()));
         let mut compiled = worker.rates(*time, &variables, &point).to_vec();
         [&mut compiled, &mut plain].into_iter().for_each(|rates| sort_residuals(rates, &algebraic));
+        if network.has_events_or_tracks() {
+            // Modes only make sense at the values that events give them.
+            let exact = |state: usize| {
+                if network.is_mode(StateId::new(state)) {
+                    Row::from_fn(|_| centre[state])
+                } else {
+                    point[state]
+                }
+            };
+            let point: Vec<Row> = (0..states).map(exact).collect();
+            named.extend(events::compare(
+                problem,
+                &mut written,
+                (*time, turn),
+                [&variables, &point],
+            ));
+        }
         let is_rate = |equation: usize| algebraic.binary_search(&equation).is_err();
         gaps.extend(differences(&compiled, &plain, |equation| {
             if is_rate(equation) { floor(equation) } else { 0.0 }
         }));
     }
     gaps.extend(is_compared.iter().position(|&own| !own).map(|equation| (f64::INFINITY, equation)));
-    gaps.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, 0))
+    let worst = gaps.into_iter().max_by(|a, b| a.0.total_cmp(&b.0));
+    named.extend(worst.map(|(gap, equation)| (gap, equation_name(network, equation))));
+    named.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
 }
 
 /// For each equation, the largest difference over the size of its values and its `floor`.
-fn differences<'a>(
+pub(super) fn differences<'a>(
     compiled: &'a [Row],
     plain: &'a [Row],
     floor: impl Fn(usize) -> f64 + 'a,

@@ -1,10 +1,10 @@
-//! Check 1: the projected right-hand side of every subsystem against brute-force quadrature of the plain
+//! Check 1: the projected right-hand side and events of every subsystem against brute-force quadrature of the plain
 //! function.
 //!
 //! A subsystem that reads too many variables for a tensor grid is projected again on slices of a few,
 //! with the others held. Its generated code is held to the tables in all of them.
 
-use pwr_core::index::{StateId, SubsystemId};
+use pwr_core::index::{EventId, StateId, SubsystemId};
 use pwr_core::plan::Plan;
 use pwr_core::project::{Local, Projector};
 use rustc_hash::FxHashSet;
@@ -108,16 +108,31 @@ pub(super) fn check(problem: &Problem, plan: &Plan) -> Result<Agreement, Error> 
 }
 
 impl<'a> Checker<'a> {
-    /// The trials of a subsystem with their projections. On the way, its code is held to the tables.
+    /// The trials of a subsystem's rates and events, with their projections.
     fn project(
         &mut self,
         subsystem: SubsystemId,
         round: Round<'_>,
     ) -> Result<Vec<(Trial<'a>, Projections)>, Error> {
-        let (mut local, basis) = (
-            Local::rates(self.problem.network(), self.plan, subsystem),
-            self.plan.basis(subsystem),
-        );
+        let network = self.problem.network();
+        let rates = Local::rates(network, self.plan, subsystem);
+        let mut events = rates.events(network, self.plan.basis(subsystem));
+        // The elements of an array differ in their numbers alone, unless they differ in size.
+        events.dedup_by_key(|(id, local)| (network.events.get(*id).function, local.graph.len()));
+        let mut all = self.project_formulas((subsystem, None, rates), round)?;
+        for (event, local) in events {
+            all.extend(self.project_formulas((subsystem, Some(event), local), round)?);
+        }
+        Ok(all)
+    }
+
+    /// The same for the rates or for one event. On the way, their code is held to the tables.
+    fn project_formulas(
+        &mut self,
+        (subsystem, event, mut local): (SubsystemId, Option<EventId>, Local),
+        round: Round<'_>,
+    ) -> Result<Vec<(Trial<'a>, Projections)>, Error> {
+        let basis = self.plan.basis(subsystem);
         let projected = self.projectors[0].project(&mut local).map_err(Error::too_large)?;
         let kernel = Kernel::new(projected.clone(), self.problem.generated());
         let run = |kernel: &Kernel, coefficients: &[f64]| {
@@ -128,11 +143,13 @@ impl<'a> Checker<'a> {
         };
         let on_tables =
             |projected, coefficients: &[f64]| run(&Kernel::new(projected, &[]), coefficients);
-        let mut dealer = Dealer::new(self.problem, self.plan, (subsystem, &local), round);
+        let mut dealer = Dealer::new(self.problem, self.plan, (subsystem, event, &local), round);
         let everywhere = dealer.coefficients(basis.variables());
         let rates = [run(&kernel, &everywhere), on_tables(projected, &everywhere)];
         self.compare_code(&local.rows, rates, (basis.size(), round.centre));
-        self.agreement.generated.extend(kernel.is_generated().then_some(subsystem));
+        self.agreement
+            .generated
+            .extend((event.is_none() && kernel.is_generated()).then_some(subsystem));
         self.agreement.sliced.extend(dealer.needs_slices().then_some(subsystem));
 
         let mut all = Vec::new();
@@ -192,7 +209,7 @@ impl<'a> Checker<'a> {
             let changes = [gap(&projected.usual, &projected.finer), gap(fine, coarse)];
             let quadrature = 3.0 * changes.into_iter().filter(|own| own.is_finite()).sum::<f64>();
             self.agreement.note(state, gap(&projected.usual, fine), ROUNDING + quadrature);
-            is_checked[state.index()] = true;
+            is_checked[state.index()] |= trial.event.is_none();
         }
     }
 

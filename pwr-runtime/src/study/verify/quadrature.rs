@@ -1,4 +1,4 @@
-//! Projections by brute force. They share no code with the compiler's: they sum the user's `rhs` over a
+//! Projections by brute force. They share no code with the compiler's: they sum the user's `rhs` or event over a
 //! tensor grid.
 //!
 //! That function finds the rates of the whole network, so trials that do not touch share its calls.
@@ -124,11 +124,16 @@ fn sum(
         model.set_point(0, &point);
         model.rates(time, &states, &mut rates);
         for (position, weight, terms) in weighted {
+            let after = trials[position].event.map(|event| {
+                let mut after = states.clone();
+                model.fire(0, network.events.get(event), time, &mut after);
+                after
+            });
             let (integrals, sizes) = &mut sums[position];
             for ((integrals, size), state) in
                 integrals.chunks_exact_mut(terms.len()).zip(sizes).zip(&trials[position].rows)
             {
-                let rate = weight * rates[state.index()];
+                let rate = weight * after.as_ref().unwrap_or(&rates)[state.index()];
                 *size += rate.abs();
                 integrals
                     .iter_mut()

@@ -1,7 +1,7 @@
 //! Random coefficients for one subsystem, and the slices of its variables along which they vary.
 
 use pwr_core::basis::Basis;
-use pwr_core::index::{StateId, SubsystemId, VariableId};
+use pwr_core::index::{EventId, StateId, SubsystemId, VariableId};
 use pwr_core::plan::Plan;
 use pwr_core::project::Local;
 use rand::seq::SliceRandom;
@@ -44,6 +44,8 @@ pub(super) struct Trial<'a> {
     /// Its own states, and then those that it reads.
     pub rows: Vec<StateId>,
     pub own_rows: usize,
+    /// The event whose results are projected, unless the rates are.
+    pub event: Option<EventId>,
     /// For each row, one for each term.
     pub coefficients: Vec<f64>,
     /// The variables that its equations read. Those that are not active stay at zero.
@@ -59,27 +61,32 @@ pub(super) struct Dealer<'a, 'r> {
     problem: &'a Problem,
     basis: &'a Basis,
     local: &'r Local,
+    event: Option<EventId>,
     round: Round<'r>,
     read: Vec<VariableId>,
     random: Pcg64,
 }
 
 impl<'a, 'r> Dealer<'a, 'r> {
-    /// `local` has the rates of the `subsystem`.
+    /// `local` has the rates of the `subsystem`, or what an `event` makes of it.
     pub fn new(
         problem: &'a Problem,
         plan: &'a Plan,
-        (subsystem, local): (SubsystemId, &'r Local),
+        (subsystem, event, local): (SubsystemId, Option<EventId>, &'r Local),
         round: Round<'r>,
     ) -> Self {
         let network = problem.network();
-        let rates =
-            plan.partition.members(subsystem).iter().map(|own| network.states[own.index()].rate);
+        let formula = |&own: &StateId| match event {
+            Some(event) => network.events.get(event).value_of(own),
+            None => Some(network.states[own.index()].rate),
+        };
+        let rates = plan.partition.members(subsystem).iter().filter_map(formula);
         let random = Pcg64::seed_from_u64(subsystem.index() as u64 ^ round.time.to_bits());
         Self {
             problem,
             basis: plan.basis(subsystem),
             local,
+            event,
             round,
             read: network.graph.leaves(rates).1,
             random,
@@ -139,6 +146,7 @@ impl<'a, 'r> Dealer<'a, 'r> {
             basis: self.basis,
             rows: self.local.rows.clone(),
             own_rows: self.local.own_rows,
+            event: self.event,
             coefficients: self.coefficients(&active),
             read: self.read.clone(),
             active,

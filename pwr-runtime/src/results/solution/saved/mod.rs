@@ -9,12 +9,14 @@ mod write;
 
 use std::path::Path;
 
+use pwr_core::network::{Labels, Reduction};
 use serde::{Deserialize, Serialize};
 
 use super::inputs::Groups;
-use super::{Solution, Stats, Topology};
+use super::{EventSummary, Solution, Stats, Topology};
 use crate::base::error::Error;
 use crate::base::files::Destination;
+use crate::strategy::extremes::Extremes;
 use formulas::Step;
 
 const SIGNATURE: &str = "pwr-solution ";
@@ -41,6 +43,20 @@ struct Header {
     /// How many points were kept. Numbers, for each: all outputs, time by time.
     kept: usize,
     expansion: Option<ExpansionEntry>,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    t_start: f64,
+    #[serde(default, skip_serializing_if = "Labels::is_empty")]
+    output_labels: Labels,
+    #[serde(default, skip_serializing_if = "Labels::is_empty")]
+    parameter_labels: Labels,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    events: Vec<EventSummary>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    extremes: Vec<Extremes>,
+}
+
+fn is_zero(number: &f64) -> bool {
+    *number == 0.0
 }
 
 #[derive(Serialize, Deserialize)]
@@ -53,6 +69,8 @@ struct OutputEntry {
     formula: Option<usize>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     floored: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    tracked: Option<Reduction>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -30,6 +30,8 @@ pub(super) fn read(bytes: &[u8]) -> Result<Solution, Unreadable> {
     require(!header.outputs.is_empty(), "the list of outputs")?;
     require(header.topology.is_sound(), "the picture of the network")?;
     require(header.kept.is_multiple_of(GROUPS), "the sample")?;
+    let is_sample = |count: usize| count > 0 && count.is_multiple_of(GROUPS);
+    require(header.extremes.iter().all(|own| is_sample(own.values.len())), "a sample of extremes")?;
     let records = header.outputs.iter().map(|entry| record(entry, times.len(), &mut numbers));
     let records = records.collect::<Result<Vec<_>, _>>()?;
     let kept = (0..header.kept).map(|_| numbers.take(&[times.len(), records.len()]));
@@ -51,11 +53,19 @@ pub(super) fn read(bytes: &[u8]) -> Result<Solution, Unreadable> {
         spectrum: Spectrum { eigenvalues: header.eigenvalues, gap: header.gap },
         stats,
         seed: header.seed,
-        network: Network { processes, ..Network::default() },
+        network: Network {
+            processes,
+            t_start: header.t_start,
+            output_labels: header.output_labels,
+            parameter_labels: header.parameter_labels,
+            ..Network::default()
+        },
         has_equations: false,
         expansion: None,
         accuracy: Vec::new(),
         kept,
+        extremes: header.extremes,
+        events: header.events,
         positions: OnceLock::new(),
         inputs: OnceLock::new(),
         topology: header.topology.into(),
@@ -117,6 +127,7 @@ fn record(
         estimate: known(0).map(|error| Estimate { residual: known(1), ..Estimate::new(error) }),
         misfit: errors[2],
         is_floored: entry.floored,
+        tracked: entry.tracked,
     })
 }
 

@@ -33,6 +33,7 @@ pub(super) fn write(solution: &Solution, writer: &mut dyn Write) -> io::Result<(
     let output = |record: &Record| OutputEntry {
         name: record.name.clone(),
         floored: record.is_floored,
+        tracked: record.tracked,
         state: if let Source::State(state) = record.source { Some(state.index()) } else { None },
         formula: formula(record).and_then(|formula| steps.as_ref()?.get(&formula).copied()),
     };
@@ -52,6 +53,11 @@ pub(super) fn write(solution: &Solution, writer: &mut dyn Write) -> io::Result<(
         outputs: solution.records.iter().map(output).collect(),
         kept: solution.kept.points,
         expansion,
+        t_start: solution.network.t_start,
+        output_labels: solution.network.output_labels.clone(),
+        parameter_labels: solution.network.parameter_labels.clone(),
+        events: solution.events.clone(),
+        extremes: solution.extremes.clone(),
     };
 
     let mut checksum = crc32fast::Hasher::new();

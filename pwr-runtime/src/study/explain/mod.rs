@@ -1,5 +1,7 @@
 //! Subsystems, bases and projected equations, for a person to read.
 
+mod events;
+
 use std::fmt::Write;
 
 use pwr_core::basis::{Basis, MultiIndex};
@@ -23,6 +25,7 @@ use crate::strategy::planning::{self, Planned};
 const MAX_LISTED: usize = 16;
 const MAX_SUBSYSTEMS: usize = 200;
 const MAX_SHAPES: usize = 8;
+const MAX_EVENTS: usize = 4;
 
 /// The equation of each coefficient is written out for programs up to this cost.
 const MAX_WRITTEN_COST: usize = 8_000;
@@ -31,11 +34,15 @@ const MAX_WRITTEN_EQUATIONS: usize = 48;
 const COSTLY: &str = "\nThe default bases do not suit this model, so a run chooses its own route. \
     These are the linear bases; name an `order` to see others.\n";
 
+const LOCATED: &str = "\nNo bases hold an event at an uncertain time, so a run solves points. \
+    These linear bases only show how the rates are linked.\n";
+
 pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
     problem.require_equations("explain")?;
-    let is_costly = methods::is_free(problem)
-        && problem.aim.is_none()
-        && methods::cheap_bases(problem)?.is_none();
+    let is_costly = problem.network().located_event().is_some()
+        || (methods::is_free(problem)
+            && problem.aim.is_none()
+            && methods::cheap_bases(problem)?.is_none());
     let Planned { plan, spectrum, .. } =
         if is_costly { planning::linear(problem)? } else { planning::choose(problem)? };
     let system = System::new(problem.network(), &plan);
@@ -43,7 +50,12 @@ pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
     let mut projector = Projector::new(problem.quadrature_level());
     let mut shapes: FxHashMap<u64, usize> = FxHashMap::default();
     let (mut overview, mut equations) = (String::new(), String::new());
-    overview.extend(is_costly.then_some(COSTLY));
+    overview += &events::describe(problem);
+    overview.extend(is_costly.then_some(if network.located_event().is_some() {
+        LOCATED
+    } else {
+        COSTLY
+    }));
     overview.extend(spectrum.describe().map(|line| format!("\n{line}\n")));
     for (subsystem, surroundings) in
         plan.partition.subsystems().zip(Surroundings::of_all(network, &plan.partition))
@@ -57,20 +69,34 @@ pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
         }
         if shape == new_shape && shape <= MAX_SHAPES {
             let projected = projector.project(&mut local).map_err(Error::too_large)?;
-            let code = if Kernel::new(projected.clone(), problem.generated()).is_generated() {
-                "generated code"
-            } else {
-                "tables"
-            };
+            let code = code_of(problem, projected.clone());
             let _ = writeln!(
                 equations,
                 "\nShape {shape}, as in subsystem `{}`; runs on {code}",
                 plan.partition.name(subsystem)
             );
+            let jumps = local.events(network, plan.basis(subsystem));
             equations +=
                 &Shape { network, basis: plan.basis(subsystem), local, particulars, projected }
                     .describe();
+            for (id, mut local) in
+                jumps.into_iter().filter(|_| network.located_event().is_none()).take(MAX_EVENTS)
+            {
+                let projected = projector.project(&mut local).map_err(Error::too_large)?;
+                let _ = writeln!(
+                    equations,
+                    "  Event `{}` is projected too; runs on {}",
+                    network.events.get(id).name,
+                    code_of(problem, projected)
+                );
+            }
         }
+    }
+    if network.t_start != 0.0 {
+        equations.insert_str(
+            0,
+            &format!("\nBelow, t is the time since the start at {}.\n", network.t_start),
+        );
     }
     let sizes = [
         (network.states.len(), "state"),
@@ -92,6 +118,14 @@ pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
         omitted(plan.bases.len(), MAX_SUBSYSTEMS),
         omitted(shapes.len(), MAX_SHAPES),
     ))
+}
+
+fn code_of(problem: &Problem, projected: Projected) -> &'static str {
+    if Kernel::new(projected, problem.generated()).is_generated() {
+        "generated code"
+    } else {
+        "tables"
+    }
 }
 
 fn describe(

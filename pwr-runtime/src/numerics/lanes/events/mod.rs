@@ -1,0 +1,116 @@
+//! Events, extremes and first times in lanes.
+//!
+//! Each lane has its events at its own times, and a network has thousands. A step that ended at every one
+//! would make the cost quadratic in the network. So a step is taken as if nothing happened. Where a condition
+//! has changed, that one [`lane`] is gone through in order of time on the step's dense output. An event
+//! changes the states at its own time, and from there on the few rates that read them: that bends the
+//! [`path`]. The [`tracker`] then adds the second order of those changes, and shortens the step if that is
+//! more than the accuracy allows.
+
+mod lane;
+mod path;
+mod tracker;
+
+use std::ops::Range;
+
+use pwr_core::graph::{Graph, Node, Tape};
+use pwr_core::index::{NodeId, StateId};
+use pwr_core::lanes::{Purpose, Watched};
+use pwr_core::network::Network;
+
+use super::program::Program;
+pub(super) use tracker::{Ruling, Tracker};
+
+/// All that is watched in a system, and its events. Threads share it.
+pub(super) struct Triggers {
+    /// The formulas of all probes, in lanes.
+    pub program: Program,
+    probes: Vec<Probe>,
+    /// By `EventId`.
+    actions: Vec<Action>,
+    /// For each unknown, the probes that read it.
+    readers: Vec<Vec<usize>>,
+    tracks: usize,
+    /// Whether an event or a probe reads an algebraic state. That is only known once all lanes have been
+    /// settled, so each step then ends at the first event.
+    ends_steps: bool,
+}
+
+/// See [`pwr_core::lanes::Probe`].
+struct Probe {
+    purpose: Purpose,
+    tape: Tape,
+    /// The positions of its formulas among the results of the program.
+    rows: Range<usize>,
+    has_kinks: bool,
+}
+
+/// What an event does.
+struct Action {
+    /// The unknowns that it changes, and their new values.
+    changed: Vec<usize>,
+    values: Tape,
+    /// The unknowns whose rates read those, and the summands that do.
+    affected: Vec<usize>,
+    effects: Tape,
+}
+
+impl Triggers {
+    /// For a system of so many `unknowns`, unless there is nothing to do.
+    pub fn of(network: &Network, unknowns: usize) -> Option<Self> {
+        network.has_events_or_tracks().then_some(())?;
+        let Watched { graph, probes: sources, effects } = Watched::of(network);
+        let (mut formulas, mut probes, mut readers) =
+            (Vec::new(), Vec::new(), vec![Vec::new(); unknowns]);
+        for (position, source) in sources.into_iter().enumerate() {
+            let read = graph.leaves(source.formulas.iter().copied()).0;
+            read.iter().for_each(|state| readers[state.index()].push(position));
+            probes.push(Probe {
+                purpose: source.purpose,
+                tape: Tape::new(&graph, &source.formulas),
+                rows: formulas.len()..formulas.len() + source.formulas.len(),
+                has_kinks: has_kinks(&graph, source.formulas[0]),
+            });
+            formulas.extend(source.formulas);
+        }
+        let action =
+            |((_, event), effects): ((_, &pwr_core::network::Event), Vec<(usize, NodeId)>)| {
+                let (affected, effects): (_, Vec<NodeId>) = effects.into_iter().unzip();
+                Action {
+                    changed: event.assignments.iter().map(|(state, _)| state.index()).collect(),
+                    values: Tape::new(&graph, &event.values().collect::<Vec<_>>()),
+                    affected,
+                    effects: Tape::new(&graph, &effects),
+                }
+            };
+        let values = network.events.iter().flat_map(|(_, event)| event.values());
+        let is_algebraic =
+            |state: &StateId| network.states.get(state.index()).is_some_and(|own| own.algebraic);
+        let program = Program::on(&graph, network.variables.len(), &formulas, unknowns);
+        Some(Self {
+            ends_steps: graph
+                .leaves(values.chain(formulas.iter().copied()))
+                .0
+                .iter()
+                .any(is_algebraic),
+            program: program.with_roots(&graph, formulas),
+            actions: network.events.iter().zip(effects).map(action).collect(),
+            tracks: network.tracked().count(),
+            probes,
+            readers,
+        })
+    }
+
+    /// Whether anything has to be looked for inside the steps.
+    pub fn has_probes(&self) -> bool {
+        !self.probes.is_empty()
+    }
+}
+
+fn has_kinks(graph: &Graph, formula: NodeId) -> bool {
+    graph.reachable([formula]).into_iter().any(|id| match graph.node(id) {
+        Node::Unary(operation, _) => operation.switches(),
+        Node::Binary(operation, ..) => operation.switches(),
+        _ => false,
+    })
+}

@@ -1,0 +1,461 @@
+//! The events of all lanes: which lanes have any in a step, and whether the step can stand with them.
+
+use std::cmp::Reverse;
+
+use pwr_core::index::EventId;
+use pwr_core::lanes::Purpose;
+
+use super::Triggers;
+use super::lane::{Agenda, Findings, Firing, Halt, INSTANT, Lane, Pending};
+use super::path::{Changes, Dense, Path, Times};
+use crate::numerics::integrate::Span;
+use crate::numerics::lanes::driver::{Attempt, Integrator};
+use crate::numerics::lanes::implicit::Factors;
+use crate::numerics::lanes::program::Memory;
+use crate::numerics::lanes::sums::{advance, excess, largest};
+use crate::numerics::lanes::task::Stalled;
+use crate::numerics::lanes::{explicit, implicit};
+use crate::numerics::rhythm::Rhythm;
+use crate::numerics::search::{higher, may_peak};
+use crate::numerics::simd::{LANES, Row, on_rows};
+
+/// An event is placed to this share of its step.
+const RESOLUTION: f64 = 1e-10;
+
+/// Times are told apart no more finely than they are at this share of the run.
+const EARLIEST: f64 = 1e-9;
+
+/// A step that has to end at an event may pass it by this share of the usual step.
+const OVERSHOOT: f64 = 1e-7;
+
+/// The time from the first event to the end of a step aims at this share of what would just be allowed.
+/// It shrinks by at most this factor at once.
+const SAFETY: f64 = 0.8;
+const STEEPEST: f64 = 0.01;
+
+/// The multiply-adds of rows that take as long as one step of a tape in one lane.
+const TAPE_COST: f64 = 5.0;
+
+/// What becomes of a step whose own error is acceptable.
+#[derive(Clone, Copy)]
+pub(in super::super) enum Ruling {
+    /// It stands as it is.
+    Quiet,
+    /// It stands, and events have changed its end. The next should be no longer than this.
+    Changed(f64),
+    /// It stands, and events are due at its end.
+    Due,
+    /// It is to be taken again with this length.
+    Shorten(f64),
+}
+
+/// One thread's memory for [`Triggers`].
+pub(in super::super) struct Tracker<'a> {
+    pub triggers: &'a Triggers,
+    memory: Memory,
+    variables: Vec<Row>,
+    /// The model's own first time, and the length of the run.
+    t_start: f64,
+    horizon: f64,
+    /// The formulas of the probes at the start, the middle and the end of a step.
+    readings: [Vec<Row>; 3],
+    /// Before the step, and after it.
+    findings: Findings,
+    tentative: Findings,
+    rhythms: Vec<[Rhythm; LANES]>,
+    /// For each lane.
+    suspects: [Vec<usize>; LANES],
+    pending: [Pending; LANES],
+    changes: Changes,
+    agenda: Agenda,
+    /// Each unknown that events have changed, with its lane, its last value, and its change's slope and area.
+    ends: Vec<(usize, usize, [f64; 3])>,
+    scratch: Vec<Row>,
+    /// The multiply-adds of rows since this was last taken.
+    pub work: f64,
+}
+
+impl<'a> Tracker<'a> {
+    /// For a system of so many `unknowns`, in a model whose own time begins at `t_start`.
+    pub fn new(triggers: &'a Triggers, unknowns: usize, t_start: f64) -> Self {
+        Self {
+            triggers,
+            memory: triggers.program.memory(),
+            variables: Vec::new(),
+            t_start,
+            horizon: 0.0,
+            readings: Default::default(),
+            findings: Findings::default(),
+            tentative: Findings::default(),
+            rhythms: Vec::new(),
+            suspects: Default::default(),
+            pending: Default::default(),
+            changes: Changes::new(unknowns),
+            agenda: Agenda::default(),
+            ends: Vec::new(),
+            scratch: Vec::new(),
+            work: 0.0,
+        }
+    }
+
+    /// Starts a run of this length at other points.
+    pub fn begin(&mut self, variables: &[Row], accuracy: &[f64], horizon: f64) {
+        let Triggers { program, probes, tracks, .. } = self.triggers;
+        program.set_points(variables, &mut self.memory, &mut self.scratch);
+        program.tolerate(accuracy, &mut self.memory);
+        variables.clone_into(&mut self.variables);
+        self.horizon = horizon;
+        self.findings = Findings {
+            holds: vec![0; probes.len()],
+            tracked: vec![Row::from_fn(|_| f64::NEG_INFINITY); *tracks],
+        };
+        for probe in probes {
+            if let Purpose::First(track) = probe.purpose {
+                self.findings.tracked[track] = Row::from_fn(|_| f64::INFINITY);
+            }
+        }
+        self.rhythms.clear();
+        self.rhythms.resize(probes.len(), [Rhythm::default(); LANES]);
+        self.pending.iter_mut().for_each(Pending::clear);
+    }
+
+    /// See [`Findings::tracked`].
+    pub fn tracked(&self) -> &[Row] {
+        &self.findings.tracked
+    }
+
+    /// Runs the `scheduled` events at the start of `attempt`, and those whose conditions have turned true,
+    /// until no more do.
+    pub fn instant(
+        &mut self,
+        integrator: &mut Integrator<'_>,
+        mut factors: Option<&mut Factors<'_>>,
+        attempt: Attempt<'_>,
+        scheduled: &[EventId],
+    ) -> Result<(), Stalled> {
+        let times = Times::new(attempt.segment, attempt.start(), 0.0, self.t_start);
+        self.pending
+            .iter_mut()
+            .for_each(|own| own.extend(scheduled.iter().map(|&event| Reverse((event, None)))));
+        self.tentative.clone_from(&self.findings);
+        // At the start, a condition counts both at that very time and just after it.
+        for times in
+            [Times { lead: 0.0, ..times }, times].into_iter().skip(usize::from(times.start > 0.0))
+        {
+            while self.round(integrator, times)? {
+                if let Some(factors) =
+                    factors.as_deref_mut().filter(|_| !integrator.algebraic.is_empty())
+                {
+                    integrator.settle(factors, attempt)?;
+                }
+            }
+        }
+        for probe in &self.triggers.probes {
+            if let Purpose::Peak(track) = probe.purpose {
+                let (record, value) =
+                    (self.tentative.tracked[track], self.readings[0][probe.rows.start]);
+                self.tentative.tracked[track] =
+                    Row::from_fn(|lane| higher(record.0[lane], value.0[lane]));
+            }
+        }
+        std::mem::swap(&mut self.findings, &mut self.tentative);
+        Ok(())
+    }
+
+    /// Looks for events in the step that was last attempted, and lets them change its end. Steps are
+    /// otherwise of the `usual` length.
+    pub fn judge(
+        &mut self,
+        integrator: &mut Integrator<'_>,
+        factors: Option<&mut Factors<'_>>,
+        attempt: Attempt<'_>,
+        usual: f64,
+    ) -> Result<Ruling, Stalled> {
+        let times = Times::new(attempt.segment, attempt.start(), attempt.length, self.t_start);
+        let weights =
+            if factors.is_some() { implicit::dense_weights } else { explicit::dense_weights };
+        if factors.is_some() {
+            integrator.complete_stages();
+        }
+        self.scratch.resize(integrator.values.len(), Row::ZERO);
+        advance(
+            &mut self.scratch,
+            &integrator.values,
+            &integrator.stages,
+            weights(times.length, 0.5),
+        );
+        let middle = std::mem::take(&mut self.scratch);
+        self.read(1, times.at(times.length / 2.0), &middle);
+        self.read(2, times.at(times.length), &integrator.next);
+        self.scratch = middle;
+        self.tentative.clone_from(&self.findings);
+        self.suspects.iter_mut().for_each(Vec::clear);
+        screen(self.triggers, &self.readings, &mut self.tentative, &mut self.suspects);
+
+        let (resolution, mut due) = (self.resolution(times), f64::INFINITY);
+        self.agenda.firings.clear();
+        self.ends.clear();
+        for lane in 0..LANES {
+            let suspects = std::mem::take(&mut self.suspects[lane]);
+            let crossed = (!suspects.is_empty()).then(|| {
+                self.in_lane(integrator, (times, weights), lane, |lane| lane.cross(&suspects))
+            });
+            self.suspects[lane] = suspects;
+            match crossed {
+                Some(Err(Halt::Due(offset))) => due = due.min(offset),
+                Some(Err(Halt::Between(offset))) => {
+                    self.pending[lane].clear();
+                    return Ok(Ruling::Shorten(offset));
+                }
+                Some(Err(Halt::Endless(event, offset))) => {
+                    return Err(Stalled::Endless(event, times.start + offset));
+                }
+                _ => {}
+            }
+        }
+        let overshoot = (OVERSHOOT * usual.min(self.horizon)).max(2.0 * INSTANT * resolution);
+        let ruling = match self.agenda.firings.is_empty() {
+            _ if due < times.length - overshoot => Ruling::Shorten(due + overshoot / 2.0),
+            true if due.is_finite() => Ruling::Due,
+            true => Ruling::Quiet,
+            false => self.correct(integrator, factors, attempt, resolution)?,
+        };
+        match ruling {
+            Ruling::Shorten(_) => return Ok(ruling),
+            Ruling::Changed(_) => self.read(0, times.at(times.length), &integrator.next),
+            Ruling::Quiet | Ruling::Due => self.readings.swap(0, 2),
+        }
+        std::mem::swap(&mut self.findings, &mut self.tentative);
+        self.keep_time(times).map(|()| ruling)
+    }
+
+    /// At an instant, runs the events that are due in each lane. Tells whether there were any.
+    fn round(&mut self, integrator: &mut Integrator<'_>, times: Times) -> Result<bool, Stalled> {
+        self.read(0, times.at(0.0), &integrator.values);
+        self.suspects.iter_mut().for_each(Vec::clear);
+        for (position, probe) in self
+            .triggers
+            .probes
+            .iter()
+            .enumerate()
+            .filter(|(_, own)| !matches!(own.purpose, Purpose::Peak(_)))
+        {
+            let truth = &self.readings[0][probe.rows.start];
+            lanes_of(mask(|lane| truth.0[lane] != 0.0) ^ self.tentative.holds[position])
+                .for_each(|lane| self.suspects[lane].push(position));
+        }
+        self.agenda.firings.clear();
+        self.ends.clear();
+        let (mut has_fired, at_once) = (false, !self.triggers.ends_steps);
+        for lane in 0..LANES {
+            let changed = std::mem::take(&mut self.suspects[lane]);
+            let fire = |lane: &mut Lane<'_>| {
+                changed.iter().for_each(|&probe| lane.flip(probe, 0.0));
+                has_fired |= lane.fire_next(0.0)?;
+                while at_once && lane.fire_next(0.0)? {}
+                Ok(())
+            };
+            if let Err(Halt::Endless(event, _)) =
+                self.in_lane(integrator, (times, explicit::dense_weights), lane, fire)
+            {
+                return Err(Stalled::Endless(event, times.start));
+            }
+            self.suspects[lane] = changed;
+        }
+        self.ends
+            .iter()
+            .for_each(|&(unknown, lane, [value, ..])| integrator.values[unknown].0[lane] = value);
+        if self.ends.iter().any(|(_, _, [value, ..])| !value.is_finite()) {
+            return Err(Stalled::Failed);
+        }
+        self.keep_time(times).map(|()| has_fired)
+    }
+
+    /// Does `work` in one lane, and notes what becomes of its unknowns.
+    fn in_lane(
+        &mut self,
+        integrator: &Integrator<'_>,
+        (times, weights): (Times, fn(f64, f64) -> [f64; 7]),
+        lane: usize,
+        work: impl FnOnce(&mut Lane<'_>) -> Result<(), Halt>,
+    ) -> Result<(), Halt> {
+        let resolution = self.resolution(times);
+        let dense = Dense {
+            values: &integrator.values,
+            stages: &integrator.stages,
+            weights,
+            variables: &self.variables,
+            times,
+        };
+        self.changes.clear();
+        self.agenda.begin(self.triggers.probes.len());
+        let mut own = Lane {
+            triggers: self.triggers,
+            path: Path { dense, lane, changes: &mut self.changes, operations: 0 },
+            agenda: &mut self.agenda,
+            pending: &mut self.pending[lane],
+            tracked: &self.findings.tracked,
+            findings: &mut self.tentative,
+            resolution,
+        };
+        let outcome = work(&mut own);
+        self.ends.extend(
+            own.path.ends().map(|(unknown, value, change)| {
+                (unknown, lane, [value, change.slope, change.area])
+            }),
+        );
+        self.work += TAPE_COST * own.path.operations as f64;
+        outcome
+    }
+
+    /// Moves the end of the step to where the events have taken it, and judges the error of that.
+    ///
+    /// Their changes g of the rates were taken as constant. What the rates at the end differ from that by has
+    /// grown since the first event, and gives the error. The Jacobian times ∫∫ g is the next order, and is added.
+    fn correct(
+        &mut self,
+        integrator: &mut Integrator<'_>,
+        factors: Option<&mut Factors<'_>>,
+        attempt: Attempt<'_>,
+        resolution: f64,
+    ) -> Result<Ruling, Stalled> {
+        let (length, end) = (attempt.length, attempt.time(1.0));
+        let mut late = Row::ZERO;
+        self.agenda
+            .firings
+            .iter()
+            .for_each(|own| late.0[own.lane] = late.0[own.lane].max(length - own.offset));
+        if factors.is_some() {
+            integrator.find_last_rates(end);
+        }
+        self.scratch
+            .iter_mut()
+            .zip(&integrator.stages)
+            .for_each(|(expected, stages)| *expected = stages[6]);
+        for &(unknown, lane, [value, slope, _]) in &self.ends {
+            integrator.next[unknown].0[lane] = value;
+            self.scratch[unknown].0[lane] += slope;
+        }
+        let is_explicit = factors.is_none();
+        let settled = factors
+            .filter(|_| !integrator.algebraic.is_empty())
+            .map(|factors| integrator.settle_next(factors, attempt));
+        integrator.find_last_rates(end);
+        for (defect, stages) in self.scratch.iter_mut().zip(&integrator.stages) {
+            *defect =
+                Row::from_fn(|lane| (stages[6].0[lane] - defect.0[lane]) * late.0[lane] / 2.0);
+        }
+        integrator.algebraic.iter().for_each(|&row| self.scratch[row] = Row::ZERO);
+        let mut error = largest(excess(&self.scratch, &integrator.next, attempt));
+        if settled.is_some_and(|own| own.is_err())
+            || self.ends.iter().any(|(_, _, [value, ..])| !value.is_finite())
+        {
+            error = f64::INFINITY;
+        } else if settled.is_none() && 0.0 < error && error <= 1.0 {
+            error = error.max(self.add_second_order(integrator, attempt));
+            if is_explicit {
+                integrator.find_last_rates(end);
+            }
+        }
+        self.work += 3.0 * integrator.system.rates.cost() + 10.0 * self.scratch.len() as f64;
+
+        let lateness = largest(late);
+        let suitable = length - lateness + lateness * (SAFETY / error.sqrt()).max(STEEPEST);
+        match error {
+            ..=1.0 => Ok(Ruling::Changed(suitable.max(length * SAFETY))),
+            _ if lateness > INSTANT * resolution => Ok(Ruling::Shorten(suitable)),
+            f64::INFINITY => Err(Stalled::Failed),
+            _ => Ok(Ruling::Changed(f64::INFINITY)),
+        }
+    }
+
+    /// Returns its size over the accuracy.
+    fn add_second_order(&mut self, integrator: &mut Integrator<'_>, attempt: Attempt<'_>) -> f64 {
+        let Integrator { system, rates, next, stages, .. } = integrator;
+        rates.rows[..next.len()].copy_from_slice(next);
+        for &(unknown, lane, [.., area]) in &self.ends {
+            rates.rows[unknown].0[lane] += area / attempt.length;
+        }
+        let moved = system.rates.run(attempt.time(1.0), rates);
+        for ((term, next), (moved, stages)) in
+            self.scratch.iter_mut().zip(&mut *next).zip(moved.iter().zip(&*stages))
+        {
+            *term = Row::from_fn(|lane| attempt.length * (moved.0[lane] - stages[6].0[lane]));
+            *next = Row::from_fn(|lane| next.0[lane] + term.0[lane]);
+        }
+        largest(excess(&self.scratch, next, attempt))
+    }
+
+    /// Adds the firings to the past of their events.
+    fn keep_time(&mut self, times: Times) -> Result<(), Stalled> {
+        for &Firing { probe, lane, offset } in &self.agenda.firings {
+            let time = times.start + offset;
+            if self.rhythms[probe][lane].is_endless_after(time, self.horizon)
+                && let Purpose::Event(event) = self.triggers.probes[probe].purpose
+            {
+                return Err(Stalled::Endless(event, time));
+            }
+        }
+        Ok(())
+    }
+
+    fn resolution(&self, times: Times) -> f64 {
+        let end = times.start + times.length;
+        (RESOLUTION * times.length).max(Span::RESOLUTION * end.max(EARLIEST * self.horizon))
+    }
+
+    /// Evaluates the probes into one of the `readings`.
+    fn read(&mut self, reading: usize, time: f64, values: &[Row]) {
+        self.memory.rows[..values.len()].copy_from_slice(values);
+        self.triggers.program.run(time, &mut self.memory)[..]
+            .clone_into(&mut self.readings[reading]);
+        self.work += self.triggers.program.cost() + 2.0 * values.len() as f64;
+    }
+}
+
+on_rows! {
+    /// Lists the probes that may change in each lane. The peaks of `findings` get the values that were read.
+    fn screen(triggers: &'a Triggers, readings: &'a [Vec<Row>; 3], findings: &'a mut Findings, suspects: &'a mut [Vec<usize>; LANES]) {
+        let [first, middle, last] = readings;
+        for (position, probe) in triggers.probes.iter().enumerate() {
+            let (row, mut lanes) = (probe.rows.start, 0);
+            if let Purpose::Peak(track) = probe.purpose {
+                let record = &mut findings.tracked[track].0;
+                let values = |lane: usize| [first[row].0[lane], middle[row].0[lane], last[row].0[lane]];
+                lanes = mask(|lane| may_peak(values(lane), record[lane], probe.has_kinks));
+                (0..LANES).for_each(|lane| record[lane] = values(lane)[1..].iter().copied().fold(record[lane], higher));
+            } else {
+                for margin in row + 1..probe.rows.end {
+                    let (first, middle, last) = (&first[margin].0, &middle[margin].0, &last[margin].0);
+                    lanes |= mask(|lane| may_cross([first[lane], middle[lane], last[lane]]));
+                }
+                lanes |= mask(|lane| last[row].0[lane] != 0.0) ^ findings.holds[position];
+            }
+            lanes_of(lanes).for_each(|lane| suspects[lane].push(position));
+        }
+    }
+}
+
+/// Whether a margin with these values changes sign, or bends so much that it may.
+#[inline(always)]
+fn may_cross([first, middle, last]: [f64; 3]) -> bool {
+    let bulge = 2.0 * middle - first - last;
+    let sides =
+        [first + bulge, middle + bulge, last + bulge, middle, last].map(|value| value < 0.0);
+    sides.into_iter().fold(false, |any, side| any | (side != (first < 0.0)))
+}
+
+/// A bit for each lane in which `test` holds.
+#[inline(always)]
+fn mask(test: impl Fn(usize) -> bool) -> u16 {
+    (0..LANES).fold(0, |bits, lane| bits | u16::from(test(lane)) << lane)
+}
+
+#[inline(always)]
+fn lanes_of(mut mask: u16) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
+        mask &= mask - 1;
+        Some(lane)
+    })
+}

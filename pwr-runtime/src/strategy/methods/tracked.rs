@@ -1,0 +1,79 @@
+//! Extremes and first times beside a solve on bases.
+//!
+//! Bases hold the states at the output times alone, and the time of a peak differs from point to point. So
+//! these outputs come from points, and their fitted terms join the expansion.
+
+use pwr_core::index::StateId;
+use pwr_core::network::Network;
+
+use super::{DEFAULT_AIM, Outcome, Terms};
+use crate::assess::statistics::Expansion;
+use crate::base::error::Error;
+use crate::model::problem::Problem;
+use crate::results::solution::Route;
+use crate::solve::Solved;
+use crate::strategy::estimator;
+
+/// What `solve` finds on bases for the outputs that those can give, with the others from points.
+pub(super) fn beside_bases(
+    problem: &Problem,
+    solve: impl FnOnce(&Problem) -> Result<Outcome, Error>,
+) -> Result<Outcome, Error> {
+    problem.require_no_located_event()?;
+    if !problem.reports_tracked() {
+        return solve(problem);
+    }
+    let (others, tracked) = problem.split_tracked();
+    let aim = problem.aim.unwrap_or(DEFAULT_AIM);
+    let mut sampling = problem.reporting(&tracked);
+    sampling.aim = Some(aim);
+    if others.is_empty() {
+        return estimator::meet_by_points(&sampling, aim);
+    }
+    let mut outcome = solve(&problem.reporting(&others))?;
+    let sampled = estimator::meet_by_points(&sampling, aim)?;
+    if let (Some(Terms::Solved(solved)), Some(Terms::Fitted(fitted, _))) =
+        (&mut outcome.terms, &sampled.terms)
+    {
+        join(&sampling, solved, fitted);
+    }
+    let has_estimates = !outcome.estimates.is_empty();
+    for ((position, moments), estimate) in
+        tracked.into_iter().zip(sampled.moments).zip(sampled.estimates)
+    {
+        outcome.moments.insert(position, moments);
+        if has_estimates {
+            outcome.estimates.insert(position, estimate);
+        }
+    }
+    outcome.warnings.extend(sampled.warnings);
+    let stats = &mut outcome.stats;
+    (stats.route, stats.samples) =
+        (Route::GalerkinAndPoints, stats.samples.max(sampled.stats.samples));
+    stats.fitted_terms = stats.fitted_terms.max(sampled.stats.fitted_terms);
+    Ok(outcome)
+}
+
+/// Makes each observable that `problem` reports a further state of `solved`, with its `fitted` terms.
+fn join(problem: &Problem, solved: &mut Solved, fitted: &Expansion) {
+    let count = problem.network().states.len();
+    let network: &mut Network = solved.extended.get_or_insert_with(|| problem.network().clone());
+    let (Expansion { plan, coefficients, .. }, mut next) =
+        (&mut solved.expansion, network.states.len());
+    for subsystem in fitted.plan.partition.subsystems() {
+        // In a fit's expansion, the observables follow the model's states.
+        let members = fitted.plan.partition.members(subsystem);
+        if members[0].index() < count {
+            continue;
+        }
+        let own = plan.partition.add_subsystem(fitted.plan.partition.name(subsystem).to_owned());
+        plan.bases.push(fitted.plan.basis(subsystem).clone());
+        coefficients.push(fitted.coefficients[subsystem.index()].clone());
+        for member in members {
+            let output = problem.selection.outputs[member.index() - count];
+            network.observables[output - count].value = network.graph.state(StateId::new(next));
+            plan.partition.add_state(own);
+            next += 1;
+        }
+    }
+}
