@@ -122,7 +122,7 @@ impl Tape {
     pub fn evaluate_with(
         &self,
         time: f64,
-        state: impl Fn(StateId) -> f64,
+        state: impl FnMut(StateId) -> f64,
         variable: impl Fn(VariableId) -> f64,
         [work, results]: [&mut Vec<f64>; 2],
     ) {
@@ -140,7 +140,7 @@ impl Tape {
     fn run(
         &self,
         time: f64,
-        state: impl Fn(StateId) -> f64,
+        mut state: impl FnMut(StateId) -> f64,
         variable: impl Fn(VariableId) -> f64,
         work: &mut Vec<f64>,
     ) {

@@ -42,6 +42,10 @@ impl Rhythm {
             self.count = 0;
             f64::from(PACE.0) * (end - time) >= PACE.1 * taken
         };
-        is_stuck || (self.shrinks >= SHRINKING.0 && was_short && interval > 0.0 && self.interval < SHRINKING.1 * self.longest)
+        is_stuck
+            || (self.shrinks >= SHRINKING.0
+                && was_short
+                && interval > 0.0
+                && self.interval < SHRINKING.1 * self.longest)
     }
 }

@@ -4,7 +4,7 @@ use bytemuck::{cast, cast_slice, cast_slice_mut};
 
 use super::driver::{Attempt, Integrator, Step};
 use super::program::{Memory, Program};
-use super::sums::{Stages, Worst, advance, largest, weighted};
+use super::sums::{Dense, Stages, Worst, advance, largest, weighted};
 use crate::numerics::simd::{Row, Vector, on_rows};
 
 const TIMES: [f64; 6] = [0.161, 0.327, 0.9, 0.9800255409045097, 1.0, 1.0];
@@ -42,24 +42,21 @@ const ERROR: [f64; 7] = [
     0.015151515151515152,
 ];
 
-/// For each stage, the coefficients of θ to θ⁴ in its weight at the share θ of a step.
-const DENSE: [[f64; 4]; 7] = [
-    [1.0, -2.763706197274826, 2.9132554618219126, -1.0530884977290216],
-    [0.0, 0.1317, -0.2234, 0.1017],
-    [0.0, 3.9302962368947516, -5.941033872131505, 2.490627285651253],
-    [0.0, -12.411077166933676, 30.33818863028232, -16.548102889244902],
-    [0.0, 37.50931341651104, -88.1789048947664, 47.37952196281928],
-    [0.0, -27.896526289197286, 65.09189467479366, -34.87065786149661],
-    [0.0, 1.5, -4.0, 2.5],
-];
+pub(super) const DENSE: Dense = Dense {
+    are_rates: true,
+    polynomials: [
+        [1.0, -2.763706197274826, 2.9132554618219126, -1.0530884977290216],
+        [0.0, 0.1317, -0.2234, 0.1017],
+        [0.0, 3.9302962368947516, -5.941033872131505, 2.490627285651253],
+        [0.0, -12.411077166933676, 30.33818863028232, -16.548102889244902],
+        [0.0, 37.50931341651104, -88.1789048947664, 47.37952196281928],
+        [0.0, -27.896526289197286, 65.09189467479366, -34.87065786149661],
+        [0.0, 1.5, -4.0, 2.5],
+    ],
+};
 
 /// The multiply-adds of a step for each unknown, beside the rates.
 const ARITHMETIC: f64 = 45.0;
-
-/// The weights of the stages in the values at a `share` of a step of this `length`.
-pub(super) fn dense_weights(length: f64, share: f64) -> [f64; 7] {
-    DENSE.map(|powers| length * powers.iter().rfold(0.0, |sum, term| share * (sum + term)))
-}
 
 impl Integrator<'_> {
     pub(super) fn explicit_cost(&self) -> f64 {
@@ -94,7 +91,7 @@ impl Integrator<'_> {
     /// The values at a `share` of the step that was last attempted.
     pub(super) fn interpolate(&mut self, step: f64, share: f64) -> &[Row] {
         let values = &mut self.rates.rows[..self.values.len()];
-        advance(values, &self.values, &self.stages, dense_weights(step, share));
+        advance(values, &self.values, &self.stages, DENSE.weights(step, share));
         values
     }
 

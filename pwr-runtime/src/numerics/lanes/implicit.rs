@@ -8,7 +8,7 @@ use bytemuck::{cast, cast_slice, cast_slice_mut};
 use super::code::Code;
 use super::driver::{Attempt, Integrator, Step};
 use super::program::{Linear, Memory};
-use super::sums::{Stages, Worst, are_within, excess, largest, sanitise, weighted};
+use super::sums::{Dense, Stages, Worst, are_within, excess, largest, sanitise, weighted};
 use super::task::Stalled;
 use crate::numerics::simd::{Row, Vector, on_rows};
 
@@ -44,24 +44,24 @@ const COUPLINGS: [&[f64]; 6] = [
     ],
 ];
 
-/// The dense output of order 3 at the share θ of a step is linear between its ends, plus θ (1 − θ) times the first
-/// five stages, each weighted by its entry in the first row plus θ times that in the second.
-const DENSE: [[f64; 5]; 2] = [
-    [
-        10.12623508344586,
-        -7.487995877610167,
-        -34.80091861555747,
-        -7.992771707568823,
-        1.025137723295662,
+/// The dense output of order 3, on the [completed](Integrator::complete_stages) stages.
+pub(super) const DENSE: Dense = Dense {
+    are_rates: false,
+    polynomials: [
+        bulge(10.12623508344586, -0.6762803392801253),
+        bulge(-7.487995877610167, 6.087714651680015),
+        bulge(-34.80091861555747, 16.43084320892478),
+        bulge(-7.992771707568823, 24.76722511418386),
+        bulge(1.025137723295662, -6.594389125716872),
+        [1.0, 0.0, 0.0, 0.0],
+        [0.0; 4],
     ],
-    [
-        -0.6762803392801253,
-        6.087714651680015,
-        16.43084320892478,
-        24.76722511418386,
-        -6.594389125716872,
-    ],
-];
+};
+
+/// θ (1 − θ) (a + b θ)
+const fn bulge(a: f64, b: f64) -> [f64; 4] {
+    [a, b - a, -b, 0.0]
+}
 
 /// The multiply-adds of a step for each unknown, beside the rates and the linear algebra.
 const ARITHMETIC: f64 = 60.0;
@@ -115,15 +115,6 @@ impl<'a> Factors<'a> {
         self.linear.solve.run(&mut self.memory.rows, &[]);
         self.vector()
     }
-}
-
-/// The weights of the [completed](Integrator::complete_stages) stages in the values at a `share` of a step.
-pub(super) fn dense_weights(_length: f64, share: f64) -> [f64; 7] {
-    std::array::from_fn(|stage| match stage {
-        0..5 => share * (1.0 - share) * (DENSE[0][stage] + share * DENSE[1][stage]),
-        5 => share,
-        _ => 0.0,
-    })
 }
 
 impl Integrator<'_> {

@@ -8,6 +8,33 @@ use crate::numerics::simd::{Row, Vector, on_rows};
 /// The stages of one unknown lie together, so that a pass over the unknowns reads memory in order.
 pub(super) type Stages = [Row; 7];
 
+/// A method's dense output: the first values of a step plus its stages, each times a polynomial in the share θ.
+pub(super) struct Dense {
+    /// For each stage, the coefficients of θ to θ⁴.
+    pub polynomials: [[f64; 4]; 7],
+    /// Whether the stages are rates, which take the length of the step as a factor.
+    pub are_rates: bool,
+}
+
+impl Dense {
+    /// The weights of the stages at a `share` of a step of this `length`.
+    pub fn weights(&self, length: f64, share: f64) -> [f64; 7] {
+        let factor = if self.are_rates { length } else { 1.0 };
+        self.polynomials
+            .map(|powers| factor * powers.iter().rfold(0.0, |sum, term| share * (sum + term)))
+    }
+
+    /// The coefficients of θ to θ⁴ in one `lane` of an unknown.
+    #[inline]
+    pub fn powers(&self, length: f64, stages: &Stages, lane: usize) -> [f64; 4] {
+        let (factor, mut powers) = (if self.are_rates { length } else { 1.0 }, [0.0; 4]);
+        for (stage, polynomial) in stages.iter().zip(&self.polynomials) {
+            (0..4).for_each(|power| powers[power] += factor * stage.0[lane] * polynomial[power]);
+        }
+        powers
+    }
+}
+
 /// `base` plus the first `TERMS` stages, each times its weight.
 #[inline(always)]
 pub(super) fn weighted<R: Vector, const TERMS: usize>(

@@ -6,8 +6,8 @@ use std::collections::BinaryHeap;
 use pwr_core::index::EventId;
 use pwr_core::lanes::Purpose;
 
-use super::Triggers;
 use super::path::Path;
+use super::{Action, Triggers};
 use crate::numerics::rhythm::PACE;
 use crate::numerics::search::{crossing, higher, may_peak, peak};
 use crate::numerics::simd::Row;
@@ -71,6 +71,7 @@ pub(super) struct Agenda {
     stale: Vec<usize>,
     peaks: Vec<usize>,
     readings: [Vec<f64>; 4],
+    effects: [[Vec<f64>; 2]; 2],
     /// Those of all lanes in this step.
     pub firings: Vec<Firing>,
 }
@@ -115,7 +116,7 @@ impl Lane<'_> {
             if self.triggers.ends_steps && !self.pending.is_empty() {
                 self.pending.clear();
                 self.leave_to_instant();
-                self.seek_peaks(self.path.dense.times.length);
+                self.seek_peaks(self.path.step.times.length);
                 return Err(Halt::Due(now));
             }
             while self.fire_next(now)? {}
@@ -127,7 +128,7 @@ impl Lane<'_> {
                 }
             }
         }
-        self.seek_peaks(self.path.dense.times.length);
+        self.seek_peaks(self.path.step.times.length);
         Ok(())
     }
 
@@ -139,7 +140,7 @@ impl Lane<'_> {
             Purpose::Event(event) => self.pending.push(Reverse((event, Some(probe)))),
             Purpose::First(track) => {
                 let first = &mut self.findings.tracked[track].0[self.path.lane];
-                *first = first.min(self.path.dense.times.start + offset);
+                *first = first.min(self.path.step.times.start + offset);
             }
             Purpose::Peak(_) => {}
         }
@@ -149,7 +150,7 @@ impl Lane<'_> {
     pub fn fire_next(&mut self, now: f64) -> Result<bool, Halt> {
         let Some(Reverse((event, probe))) = self.pending.pop() else { return Ok(false) };
         probe.map_or(Ok(()), |probe| self.count(event, probe, now))?;
-        let (triggers, length) = (self.triggers, self.path.dense.times.length);
+        let (triggers, length) = (self.triggers, self.path.step.times.length);
         let action = &triggers.actions[event.index()];
         let affected = if now < length { &action.affected[..] } else { &[] };
         for &probe in
@@ -157,24 +158,7 @@ impl Lane<'_> {
         {
             self.make_stale(probe, now);
         }
-        // The change of a rate counts at the middle of the time that it acts for.
-        let ([values, before, after, _], middle) =
-            (&mut self.agenda.readings, now.midpoint(length));
-        self.path.read(&action.values, now, values);
-        if !affected.is_empty() {
-            self.path.read(&action.effects, middle, before);
-        }
-        action
-            .changed
-            .iter()
-            .zip(&*values)
-            .for_each(|(&unknown, &value)| self.path.set(unknown, now, value));
-        if !affected.is_empty() {
-            self.path.read(&action.effects, middle, after);
-        }
-        for (&unknown, (before, after)) in affected.iter().zip(before.iter().zip(&*after)) {
-            self.path.bend(unknown, now, after - before);
-        }
+        self.apply(action, affected, now);
         for &probe in action
             .changed
             .iter()
@@ -188,6 +172,34 @@ impl Lane<'_> {
             }
         }
         Ok(true)
+    }
+
+    /// Sets what an `action` changes, and bends the `affected` unknowns. The change of a rate counts at the middle of
+    /// the time that it acts for.
+    fn apply(&mut self, action: &Action, affected: &[usize], now: f64) {
+        let (end, path, agenda) = (self.path.step.times.length, &mut self.path, &mut *self.agenda);
+        let (values, [before, after]) = (&mut agenda.readings[0], &mut agenda.effects);
+        let read_effects = |path: &mut Path<'_>, [middle, last]: &mut [Vec<f64>; 2]| {
+            if !affected.is_empty() {
+                path.read(&action.effects, now.midpoint(end), middle);
+                path.read(&action.effects, end, last);
+            }
+        };
+        path.read(&action.values, now, values);
+        read_effects(path, before);
+        action
+            .changed
+            .iter()
+            .zip(&*values)
+            .for_each(|(&unknown, &value)| path.set(unknown, now, value));
+        read_effects(path, after);
+        for (row, &unknown) in affected.iter().enumerate() {
+            path.bend(
+                unknown,
+                now,
+                [after[0][row] - before[0][row], after[1][row] - before[1][row]],
+            );
+        }
     }
 
     fn holds(&self, probe: usize) -> bool {
@@ -222,11 +234,16 @@ impl Lane<'_> {
 
     /// Is told before a probe's states change.
     fn make_stale(&mut self, probe: usize, now: f64) {
-        if self.path.dense.times.length > 0.0
+        if self.path.step.times.length > 0.0
             && !std::mem::replace(&mut self.note(probe).is_stale, true)
         {
             self.agenda.stale.push(probe);
             self.seek_peak(probe, now);
+            let may_have_ended =
+                self.holds(probe) && self.note(probe).offset == self.path.step.times.length;
+            if may_have_ended && self.read(probe, now, 0) == 0.0 {
+                self.flip(probe, now);
+            }
         }
     }
 
@@ -286,14 +303,20 @@ impl Lane<'_> {
 
     /// The first offset `from` one on at which a condition is not what it `was`.
     fn next_change(&mut self, probe: usize, mut from: f64, was: bool) -> Option<f64> {
-        let (tape, end) = (&self.triggers.probes[probe].tape, self.path.dense.times.length);
+        let (tape, end) = (&self.triggers.probes[probe].tape, self.path.step.times.length);
         for _ in 0..MAX_CROSSINGS {
             let offsets = [from, from.midpoint(end), end];
             for (position, offset) in offsets.into_iter().enumerate() {
                 self.path.read(tape, offset, &mut self.agenda.readings[position]);
                 if position == 0 && (self.agenda.readings[0][0] != 0.0) != was {
                     return Some(from);
+                } else if from == end {
+                    return None;
                 }
+            }
+            // Nothing happens when a condition stops holding, so that can wait until it is asked.
+            if was && self.agenda.readings[1][0] == 0.0 && self.agenda.readings[2][0] == 0.0 {
+                return Some(end);
             }
             let mut first = None::<f64>;
             for margin in 1..self.agenda.readings[0].len() {

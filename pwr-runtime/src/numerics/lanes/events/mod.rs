@@ -4,9 +4,10 @@
 //! would make the cost quadratic in the network. So a step is taken as if nothing happened. Where a condition
 //! has changed, that one [`lane`] is gone through in order of time on the step's dense output. An event
 //! changes the states at its own time, and from there on the few rates that read them: that bends the
-//! [`path`]. The [`tracker`] then adds the second order of those changes, and shortens the step if that is
+//! [`path`]. A [`correction`] adds the second order of those changes, and the [`tracker`] shortens the step if what is left is
 //! more than the accuracy allows.
 
+mod correction;
 mod lane;
 mod path;
 mod tracker;

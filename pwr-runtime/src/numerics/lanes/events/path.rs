@@ -2,17 +2,17 @@
 
 use pwr_core::graph::Tape;
 
+use super::correction::End;
 use crate::numerics::integrate::Span;
-use crate::numerics::lanes::sums::Stages;
+use crate::numerics::lanes::sums::{Dense, Stages};
 use crate::numerics::simd::Row;
 
-/// The dense output of a step: its first values plus its stages, each times a weight.
+/// A step as if nothing happened in it.
 #[derive(Clone, Copy)]
-pub(super) struct Dense<'a> {
+pub(super) struct Undisturbed<'a> {
     pub values: &'a [Row],
     pub stages: &'a [Stages],
-    /// From the length of the step and a share of it.
-    pub weights: fn(f64, f64) -> [f64; 7],
+    pub dense: &'a Dense,
     pub variables: &'a [Row],
     pub times: Times,
 }
@@ -28,32 +28,46 @@ pub(super) struct Times {
     pub latest: f64,
 }
 
-/// How events have changed one unknown. From its `offset` on it is `value`, plus what the dense output has
-/// gained since, plus `slope` times the time since. So it is exactly what an event has set it to.
+/// One unknown in one lane. From its `offset` on it is `value`, plus what the dense output has gained since,
+/// plus a slope times the time since. So it is exactly what an event has set it to.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Change {
+pub(super) struct Curve {
+    /// It is valid while this is that of its [`Curves`].
+    visit: u64,
+    /// The coefficients of the first four powers of the step's share in the dense output.
+    powers: [f64; 4],
     offset: f64,
     value: f64,
     gained: f64,
+    bend: Bend,
+    is_changed: bool,
+}
+
+/// What events have done to the rate of an unknown.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Bend {
+    /// Its change on average, and at the end of the step.
     pub slope: f64,
-    /// The integral of what the slope adds, up to the end of the step.
+    pub last_slope: f64,
+    /// What that adds up to the end of the step, and the integral of that.
+    pub travel: f64,
     pub area: f64,
 }
 
-/// The changes of one lane after another.
-pub(super) struct Changes {
-    /// For each unknown.
-    all: Vec<Option<Change>>,
-    /// Those that have one.
+/// The curves of one lane after another. Each is made when it is first read.
+pub(super) struct Curves {
+    all: Vec<Curve>,
+    visit: u64,
+    /// The unknowns that events have changed.
     changed: Vec<usize>,
-    work: Vec<f64>,
 }
 
 /// See the module.
 pub(super) struct Path<'a> {
-    pub dense: Dense<'a>,
+    pub step: Undisturbed<'a>,
     pub lane: usize,
-    pub changes: &'a mut Changes,
+    pub curves: &'a mut Curves,
+    pub work: &'a mut Vec<f64>,
     /// The steps of all tapes that have been evaluated.
     pub operations: usize,
 }
@@ -61,68 +75,71 @@ pub(super) struct Path<'a> {
 impl Times {
     /// For the step of a `length` from `start`, in a model whose own time begins at `t_start`.
     pub fn new(segment: Span, start: f64, length: f64, t_start: f64) -> Self {
-        let end = start + length;
         let latest = if length > 0.0 { segment.inside(segment.end) } else { f64::INFINITY };
-        Self { start, length, lead: Span::lead(end, t_start), latest }
+        Self { start, length, lead: Span::lead(start + length, t_start), latest }
     }
 
     /// The time at which the formulas are read.
     pub fn at(self, offset: f64) -> f64 {
         (self.start + offset + self.lead).min(self.latest)
     }
+
+    fn share(self, offset: f64) -> f64 {
+        if offset > 0.0 { offset / self.length } else { 0.0 }
+    }
 }
 
-impl Changes {
+impl Curves {
     pub fn new(unknowns: usize) -> Self {
-        Self { all: vec![None; unknowns], changed: Vec::new(), work: Vec::new() }
+        Self { all: vec![Curve::default(); unknowns], visit: 0, changed: Vec::new() }
     }
 
-    /// Forgets the last lane's.
-    pub fn clear(&mut self) {
-        self.changed.drain(..).for_each(|unknown| self.all[unknown] = None);
-    }
-}
-
-impl Dense<'_> {
-    fn weights_at(&self, offset: f64) -> Option<[f64; 7]> {
-        (offset > 0.0).then(|| (self.weights)(self.times.length, offset / self.times.length))
+    /// Turns to another lane.
+    pub fn begin(&mut self) {
+        self.visit += 1;
+        self.changed.clear();
     }
 
     #[inline]
-    fn gain(&self, (unknown, lane): (usize, usize), weights: Option<&[f64; 7]>) -> f64 {
-        let gain = |weights: &[f64; 7]| {
-            self.stages[unknown]
-                .iter()
-                .zip(weights)
-                .map(|(stage, weight)| weight * stage.0[lane])
-                .sum()
-        };
-        weights.map_or(0.0, gain)
+    fn get(&mut self, step: &Undisturbed<'_>, (unknown, lane): (usize, usize)) -> &mut Curve {
+        let curve = &mut self.all[unknown];
+        if curve.visit != self.visit {
+            let stages = (step.times.length > 0.0).then(|| &step.stages[unknown]);
+            let powers = stages
+                .map_or([0.0; 4], |stages| step.dense.powers(step.times.length, stages, lane));
+            *curve = Curve {
+                visit: self.visit,
+                powers,
+                value: step.values[unknown].0[lane],
+                ..Curve::default()
+            };
+        }
+        curve
     }
 }
 
-impl Change {
+impl Curve {
     #[inline]
-    fn at(self, offset: f64, gain: f64) -> f64 {
-        self.value + ((gain - self.gained) + self.slope * (offset - self.offset))
+    fn gain(&self, share: f64) -> f64 {
+        let [a, b, c, d] = self.powers;
+        share * (a + share * (b + share * (c + share * d)))
+    }
+
+    #[inline]
+    fn at(&self, offset: f64, share: f64) -> f64 {
+        self.value + ((self.gain(share) - self.gained) + self.bend.slope * (offset - self.offset))
     }
 }
 
 impl Path<'_> {
     /// Evaluates `tape` at an `offset`, which is not before the last change.
     pub fn read(&mut self, tape: &Tape, offset: f64, results: &mut Vec<f64>) {
-        let (dense, lane, weights) = (&self.dense, self.lane, self.dense.weights_at(offset));
-        let Changes { all, work, .. } = &mut *self.changes;
-        let state = |unknown: usize| {
-            let gain = dense.gain((unknown, lane), weights.as_ref());
-            all[unknown]
-                .map_or(dense.values[unknown].0[lane] + gain, |change| change.at(offset, gain))
-        };
-        let variable = |variable: usize| dense.variables[variable].0[lane];
+        let Self { step, lane, curves, work, .. } = self;
+        let share = step.times.share(offset);
         tape.evaluate_with(
-            dense.times.at(offset),
-            |id| state(id.index()),
-            |id| variable(id.index()),
+            step.times.at(offset),
+            |state| curves.get(step, (state.index(), *lane)).at(offset, share),
+            |variable| step.variables[variable.index()].0[*lane],
             [work, results],
         );
         self.operations += tape.len();
@@ -130,40 +147,43 @@ impl Path<'_> {
 
     /// Sets an unknown at an `offset`.
     pub fn set(&mut self, unknown: usize, offset: f64, value: f64) {
-        self.anchor(unknown, offset).value = value;
+        self.change(unknown, offset).value = value;
     }
 
-    /// Adds `slope` to the rate of an unknown from an `offset` on.
-    pub fn bend(&mut self, unknown: usize, offset: f64, slope: f64) {
-        let rest = self.dense.times.length - offset;
-        let change = self.anchor(unknown, offset);
-        change.slope += slope;
-        change.area += slope * rest * rest / 2.0;
+    /// Adds `slope` to the rate of an unknown from an `offset` on. At the end of the step, that change is `last_slope`.
+    pub fn bend(&mut self, unknown: usize, offset: f64, [slope, last_slope]: [f64; 2]) {
+        let rest = self.step.times.length - offset;
+        let bend = &mut self.change(unknown, offset).bend;
+        (bend.slope, bend.last_slope) = (bend.slope + slope, bend.last_slope + last_slope);
+        (bend.travel, bend.area) =
+            (bend.travel + slope * rest, bend.area + slope * rest * rest / 2.0);
     }
 
-    /// Each unknown that was changed, with its value at the end of the step and that change.
-    pub fn ends(&self) -> impl Iterator<Item = (usize, f64, Change)> {
-        let length = self.dense.times.length;
-        let weights = self.dense.weights_at(length);
-        self.changes.changed.iter().filter_map(move |&unknown| {
-            let change = self.changes.all[unknown]?;
-            Some((
+    /// Each unknown that was changed.
+    pub fn ends(&self) -> impl Iterator<Item = End> {
+        let times = self.step.times;
+        self.curves.changed.iter().map(move |&unknown| {
+            let curve = &self.curves.all[unknown];
+            End {
                 unknown,
-                change.at(length, self.dense.gain((unknown, self.lane), weights.as_ref())),
-                change,
-            ))
+                lane: self.lane,
+                value: curve.at(times.length, times.share(times.length)),
+                bend: curve.bend,
+            }
         })
     }
 
-    /// The change of an unknown, moved up to `offset`.
-    fn anchor(&mut self, unknown: usize, offset: f64) -> &mut Change {
-        let gained = self.dense.gain((unknown, self.lane), self.dense.weights_at(offset).as_ref());
-        let Changes { all, changed, .. } = &mut *self.changes;
-        let change = all[unknown].get_or_insert_with(|| {
-            changed.push(unknown);
-            Change { value: self.dense.values[unknown].0[self.lane], ..Change::default() }
-        });
-        *change = Change { offset, value: change.at(offset, gained), gained, ..*change };
-        change
+    /// The curve of an unknown, made to begin at `offset`.
+    fn change(&mut self, unknown: usize, offset: f64) -> &mut Curve {
+        if !std::mem::replace(
+            &mut self.curves.get(&self.step, (unknown, self.lane)).is_changed,
+            true,
+        ) {
+            self.curves.changed.push(unknown);
+        }
+        let (curve, share) = (&mut self.curves.all[unknown], self.step.times.share(offset));
+        *curve =
+            Curve { offset, value: curve.at(offset, share), gained: curve.gain(share), ..*curve };
+        curve
     }
 }

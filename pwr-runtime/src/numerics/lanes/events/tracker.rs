@@ -6,13 +6,14 @@ use pwr_core::index::EventId;
 use pwr_core::lanes::Purpose;
 
 use super::Triggers;
+use super::correction::{Correction, End};
 use super::lane::{Agenda, Findings, Firing, Halt, INSTANT, Lane, Pending};
-use super::path::{Changes, Dense, Path, Times};
+use super::path::{Curves, Path, Times, Undisturbed};
 use crate::numerics::integrate::Span;
 use crate::numerics::lanes::driver::{Attempt, Integrator};
 use crate::numerics::lanes::implicit::Factors;
 use crate::numerics::lanes::program::Memory;
-use crate::numerics::lanes::sums::{advance, excess, largest};
+use crate::numerics::lanes::sums::{Dense, advance, largest};
 use crate::numerics::lanes::task::Stalled;
 use crate::numerics::lanes::{explicit, implicit};
 use crate::numerics::rhythm::Rhythm;
@@ -35,6 +36,9 @@ const STEEPEST: f64 = 0.01;
 
 /// The multiply-adds of rows that take as long as one step of a tape in one lane.
 const TAPE_COST: f64 = 5.0;
+
+/// A correction takes so many evaluations of the rates, and so many multiply-adds for each unknown.
+const CORRECTION_COST: (f64, f64) = (4.0, 30.0);
 
 /// What becomes of a step whose own error is acceptable.
 #[derive(Clone, Copy)]
@@ -66,11 +70,11 @@ pub(in super::super) struct Tracker<'a> {
     /// For each lane.
     suspects: [Vec<usize>; LANES],
     pending: [Pending; LANES],
-    changes: Changes,
+    curves: Curves,
+    tape_work: Vec<f64>,
     agenda: Agenda,
-    /// Each unknown that events have changed, with its lane, its last value, and its change's slope and area.
-    ends: Vec<(usize, usize, [f64; 3])>,
-    scratch: Vec<Row>,
+    ends: Vec<End>,
+    scratch: [Vec<Row>; 3],
     /// The multiply-adds of rows since this was last taken.
     pub work: f64,
 }
@@ -90,10 +94,11 @@ impl<'a> Tracker<'a> {
             rhythms: Vec::new(),
             suspects: Default::default(),
             pending: Default::default(),
-            changes: Changes::new(unknowns),
+            curves: Curves::new(unknowns),
+            tape_work: Vec::new(),
             agenda: Agenda::default(),
             ends: Vec::new(),
-            scratch: Vec::new(),
+            scratch: Default::default(),
             work: 0.0,
         }
     }
@@ -101,7 +106,7 @@ impl<'a> Tracker<'a> {
     /// Starts a run of this length at other points.
     pub fn begin(&mut self, variables: &[Row], accuracy: &[f64], horizon: f64) {
         let Triggers { program, probes, tracks, .. } = self.triggers;
-        program.set_points(variables, &mut self.memory, &mut self.scratch);
+        program.set_points(variables, &mut self.memory, &mut self.scratch[0]);
         program.tolerate(accuracy, &mut self.memory);
         variables.clone_into(&mut self.variables);
         self.horizon = horizon;
@@ -172,22 +177,21 @@ impl<'a> Tracker<'a> {
         usual: f64,
     ) -> Result<Ruling, Stalled> {
         let times = Times::new(attempt.segment, attempt.start(), attempt.length, self.t_start);
-        let weights =
-            if factors.is_some() { implicit::dense_weights } else { explicit::dense_weights };
+        let dense = if factors.is_some() { &implicit::DENSE } else { &explicit::DENSE };
         if factors.is_some() {
             integrator.complete_stages();
         }
-        self.scratch.resize(integrator.values.len(), Row::ZERO);
+        let mut middle = std::mem::take(&mut self.scratch[0]);
+        middle.resize(integrator.values.len(), Row::ZERO);
         advance(
-            &mut self.scratch,
+            &mut middle,
             &integrator.values,
             &integrator.stages,
-            weights(times.length, 0.5),
+            dense.weights(times.length, 0.5),
         );
-        let middle = std::mem::take(&mut self.scratch);
         self.read(1, times.at(times.length / 2.0), &middle);
         self.read(2, times.at(times.length), &integrator.next);
-        self.scratch = middle;
+        self.scratch[0] = middle;
         self.tentative.clone_from(&self.findings);
         self.suspects.iter_mut().for_each(Vec::clear);
         screen(self.triggers, &self.readings, &mut self.tentative, &mut self.suspects);
@@ -198,7 +202,7 @@ impl<'a> Tracker<'a> {
         for lane in 0..LANES {
             let suspects = std::mem::take(&mut self.suspects[lane]);
             let crossed = (!suspects.is_empty()).then(|| {
-                self.in_lane(integrator, (times, weights), lane, |lane| lane.cross(&suspects))
+                self.in_lane(integrator, (times, dense), lane, |lane| lane.cross(&suspects))
             });
             self.suspects[lane] = suspects;
             match crossed {
@@ -256,16 +260,14 @@ impl<'a> Tracker<'a> {
                 Ok(())
             };
             if let Err(Halt::Endless(event, _)) =
-                self.in_lane(integrator, (times, explicit::dense_weights), lane, fire)
+                self.in_lane(integrator, (times, &explicit::DENSE), lane, fire)
             {
                 return Err(Stalled::Endless(event, times.start));
             }
             self.suspects[lane] = changed;
         }
-        self.ends
-            .iter()
-            .for_each(|&(unknown, lane, [value, ..])| integrator.values[unknown].0[lane] = value);
-        if self.ends.iter().any(|(_, _, [value, ..])| !value.is_finite()) {
+        self.ends.iter().for_each(|end| integrator.values[end.unknown].0[end.lane] = end.value);
+        if self.ends.iter().any(|end| !end.value.is_finite()) {
             return Err(Stalled::Failed);
         }
         self.keep_time(times).map(|()| has_fired)
@@ -275,23 +277,29 @@ impl<'a> Tracker<'a> {
     fn in_lane(
         &mut self,
         integrator: &Integrator<'_>,
-        (times, weights): (Times, fn(f64, f64) -> [f64; 7]),
+        (times, dense): (Times, &Dense),
         lane: usize,
         work: impl FnOnce(&mut Lane<'_>) -> Result<(), Halt>,
     ) -> Result<(), Halt> {
         let resolution = self.resolution(times);
-        let dense = Dense {
+        let step = Undisturbed {
             values: &integrator.values,
             stages: &integrator.stages,
-            weights,
+            dense,
             variables: &self.variables,
             times,
         };
-        self.changes.clear();
+        self.curves.begin();
         self.agenda.begin(self.triggers.probes.len());
         let mut own = Lane {
             triggers: self.triggers,
-            path: Path { dense, lane, changes: &mut self.changes, operations: 0 },
+            path: Path {
+                step,
+                lane,
+                curves: &mut self.curves,
+                work: &mut self.tape_work,
+                operations: 0,
+            },
             agenda: &mut self.agenda,
             pending: &mut self.pending[lane],
             tracked: &self.findings.tracked,
@@ -299,19 +307,12 @@ impl<'a> Tracker<'a> {
             resolution,
         };
         let outcome = work(&mut own);
-        self.ends.extend(
-            own.path.ends().map(|(unknown, value, change)| {
-                (unknown, lane, [value, change.slope, change.area])
-            }),
-        );
+        self.ends.extend(own.path.ends());
         self.work += TAPE_COST * own.path.operations as f64;
         outcome
     }
 
-    /// Moves the end of the step to where the events have taken it, and judges the error of that.
-    ///
-    /// Their changes g of the rates were taken as constant. What the rates at the end differ from that by has
-    /// grown since the first event, and gives the error. The Jacobian times ∫∫ g is the next order, and is added.
+    /// Lets the events change the end of the step, unless they are too long before it.
     fn correct(
         &mut self,
         integrator: &mut Integrator<'_>,
@@ -319,71 +320,32 @@ impl<'a> Tracker<'a> {
         attempt: Attempt<'_>,
         resolution: f64,
     ) -> Result<Ruling, Stalled> {
-        let (length, end) = (attempt.length, attempt.time(1.0));
-        let mut late = Row::ZERO;
-        self.agenda
-            .firings
-            .iter()
-            .for_each(|own| late.0[own.lane] = late.0[own.lane].max(length - own.offset));
-        if factors.is_some() {
-            integrator.find_last_rates(end);
+        let (length, mut lateness) = (attempt.length, Row::ZERO);
+        for &Firing { lane, offset, .. } in &self.agenda.firings {
+            lateness.0[lane] = lateness.0[lane].max(length - offset);
         }
-        self.scratch
-            .iter_mut()
-            .zip(&integrator.stages)
-            .for_each(|(expected, stages)| *expected = stages[6]);
-        for &(unknown, lane, [value, slope, _]) in &self.ends {
-            integrator.next[unknown].0[lane] = value;
-            self.scratch[unknown].0[lane] += slope;
-        }
-        let is_explicit = factors.is_none();
-        let settled = factors
-            .filter(|_| !integrator.algebraic.is_empty())
-            .map(|factors| integrator.settle_next(factors, attempt));
-        integrator.find_last_rates(end);
-        for (defect, stages) in self.scratch.iter_mut().zip(&integrator.stages) {
-            *defect =
-                Row::from_fn(|lane| (stages[6].0[lane] - defect.0[lane]) * late.0[lane] / 2.0);
-        }
-        integrator.algebraic.iter().for_each(|&row| self.scratch[row] = Row::ZERO);
-        let mut error = largest(excess(&self.scratch, &integrator.next, attempt));
-        if settled.is_some_and(|own| own.is_err())
-            || self.ends.iter().any(|(_, _, [value, ..])| !value.is_finite())
-        {
-            error = f64::INFINITY;
-        } else if settled.is_none() && 0.0 < error && error <= 1.0 {
-            error = error.max(self.add_second_order(integrator, attempt));
-            if is_explicit {
-                integrator.find_last_rates(end);
+        self.work += CORRECTION_COST.0 * integrator.system.rates.cost()
+            + CORRECTION_COST.1 * integrator.values.len() as f64;
+        let error = match self.ends.iter().all(|end| end.value.is_finite()) {
+            true => Correction {
+                integrator,
+                attempt,
+                ends: &self.ends,
+                lateness,
+                scratch: &mut self.scratch,
             }
-        }
-        self.work += 3.0 * integrator.system.rates.cost() + 10.0 * self.scratch.len() as f64;
-
-        let lateness = largest(late);
-        let suitable = length - lateness + lateness * (SAFETY / error.sqrt()).max(STEEPEST);
+            .apply(factors),
+            false => f64::INFINITY,
+        };
+        // The error is of the second order in the lateness or of the third, so this is the more cautious.
+        let (lateness, factor) = (largest(lateness), error.sqrt().max(error.cbrt()).recip());
+        let suitable = length - lateness + lateness * (SAFETY * factor).max(STEEPEST);
         match error {
-            ..=1.0 => Ok(Ruling::Changed(suitable.max(length * SAFETY))),
+            ..=1.0 => Ok(Ruling::Changed(suitable.max(SAFETY * length))),
             _ if lateness > INSTANT * resolution => Ok(Ruling::Shorten(suitable)),
             f64::INFINITY => Err(Stalled::Failed),
             _ => Ok(Ruling::Changed(f64::INFINITY)),
         }
-    }
-
-    /// Returns its size over the accuracy.
-    fn add_second_order(&mut self, integrator: &mut Integrator<'_>, attempt: Attempt<'_>) -> f64 {
-        let Integrator { system, rates, next, stages, .. } = integrator;
-        rates.rows[..next.len()].copy_from_slice(next);
-        for &(unknown, lane, [.., area]) in &self.ends {
-            rates.rows[unknown].0[lane] += area / attempt.length;
-        }
-        let moved = system.rates.run(attempt.time(1.0), rates);
-        for ((term, next), (moved, stages)) in
-            self.scratch.iter_mut().zip(&mut *next).zip(moved.iter().zip(&*stages))
-        {
-            *term = Row::from_fn(|lane| attempt.length * (moved.0[lane] - stages[6].0[lane]));
-            *next = Row::from_fn(|lane| next.0[lane] + term.0[lane]);
-        }
-        largest(excess(&self.scratch, next, attempt))
     }
 
     /// Adds the firings to the past of their events.
