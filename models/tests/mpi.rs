@@ -95,6 +95,22 @@ fn verify_holds_parameters_on_one_rank_and_still_passes() {
 }
 
 #[test]
+fn nor_do_events() {
+    let doses =
+        is_the_same_on_any_number_of_ranks(&["dosing", "--only", "gut,blood", "--threads", "1"]);
+    assert!(doses["stats"]["route"] == "galerkin");
+    is_the_same_on_any_number_of_ranks(&[
+        "thermostats",
+        "--only",
+        "energy",
+        "--tolerance",
+        "5e-2",
+        "--threads",
+        "1",
+    ]);
+}
+
+#[test]
 fn nor_do_fitted_terms() {
     is_the_same_on_any_number_of_ranks(&["pollu", "--threads", "1"]);
 }

@@ -66,7 +66,9 @@ fn a_sparse_grid_solves_grid118() {
 #[test]
 fn both_back_ends_agree_to_rounding_on_every_example() {
     let mut generated = Vec::new();
-    for model in all() {
+    // Without generated code its points run the plain functions, which `events` compares.
+    let models: Vec<_> = all().into_iter().filter(|model| model.name() != "thermostats").collect();
+    for model in &models {
         let study = Study::new(model.clone()).check(false);
         let study = match model.name() {
             "kraichnan_orszag" | "hotel" => study.t_end(5.0),
@@ -80,7 +82,7 @@ fn both_back_ends_agree_to_rounding_on_every_example() {
         generated.extend(code.stats().generated.then(|| model.name().to_owned()));
     }
     // The other two declare no subsystems, and are planned at start-up.
-    assert_eq!(generated.len(), all().len() - 2, "{generated:?}");
+    assert_eq!(generated.len(), models.len() - 2, "{generated:?}");
 }
 
 #[test]

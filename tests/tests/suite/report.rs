@@ -187,6 +187,14 @@ fn a_browser_draws_the_page() {
         page.contains("<h2 id=\"name\">phase[9998]</h2>") && page.contains("300 of 10000 outputs")
     );
 
+    let solution = Study::new(pwr_models::dosing::model()).solve().unwrap();
+    let page = rendered(&solution.report().limit("concentration>5").unwrap(), "concentration");
+    assert_eq!(page.matches("class=\"event\"").count(), 6);
+    assert!(
+        page.contains("<td>swallow</td><td>at t = 0, 12,")
+            && page.contains("between those were not counted")
+    );
+
     let page = rendered(&oddly_named().report(), "");
     assert!(
         page.contains("<h2 id=\"name\">&lt;/script&gt;&lt;img")

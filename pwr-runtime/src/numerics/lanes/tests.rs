@@ -151,14 +151,15 @@ fn a_solve_matches_dense_lu_of_a_jacobian_by_differences() {
 fn integrate(network: &Network, scheme: Scheme, accuracy: f64) -> (Vec<Row>, Effort) {
     let (system, size) = (System::new(network, &[]), network.states.len());
     let variables = [Row::from_fn(|lane| 1.0 + lane as f64 / 15.0); VARIABLES];
-    let segments = &[Span { start: 0.0, end: 2.0 }];
+    let segments = &[(Span { start: 0.0, end: 2.0 }, &[][..])];
     let (outputs, monitor) = (&[0.7, 2.0], Monitor::idle());
     let course =
         Course { segments, outputs, stops: &[], longest_step: 0.1, first_step: 0.1, monitor };
     let stepping = Stepping { scheme, ..Stepping::new(vec![accuracy; size]) };
     let (start, mut found) = (vec![Row::from_fn(|_| 1.0); size], Vec::new());
-    let mut visit =
-        |_, output: Option<usize>, values: &[Row]| found.extend(output.map(|_| values[0]));
+    let mut visit = |_, output: Option<usize>, values: &[Row], _: &[Row]| {
+        found.extend(output.map(|_| values[0]))
+    };
     let effort = Integrator::new(&system, network)
         .integrate(&variables, &start, &stepping, course, &mut visit);
     (found, effort.unwrap())

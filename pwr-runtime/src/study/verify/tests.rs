@@ -169,3 +169,58 @@ fn a_check_that_cannot_run_does_not_pass() {
     let (agreement, difference) = checked.unwrap();
     assert!(agreement.unchecked.is_some() && !agreement.holds() && difference > points::ROUNDING);
 }
+
+/// Like [`lies`], for one event and one condition at a time.
+fn fib(place: usize) -> f64 {
+    f64::from(place == FIBBING.load(Ordering::Relaxed))
+}
+
+static FIBBING: AtomicUsize = AtomicUsize::new(0);
+
+#[crate::pwr_model(order = 2, check = false)]
+mod refills {
+    pub struct Params {
+        #[uncertain(Uniform(0.9, 1.1))]
+        pub size: f64,
+    }
+
+    pub struct State {
+        pub level: f64,
+    }
+
+    pub fn rhs(x: &State, dx: &mut State) {
+        dx.level = -x.level;
+    }
+
+    #[event(at = [0.0, 0.5])]
+    pub fn refill(x: &mut State, p: &Params) {
+        x.level += p.size * if super::fib(1) == 0.0 { 1.0 } else { 1.0001 };
+    }
+
+    #[observable(first)]
+    pub fn is_low(x: &State) -> bool {
+        x.level < if super::fib(2) == 0.0 { 0.1 } else { 10.0 }
+    }
+}
+
+#[test]
+fn an_event_and_a_condition_are_held_to_their_plain_functions() {
+    let report = |place: usize| {
+        let verify = |mut problem| {
+            FIBBING.store(place, Ordering::Relaxed);
+            super::verify(&mut problem)
+        };
+        FIBBING.store(0, Ordering::Relaxed);
+        Study::new(refills::model()).run(verify).unwrap().to_string()
+    };
+    let [sound, event, condition] = [0, 1, 2].map(report);
+    assert!(!sound.contains("FAILED"), "{sound}");
+    assert!(
+        event.matches("and events: FAILED").count() == 2 && event.contains("in `refill`"),
+        "{event}"
+    );
+    assert!(
+        condition.matches("FAILED").count() == 1 && condition.contains("in `is_low`"),
+        "{condition}"
+    );
+}

@@ -1,7 +1,5 @@
 //! Models with events whose moments are known.
 
-#![allow(dead_code)]
-
 use pwr_runtime::pwr_model;
 
 #[pwr_model(times = [0.0, 12.0, 70.0])]
@@ -154,7 +152,7 @@ pub mod thermostat {
     }
 }
 
-/// The same thermostat, behind a sensor that is algebraic and a heater that is stiff.
+/// The same thermostat, with an algebraic sensor and an algebraic heater.
 #[pwr_model(t_end = 8.0)]
 pub mod sensed_thermostat {
     pub struct Params {
@@ -195,7 +193,7 @@ pub mod sensed_thermostat {
     }
 }
 
-/// The same again with an algebraic heat that no event reads, and with a coil that follows it within a microsecond.
+/// The same again with a stiff coil, and an algebraic loss that no event reads.
 #[pwr_model(t_end = 8.0)]
 pub mod stiff_thermostat {
     pub struct Params {
@@ -328,7 +326,6 @@ pub mod cascade {
         pub stage: f64,
         #[algebraic]
         pub twice: f64,
-        pub seen: f64,
     }
     pub fn rhs(x: &State, p: &Params, dx: &mut State) {
         dx.way = p.speed;
@@ -399,7 +396,7 @@ pub mod breaker {
     }
 }
 
-/// Two events that undo each other, and one that divides by zero.
+/// Two events that undo each other. With no `parts`, the first divides by zero.
 #[pwr_model(t_end = 2.0, check = false)]
 pub mod quarrel {
     pub struct Params {
@@ -423,10 +420,55 @@ pub mod quarrel {
     }
     #[event(when = is_down)]
     pub fn raise(x: &mut State, p: &Params) {
-        x.flag = x.way / x.way / p.parts;
+        x.flag = x.way / p.parts;
     }
     #[event(when = is_up)]
     pub fn lower(x: &mut State) {
         x.flag = 0.0;
+    }
+}
+
+/// A ring of neurons that fire and reset. A spike kicks the next one, which may then fire at the same instant.
+#[pwr_model(t_end = 6.0, intervals = 3)]
+pub mod neurons {
+    const N: usize = 6;
+
+    pub struct Params {
+        #[uncertain(|i| Uniform(1.5, 2.0 + 0.2 * i as f64))]
+        pub drive: [f64; N],
+    }
+    pub struct State {
+        pub v: [f64; N],
+        pub synapse: [f64; N],
+        pub spikes: f64,
+    }
+    pub fn rhs(t: f64, x: &State, p: &Params, dx: &mut State) {
+        for i in 0..N {
+            dx.v[i] = p.drive[i] * (1.0 + 0.2 * t.sin()) - x.v[i] - 0.2 * x.v[i].powi(3)
+                + x.synapse[i] * (2.0 - x.v[i]);
+            dx.synapse[i] = -3.0 * x.synapse[i];
+        }
+    }
+    pub fn is_over(x: &State) -> [bool; N] {
+        x.v.map(|v| v >= 1.0)
+    }
+    #[event(when = is_over)]
+    pub fn spike(x: &mut State, i: usize) {
+        x.v[i] = 0.0;
+        x.v[(i + 1) % N] += 0.02;
+        x.synapse[(i + 2) % N] += 0.1;
+        x.spikes += 1.0;
+    }
+    #[observable(integral)]
+    pub fn charge(x: &State) -> f64 {
+        x.v.iter().sum()
+    }
+    #[observable(integral)]
+    pub fn balance(t: f64) -> f64 {
+        t.cos()
+    }
+    #[observable(max)]
+    pub fn strongest(x: &State) -> f64 {
+        x.synapse[0] + x.v[0]
     }
 }

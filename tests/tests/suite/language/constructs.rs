@@ -171,7 +171,7 @@ fn arrays_slices_and_iterators_follow_rust() {
     let subsystems: Vec<usize> =
         network.states.iter().map(|state| state.subsystem.unwrap().index()).collect();
     assert_eq!(subsystems, [2, 2, 1, 1, 0, 0, 0, 0, 0, 1, 1, 1]);
-    assert!(network.observables[0].integral);
+    assert!(network.observables[0].is_integral());
 }
 
 #[pwr_model(check = false)]

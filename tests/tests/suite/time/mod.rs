@@ -6,119 +6,12 @@ mod models;
 use std::f64::consts::{E, SQRT_2};
 
 use models::*;
-use pwr_runtime::{Error, Method, Model, Relaxation, Solution, Study};
+use pwr_runtime::{Error, Method, Solution, Study};
+
+use crate::truth::{is_honest, truth};
 
 /// The deviation of U(0.9, 1.1).
 const TENTH: f64 = 0.057_735_027;
-
-/// The mean and the deviation of one output at one time.
-struct Truth {
-    model: Model,
-    output: &'static str,
-    time: f64,
-    moments: [f64; 2],
-}
-
-fn truth(model: Model, output: &'static str, time: f64, moments: [f64; 2]) -> Truth {
-    Truth { model, output, time, moments }
-}
-
-impl Truth {
-    fn study(&self) -> Study {
-        Study::new(self.model.clone()).threads(1).max_seconds(30.0)
-    }
-
-    /// A deviation of NaN is not known.
-    fn error(&self, solution: &Solution) -> f64 {
-        let output = solution.output(self.output).unwrap();
-        let at = solution.times().iter().position(|&time| time == self.time).unwrap();
-        let gaps = [output.mean()[at] - self.moments[0], output.std()[at] - self.moments[1]];
-        assert!((output.mean()[at] + output.std()[at]).is_finite(), "{solution}");
-        gaps[0].abs().max(gaps[1].abs())
-            / output.std().iter().copied().fold(self.moments[1], f64::max)
-    }
-
-    /// Solves, and says what is amiss: by `judge`, which is given the solution and its error.
-    fn fault(
-        &self,
-        name: &str,
-        study: Study,
-        judge: impl Fn(&Solution, f64) -> bool,
-    ) -> Option<String> {
-        match study.solve() {
-            Ok(solution) => {
-                let (error, estimate) = (self.error(&solution), solution.error_estimate().unwrap());
-                let seconds = solution.stats().total_seconds;
-                let line = format!(
-                    "{name}: error {error:.1e}, estimate {estimate:.1e}, {seconds:.3} s {:?}",
-                    solution.warnings()
-                );
-                println!("{} {line}", self.model.name());
-                (!judge(&solution, error)).then_some(line)
-            }
-            Err(error) => Some(format!("{name}: {error}")),
-        }
-    }
-
-    /// `pwr` and `qmc` meet a tolerance, and a run with no flags is honest and raises no alarm.
-    #[track_caller]
-    fn is_met(&self) -> &Self {
-        let honest =
-            |own: &Solution, error: f64| own.warnings().is_empty() && is_honest(own, error);
-        let faults = self.fault("no flags", self.study(), honest);
-        assert!(faults.is_none(), "{faults:?}");
-        self.is_met_by(&[Method::Pwr, Method::Qmc])
-    }
-
-    /// Relaxed and in one piece.
-    #[track_caller]
-    fn is_met_by(&self, methods: &[Method]) -> &Self {
-        let mut faults = Vec::new();
-        for &method in methods {
-            let is_relaxed = matches!(method, Method::Pwr | Method::PwrCollocation);
-            for relaxation in [Relaxation::Adaptive, Relaxation::None]
-                .into_iter()
-                .take(1 + usize::from(is_relaxed))
-            {
-                let tolerance = if method == Method::Mc { 5e-2 } else { 2e-3 };
-                let study = self.study().method(method).relaxation(relaxation).tolerance(tolerance);
-                let name = format!("{method:?}, {relaxation:?}");
-                faults.extend(
-                    self.fault(&name, study, |own, error| {
-                        own.tolerance_met() && error <= tolerance
-                    }),
-                );
-            }
-        }
-        assert!(faults.is_empty(), "{faults:#?}");
-        self
-    }
-
-    /// Every other method meets a tolerance too, and named bases are honest.
-    #[track_caller]
-    fn is_met_by_all(&self) {
-        use Method::*;
-        self.is_met()
-            .is_met_by(&[PwrCollocation, Galerkin, Collocation, SparseGrid, Mc])
-            .is_told_on_bases();
-    }
-
-    #[track_caller]
-    fn is_told_on_bases(&self) {
-        let on = |relaxation| {
-            self.fault(
-                &format!("order 4, {relaxation:?}"),
-                self.study().order(4).relaxation(relaxation),
-                is_honest,
-            )
-        };
-        assert_eq!([Relaxation::Adaptive, Relaxation::None].map(on), [None, None]);
-    }
-}
-
-fn is_honest(solution: &Solution, error: f64) -> bool {
-    error <= 1e-3 || solution.error_estimate() >= Some(error / 2.0)
-}
 
 #[test]
 fn a_state_that_falls_many_decades_returns() {
