@@ -2,6 +2,7 @@
 //!
 //! Every figure is a ratio within one run, on one thread unless stated, at equal error.
 
+mod events;
 mod kernels;
 mod measure;
 mod plot;
@@ -18,9 +19,10 @@ fn main() {
     {
         return scaling::child(data, t_end.parse().unwrap(), asked);
     }
-    let sections: [(&str, fn()); 12] = [
+    let sections: [(&str, fn()); 13] = [
         ("published", whole::published),
         ("examples", whole::examples),
+        ("events", events::compare),
         ("kuramoto80", rivals::kuramoto80),
         ("ring800", rivals::ring800),
         ("dense", rivals::dense),

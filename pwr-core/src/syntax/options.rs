@@ -5,12 +5,12 @@ use serde::{Deserialize, Serialize};
 /// A model's defaults, which the command line and the builder may override.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Options {
+    /// The first time. If it reads outside code, it is only filled in at start-up.
+    pub t_start: f64,
     /// The polynomial degree in a subsystem's own parameters.
     pub order: usize,
     /// The polynomial degree in its neighbours' parameters.
     pub neighbor_order: usize,
-    /// The first time. If it reads outside code, it is only filled in at start-up.
-    pub t_start: f64,
     /// The final time. If it reads outside code, it is only filled in at start-up.
     pub t_end: f64,
     /// The output times, or none. If they read outside code, they are only filled in at start-up.

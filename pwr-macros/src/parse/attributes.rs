@@ -25,7 +25,7 @@ const ATTRIBUTES: [(&str, &str, &str); 8] = [
     ("len", "a `Vec` in `State` or `Params`", "#[len(|d| d.nodes.len())]"),
     (
         "names",
-        "`State` or `Params` that is an array, or on an observable that returns one",
+        "`State` or `Params` that is an array, or on an observable that returns an array",
         "#[names([\"NO\", \"NO2\"])]",
     ),
 ];

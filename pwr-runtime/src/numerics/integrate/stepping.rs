@@ -1,5 +1,7 @@
 //! The stepping loops: Tsitouras 5(4) until it is limited by stability, and BDF from then on.
 
+use std::borrow::Cow;
+
 use diffsol::{BdfState, DiffsolError, OdeEquations, OdeSolverMethod, OdeSolverState, RkState};
 
 use super::adapter::{Dense, Equations, Slice, Sparse};
@@ -46,8 +48,11 @@ pub(crate) fn advance(
         cursor.step = control.horizon / FIRST_STEPS;
     }
     let (mut rest, mut steps, mut band) = (span, 0, None);
+    let (mut is_kicked, mut may_be_kicked) =
+        (false, span.start > 0.0 && !control.followed.is_empty());
     loop {
-        let current = control.at(&cursor.values);
+        let current = if is_kicked { Cow::Borrowed(control) } else { control.at(&cursor.values) };
+        let pauses_at = is_kicked.then_some(steps + 1);
         let mut run = Run {
             given: control,
             control: &current,
@@ -56,9 +61,21 @@ pub(crate) fn advance(
             steps,
             band,
             is_rewound: false,
+            pauses_at,
             observe,
         };
-        run.go(ode)?;
+        // A switch or an event may drive a state up from next to nothing, faster than any step can follow in relative
+        // terms. Then one step is taken at the full accuracies.
+        is_kicked = match run.go(ode) {
+            Err(Failure { fault: Fault::StepCollapse, time, .. })
+                if may_be_kicked && time <= span.start * (1.0 + Span::SLIVER) =>
+            {
+                (may_be_kicked, run.cursor.history, run.cursor.step) =
+                    (false, None, control.horizon / FIRST_STEPS);
+                true
+            }
+            outcome => outcome.map(|()| false)?,
+        };
         if run.is_done() {
             return Ok(run.steps);
         }
@@ -86,6 +103,8 @@ struct Run<'a> {
     /// A time inside a band that a step has passed, and whether that step has just been taken back.
     band: Option<f64>,
     is_rewound: bool,
+    /// If the accuracies follow no value for once, the number of steps at which they do so again.
+    pauses_at: Option<usize>,
     observe: &'a mut dyn FnMut(&mut dyn Step),
 }
 
@@ -124,7 +143,10 @@ impl Run<'_> {
     fn pauses(&self) -> bool {
         self.is_done()
             || self.is_rewound
-            || self.given.has_outgrown(self.control, &self.cursor.values)
+            || match self.pauses_at {
+                None => self.given.has_outgrown(self.control, &self.cursor.values),
+                Some(steps) => self.steps >= steps,
+            }
     }
 
     /// The time after the start of `span` at which the next step has to end, if that is before its end.

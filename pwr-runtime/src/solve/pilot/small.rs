@@ -46,6 +46,8 @@ pub(super) struct Floors {
     singular: Vec<Vec<StateId>>,
     is_observed: Vec<bool>,
     is_noisy: Vec<bool>,
+    /// An event can take an algebraic state to exactly zero, where there is only rounding to follow.
+    may_be_switched_off: Vec<bool>,
 }
 
 impl Seen {
@@ -66,7 +68,14 @@ impl Floors {
         let mut is_observed = vec![false; unknowns];
         singular.iter().flatten().for_each(|state| is_observed[state.index()] = true);
         singular.extend(graph.singular_states(network.equations()));
-        Self { singular, is_observed, is_noisy: vec![false; unknowns] }
+        let mut may_be_switched_off: Vec<bool> = network
+            .states
+            .iter()
+            .map(|state| state.algebraic && !network.events.is_empty())
+            .collect();
+        may_be_switched_off.resize(unknowns, false);
+        singular.iter().flatten().for_each(|state| may_be_switched_off[state.index()] = false);
+        Self { singular, is_observed, is_noisy: vec![false; unknowns], may_be_switched_off }
     }
 
     /// The depths of a pilot that is to keep what an earlier one has lost.
@@ -103,8 +112,10 @@ impl Floors {
         let may_return =
             seen.iter().any(|own| own.rebound * FALL > 1.0 || own.peak > OUTGROWN * own.guess);
         let floor = |(unknown, seen): (usize, &Seen)| {
-            (seen.peak > 0.0 && (!seen.changes_sign || seen.has_fallen()))
-                .then(|| self.floor(unknown, seen))
+            (seen.peak > 0.0
+                && !self.may_be_switched_off[unknown]
+                && (!seen.changes_sign || seen.has_fallen()))
+            .then(|| self.floor(unknown, seen))
         };
         let any_is_small = are_magnified || may_return || seen.iter().any(Seen::has_fallen);
         let floors = seen.iter().enumerate().filter(|_| any_is_small).map(floor).collect();

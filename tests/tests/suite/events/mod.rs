@@ -215,7 +215,7 @@ fn endless_events_are_named_with_their_time() {
             );
         }
     }
-    let error = Study::new(quarrel::model()).set("parts=0").solve().unwrap_err().to_string();
+    let error = Study::new(quarrel::model()).set("height=-1").solve().unwrap_err().to_string();
     assert!(
         error.contains("the event `raise` sets `flag` to a value that is not finite"),
         "{error}"
@@ -258,8 +258,9 @@ fn many_events_in_one_step_agree_with_the_plain_functions() {
     ];
     for (study, output) in studies {
         let [lanes, plain] = both_ways(study.clone().rtol(1e-9), 16);
-        let error = Reference::from_solution(&plain).error(&lanes);
-        assert!(error < 1e-5, "{output}: {error:e}");
+        for name in plain.outputs().map(|own| own.name()) {
+            assert_moments(&lanes, name, last(&plain, name), 1e-5);
+        }
         // Here most steps hold many events.
         let loose = study.method(Method::Qmc).samples(16).check(false).rtol(1e-4).solve().unwrap();
         assert_moments(&loose, output, last(&plain, output), 1e-3 * last(&plain, output)[1]);
@@ -294,10 +295,10 @@ fn extremes_and_first_times_are_found_between_the_output_times() {
 #[test]
 fn a_run_starts_at_any_time() {
     for method in [Method::Pwr, Method::Qmc, Method::Mc] {
-        let solution = Study::new(wave::model()).method(method).set("a[unused]=0").solve().unwrap();
+        let solution = Study::new(wave::model()).method(method).set("a[unused]=3").solve().unwrap();
         assert_eq!(solution.times(), [100.0, 103.0, 106.0]);
         assert_moments(&solution, "clock", [104.0, 0.0], 1e-6);
-        assert_moments(&solution, "gap", [0.0, 0.0], 1e-4);
+        assert_moments(&solution, "gap", [3.0, 0.0], 1e-4);
     }
     let solution = Study::new(wave::model()).solve().unwrap();
     let point = solution.surrogate().unwrap();

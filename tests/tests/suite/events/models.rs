@@ -396,14 +396,14 @@ pub mod breaker {
     }
 }
 
-/// Two events that undo each other. With no `parts`, the first divides by zero.
+/// Two events that undo each other. With a negative `height`, the first gives NaN.
 #[pwr_model(t_end = 2.0, check = false)]
 pub mod quarrel {
     pub struct Params {
         #[uncertain(Uniform(0.5, 1.5))]
         pub speed: f64,
         #[fixed(1.0)]
-        pub parts: f64,
+        pub height: f64,
     }
     pub struct State {
         pub way: f64,
@@ -420,7 +420,7 @@ pub mod quarrel {
     }
     #[event(when = is_down)]
     pub fn raise(x: &mut State, p: &Params) {
-        x.flag = x.way / p.parts;
+        x.flag = p.height.sqrt();
     }
     #[event(when = is_up)]
     pub fn lower(x: &mut State) {
