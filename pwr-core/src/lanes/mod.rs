@@ -9,6 +9,7 @@
 //! | [`Routine::new`] | blocks of instructions, with a row for each value |
 //! | [`Jumps::of`] | formulas that change sign where the rates jump |
 //! | [`Watched::of`] | the conditions of events with their margins, and the summands that each event changes |
+//! | [`Wave::all`] | the periodic functions in those conditions |
 //! | [`Equations::linearise`] | the same for the Jacobian, its LU factors, and a solve with them |
 
 mod block;
@@ -17,6 +18,7 @@ mod jumps;
 mod routine;
 mod simplify;
 mod watched;
+mod waves;
 
 use crate::graph::Graph;
 use crate::index::{NodeId, StateId};
@@ -27,6 +29,7 @@ pub use jumps::Jumps;
 pub use routine::{Inputs, Routine};
 use simplify::simplify;
 pub use watched::{Probe, Purpose, Watched};
+pub use waves::Wave;
 
 /// The most products that may go into a Jacobian.
 const MAX_DERIVATIVES: usize = 5_000_000;

@@ -24,6 +24,8 @@ pub struct Watched {
     pub probes: Vec<Probe>,
     /// For each event, the equations that read a state that it changes, each with those summands.
     pub effects: Vec<Vec<(usize, NodeId)>>,
+    /// The states that also act in ways which the effects do not hold, ascending.
+    pub unforeseen: Vec<StateId>,
 }
 
 /// One formula to be watched.
@@ -77,7 +79,10 @@ impl Watched {
                 Vec::new()
             }
         };
-        Self { effects: network.events.iter().map(effects).collect(), graph, probes }
+        let effects = network.events.iter().map(effects).collect();
+        let mut unforeseen = graph.leaves(summands.left_out).0;
+        unforeseen.sort_unstable();
+        Self { effects, unforeseen, graph, probes }
     }
 }
 
@@ -108,6 +113,8 @@ struct Summands {
     all: Vec<(usize, NodeId)>,
     /// Positions among those.
     reading: FxHashMap<StateId, Vec<usize>>,
+    /// The residuals, and the summands that are too large.
+    left_out: Vec<NodeId>,
 }
 
 impl Summands {
@@ -116,9 +123,11 @@ impl Summands {
         let (uses, one) = (graph.uses(&equations), graph.constant(1.0));
         let is_algebraic =
             |equation: usize| network.states.get(equation).is_some_and(|state| state.algebraic);
-        for (equation, &rate) in
-            equations.iter().enumerate().filter(|(equation, _)| !is_algebraic(*equation))
-        {
+        for (equation, &rate) in equations.iter().enumerate() {
+            if is_algebraic(equation) {
+                summands.left_out.push(rate);
+                continue;
+            }
             let mut pending = vec![(one, rate, 1_u32)];
             while let Some((weight, id, readers)) = pending.pop() {
                 let readers = readers.saturating_mul(uses[id.index()]);
@@ -168,7 +177,9 @@ impl Summands {
             _ => None,
         };
         let states: Vec<StateId> = nodes.iter().filter_map(changed).collect();
-        if !room.is_empty() && !states.is_empty() {
+        if room.is_empty() {
+            self.left_out.push(part);
+        } else if !states.is_empty() {
             states
                 .into_iter()
                 .for_each(|state| self.reading.entry(state).or_default().push(self.all.len()));

@@ -97,7 +97,10 @@ impl Problem {
     }
 
     /// The same problem with only the observables reported that `make` adds, at the last time.
-    pub fn observing(&self, make: impl FnOnce(&mut Network) -> Vec<Observable>) -> Self {
+    pub fn observing(
+        &self,
+        make: impl FnOnce(&mut Network) -> Vec<Observable>,
+    ) -> Result<Self, Error> {
         let mut other = self.at_times(&[self.times.len() - 1]);
         let network = &mut Arc::make_mut(&mut other.bound).network;
         let observables = make(network);
@@ -105,7 +108,8 @@ impl Problem {
         let first = network.states.len() + network.observables.len();
         other.selection.outputs = (first..first + observables.len()).collect();
         network.observables.extend(observables);
-        Self { lanes: Arc::default(), domain: Arc::default(), ..other }
+        let timeline = Timeline::new(network, &self.settings, other.timeline.outputs.clone())?;
+        Ok(Self { timeline, lanes: Arc::default(), domain: Arc::default(), ..other })
     }
 
     /// The positions of the reported outputs that are not [tracked](Observable::is_tracked), and of those that are.

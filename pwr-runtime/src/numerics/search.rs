@@ -3,6 +3,9 @@
 /// A time, and the function's value there.
 pub(crate) type Sample = (f64, f64);
 
+/// Three samples show the roots and the peaks of a wave over this many of its periods.
+pub(crate) const MAX_PERIODS: f64 = 0.25;
+
 /// A bracket that this many secants have not halved is bisected.
 const PATIENCE: usize = 3;
 

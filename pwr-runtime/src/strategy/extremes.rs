@@ -32,7 +32,7 @@ pub(crate) fn extremes(
     wanted: &[(usize, bool)],
 ) -> Option<Vec<Extremes>> {
     let stepping = outcome.stepping.clone().filter(|_| !wanted.is_empty())?;
-    let (wanted, observing) = observe(problem, wanted);
+    let (wanted, observing) = observe(problem, wanted)?;
     let mut solver = Solver::in_lanes(&observing, problem.precision());
     solver.stepping = stepping;
     let draws = Draws::sobol(&problem.network().variables, problem.settings.seed);
@@ -56,7 +56,7 @@ pub(crate) fn extremes(
 }
 
 /// The problem that reports only those extremes. Left out are outputs that are tracked, which move one way.
-fn observe(problem: &Problem, wanted: &[(usize, bool)]) -> (Vec<(usize, bool)>, Problem) {
+fn observe(problem: &Problem, wanted: &[(usize, bool)]) -> Option<(Vec<(usize, bool)>, Problem)> {
     let mut wanted = wanted.to_vec();
     let tracked = problem.split_tracked().1;
     wanted.retain(|(position, _)| !tracked.contains(position));
@@ -83,5 +83,5 @@ fn observe(problem: &Problem, wanted: &[(usize, bool)]) -> (Vec<(usize, bool)>, 
         };
         wanted.iter().map(observable).collect()
     });
-    (wanted, observing)
+    Some((wanted, observing.ok()?))
 }

@@ -137,6 +137,11 @@ impl Span {
         2.0 * Self::RESOLUTION * time + 2.0 * f64::EPSILON * t_start.abs() + 1e-100
     }
 
+    /// The last time that is sure to be before its end, in such a model.
+    pub fn latest(self, t_start: f64) -> f64 {
+        (self.end - Self::lead(self.end, t_start)).max(self.inside(self.start))
+    }
+
     /// Moves a time off the ends, so that a switch at either end is seen from inside.
     #[inline]
     pub fn inside(self, time: f64) -> f64 {

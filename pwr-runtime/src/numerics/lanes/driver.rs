@@ -286,6 +286,8 @@ impl<'r> Run<'r, '_> {
             }
             self.accept(attempt, end);
             elapsed = end;
+            self.wanted =
+                self.tracker.iter().fold(self.wanted, |wanted, own| wanted.min(own.reach));
             match ruling {
                 Ruling::Changed(longest) => {
                     (self.wanted, self.aimed) = (self.wanted.min(longest), None)

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use pwr_core::graph::{Point, Tape};
 use pwr_core::index::{NodeId, StateId};
-use pwr_core::lanes::Jumps;
+use pwr_core::lanes::{Jumps, Wave};
 use pwr_core::network::Network;
 
 /// Threads share it.
@@ -17,6 +17,9 @@ pub(crate) struct Domain {
     /// See [`Jumps`].
     pub(super) margins: Tape,
     pub(super) bands: Vec<Range<usize>>,
+    /// Those of what is watched, and their arguments.
+    pub(super) waves: Vec<Wave>,
+    pub(super) arguments: Tape,
 }
 
 impl Domain {
@@ -28,7 +31,11 @@ impl Domain {
         let rooted = network.graph.rooted_states(formulas);
         let jumps = Jumps::of(network).map(|own| (Tape::new(&own.graph, &own.margins), own.bands));
         let (margins, bands) = jumps.unwrap_or_default();
+        let waves = Wave::all(network);
+        let arguments: Vec<NodeId> = waves.iter().map(|wave| wave.argument).collect();
         Self {
+            arguments: Tape::new(&network.graph, &arguments),
+            waves,
             margins,
             bands,
             rooted,

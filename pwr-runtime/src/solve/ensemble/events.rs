@@ -1,19 +1,20 @@
 //! Events, extremes and first times of the user's own functions.
 //!
-//! This shares no formula with the lanes, and knows a condition only by its truth. Each step is probed at a
-//! few times. Where a condition has turned true, bisection finds the time, and the integrator starts afresh there.
+//! This shares no search with the lanes, and knows a condition only by its truth. Each step is probed at a
+//! few times, and at more if it passes a wave. Where a condition has turned true, bisection finds the time, and the integrator starts afresh there.
 
 use pwr_core::index::{EventId, StateId};
 use pwr_core::network::{Network, Reduction, Trigger};
 
-use super::Written;
+use super::{Domain, Written};
 use crate::base::error::Error;
 use crate::numerics::integrate::{Span, Step};
 use crate::numerics::rhythm::Rhythm;
-use crate::numerics::search::{higher, may_peak, peak};
+use crate::numerics::search::{MAX_PERIODS, higher, may_peak, peak};
 
-/// A step is probed at the ends of this many equal parts.
+/// A step is probed at the ends of this many equal parts, for each [`MAX_PERIODS`] of a wave up to this many.
 const PARTS: usize = 8;
+const MAX_STRETCHES: f64 = 1e6;
 
 /// A condition that holds after an event may be false for just a moment, as when a ball leaves the floor. So
 /// the first part after an event is also probed at a quarter, a sixteenth and so on, this many times.
@@ -23,6 +24,7 @@ const RUNGS: i32 = 16;
 /// after another.
 pub(super) struct Hunter<'a> {
     network: &'a Network,
+    domain: &'a Domain,
     functions: Written,
     horizon: f64,
     /// The events that have a condition, and the positions of the observables that are tracked.
@@ -43,7 +45,12 @@ pub(super) struct Hunter<'a> {
 
 impl<'a> Hunter<'a> {
     /// For a run of this length, which may be one that `tracks` no observables.
-    pub fn new(network: &'a Network, functions: Written, horizon: f64, tracks: bool) -> Self {
+    pub fn new(
+        (network, domain): (&'a Network, &'a Domain),
+        functions: Written,
+        horizon: f64,
+        tracks: bool,
+    ) -> Self {
         let (observables, points) = (&network.observables, functions.points());
         let conditional = network.events.iter().filter(|(_, event)| event.condition().is_some());
         let conditional: Vec<EventId> = conditional.map(|(id, _)| id).collect();
@@ -64,6 +71,7 @@ impl<'a> Hunter<'a> {
             pending: Vec::new(),
             is_fresh: false,
             network,
+            domain,
             functions,
             horizon,
             conditional,
@@ -132,10 +140,11 @@ impl<'a> Hunter<'a> {
         } else {
             0
         };
+        let count = PARTS * self.stretches(span, step);
         let parts = (1..=rungs)
             .rev()
             .map(|rung| 0.25_f64.powi(rung))
-            .chain((1..=PARTS).map(|part| part as f64));
+            .chain((1..=count).map(|part| part as f64));
         let mut turns_at = |this: &mut Self, time: f64| {
             let truths = this.truths(reading_time(segment, time, t_start), step.at(time));
             let has_turned = truths.iter().zip(&this.holds).any(|(&now, &before)| now && !before);
@@ -146,7 +155,7 @@ impl<'a> Hunter<'a> {
         };
         let mut before = span.start;
         for part in parts {
-            let mut after = span.end.min(span.start + span.length() * part / PARTS as f64);
+            let mut after = span.end.min(span.start + span.length() * part / count as f64);
             if turns_at(self, after) {
                 while let Some(middle) =
                     Some(before.midpoint(after)).filter(|&own| before < own && own < after)
@@ -160,21 +169,23 @@ impl<'a> Hunter<'a> {
         None
     }
 
-    /// Follows the extremes over a `stretch` of a step of `segment`.
-    pub fn follow(&mut self, segment: Span, stretch: Span, step: &mut dyn Step) {
+    /// Follows the extremes over a `span` of a step of `segment`.
+    pub fn follow(&mut self, segment: Span, span: Span, step: &mut dyn Step) {
+        let pairs =
+            if self.extremes.is_empty() { 0 } else { PARTS / 2 * self.stretches(span, step) };
         let (points, t_start) = (self.functions.points(), self.network.t_start);
-        let time = |part: usize| stretch.start + stretch.length() * part as f64 / PARTS as f64;
         let mut heights = |this: &mut Self, time: f64| {
             this.heights(reading_time(segment, time, t_start), step.at(time))
         };
-        let parts = (0..=PARTS).filter(|_| !self.extremes.is_empty()).collect::<Vec<_>>();
-        let all: Vec<Vec<f64>> = parts.into_iter().map(|part| heights(self, time(part))).collect();
-        for position in 0..self.extremes.len() * points {
-            let slot = self.extremes[position / points] * points + position % points;
-            for first in (0..PARTS).step_by(2) {
-                let samples =
-                    [0, 1, 2].map(|part| (time(first + part), all[first + part][position]));
-                let (values, record) = (samples.map(|(_, value)| value), self.records[slot]);
+        for pair in 0..pairs {
+            let times = [0.0, 0.5, 1.0]
+                .map(|part| span.start + span.length() * (pair as f64 + part) / pairs as f64);
+            let [first, middle, last] = times.map(|time| heights(self, time));
+            for (position, &first) in first.iter().enumerate() {
+                let slot = self.extremes[position / points] * points + position % points;
+                let (values, record) =
+                    ([first, middle[position], last[position]], self.records[slot]);
+                let samples = [0, 1, 2].map(|part| (times[part], values[part]));
                 let inside = may_peak(values, record, true)
                     .then(|| peak(|time| heights(self, time)[position], samples, f64::INFINITY).1);
                 self.records[slot] = values.into_iter().chain(inside).fold(record, higher);
@@ -190,6 +201,20 @@ impl<'a> Hunter<'a> {
                 &mut self.records[self.extremes[position / points] * points + position % points];
             *record = higher(*record, height);
         }
+    }
+
+    /// Into how many a `span` of a step has to be cut, so that each follows the waves.
+    fn stretches(&mut self, span: Span, step: &mut dyn Step) -> usize {
+        if self.domain.waves.is_empty() {
+            return 1;
+        }
+        let arguments = [span.start, span.start.midpoint(span.end), span.end]
+            .map(|time| self.functions.formulas(&self.domain.arguments, time, step.at(time)));
+        let periods = (0..arguments[0].len()).map(|position| {
+            let wave = self.domain.waves[position / self.functions.points()];
+            wave.periods(arguments.each_ref().map(|own| own[position]))
+        });
+        (periods.fold(0.0, f64::max) / MAX_PERIODS).ceil().clamp(1.0, MAX_STRETCHES) as usize
     }
 
     fn truths(&mut self, time: f64, values: &[f64]) -> Vec<bool> {
@@ -228,6 +253,6 @@ impl<'a> Hunter<'a> {
 
 /// What happens at a `time` is seen there, unless it belongs to the next segment.
 pub(super) fn reading_time(segment: Span, time: f64, t_start: f64) -> f64 {
-    let latest = if time > segment.start { segment.inside(segment.end) } else { f64::INFINITY };
+    let latest = if time > segment.start { segment.latest(t_start) } else { f64::INFINITY };
     (time + Span::lead(time, t_start)).min(latest)
 }

@@ -104,7 +104,7 @@ impl<'a> Ensemble<'a> {
         };
         let hunter = network.has_events_or_tracks().then(|| {
             Hunter::new(
-                network,
+                (network, self.problem.domain()),
                 Written::at(self.problem, self.points),
                 timeline.end(),
                 self.problem.reports_tracked(),
@@ -177,7 +177,7 @@ impl Ode for Ensemble<'_> {
     fn inside_band(&mut self, step: Span, values: [&[f64]; 2]) -> Option<f64> {
         let domain = Some(self.problem.domain()).filter(|own| !own.bands.is_empty())?;
         let [before, after] = [(step.start, values[0]), (step.end, values[1])]
-            .map(|(time, values)| self.functions.margins(domain, time, values));
+            .map(|(time, values)| self.functions.formulas(&domain.margins, time, values));
         Crossings { before: &before, after: &after, points: self.functions.points() }
             .inside_band(&domain.bands)
     }

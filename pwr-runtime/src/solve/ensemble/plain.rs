@@ -134,18 +134,18 @@ impl Written {
         }
     }
 
-    /// A row of points for each margin of the jumps.
-    pub fn margins(&mut self, domain: &Domain, time: f64, states: &[f64]) -> Vec<f64> {
+    /// A row of points for each formula of a `tape`.
+    pub fn formulas(&mut self, tape: &Tape, time: f64, states: &[f64]) -> Vec<f64> {
         let mut rows = Vec::new();
         for point in 0..self.points.len() {
             self.load(point, time, states);
-            let margins = domain.margins.values(Point {
+            let values = tape.values(Point {
                 time,
                 states: &self.states,
                 variables: &self.points[point].variables,
             });
-            rows.resize(margins.len() * self.points.len(), 0.0);
-            self.store(point, margins.into_iter(), &mut rows);
+            rows.resize(values.len() * self.points.len(), 0.0);
+            self.store(point, values.into_iter(), &mut rows);
         }
         rows
     }

@@ -213,7 +213,7 @@ fn fly(
     let network = problem.network();
     let suits = network.states.len() <= MAX_STATES_IN_LANES
         || network.has_jumps()
-        || network.located_event().is_some();
+        || !network.events.is_empty();
     let flight = suits
         .then(|| problem.lanes())
         .flatten()

@@ -170,8 +170,10 @@ pub(crate) fn relax<P: Piece>(
         let start = Span::instant(segment.start);
         let settled = sweeper.converge(start, 0, FIXED_SWEEPS)?;
         sweeper.accept(true);
+        let lead =
+            if segment.start > 0.0 { Span::lead(segment.start, network.t_start) } else { 0.0 };
         for round in network.rounds(timeline.events_at(segment)) {
-            sweeper.jump(start, round, FIXED_SWEEPS)?;
+            sweeper.jump((start, segment.start + lead), round, FIXED_SWEEPS)?;
             sweeper.accept(true);
         }
         if settled.changes.len() > 1 {

@@ -150,9 +150,10 @@ impl<'a, P: Piece> Sweeper<'a, P> {
     }
 
     /// Applies a round of `events` at an `instant`, and solves the algebraic equations after it, without moving on.
+    /// The events are given the time `read`.
     pub fn jump(
         &mut self,
-        instant: Span,
+        (instant, read): (Span, f64),
         events: &[EventId],
         max_sweeps: usize,
     ) -> Result<(), Stopped> {
@@ -161,7 +162,7 @@ impl<'a, P: Piece> Sweeper<'a, P> {
         self.workers
             .par_iter_mut()
             .with_min_len(LIGHT_WORK)
-            .for_each(|worker| worker.piece.jump(instant.start, events, waveforms));
+            .for_each(|worker| worker.piece.jump(read, events, waveforms));
         self.sweep(instant, 0, max_sweeps).map(drop)
     }
 

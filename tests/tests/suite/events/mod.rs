@@ -428,6 +428,40 @@ fn a_limit_counts_crossings_between_output_times_or_says_that_it_did_not() {
 }
 
 #[test]
+fn a_short_pulse_between_two_events_acts_through_an_algebraic_state() {
+    is_met(truth(valve::model(), "level", 24.0, [1.0, UNIT]));
+}
+
+#[test]
+fn steps_follow_the_waves_in_conditions_and_extremes() {
+    for solution in both_ways(Study::new(wheel::model()), 16) {
+        for count in ["by_sine", "by_remainder", "by_parity"] {
+            assert_moments(&solution, count, [100.0, 0.0], 1e-9);
+        }
+    }
+    is_met(truth(beats::model(), "top", 100.0, [1.0, UNIT]));
+}
+
+#[test]
+fn a_timer_that_is_set_from_its_own_time_does_not_fall_behind() {
+    is_met(truth(timer::model(), "given", 3.0, [3.0, 3.0 * UNIT]));
+    is_met(truth(timer::model(), "given", 50.0, [50.0, 50.0 * UNIT]));
+}
+
+#[test]
+fn events_read_the_time_alike_in_every_method_and_far_from_zero() {
+    truth(stamp::model(), "x", 10.0, [3.0, 3.0 * UNIT]).within(1e-3).is_met_by_all();
+    is_met(truth(calendar::model(), "x", 2001.0, [2.0, 2.0 * UNIT]));
+}
+
+#[test]
+fn a_limit_sees_a_short_pulse_in_an_observable() {
+    let solution = Study::new(stamp::model()).method(Method::Qmc).limit("flash>8").solve().unwrap();
+    let above = solution.output("flash").unwrap().distribution().unwrap().above(8.0);
+    assert!(above.between_outputs && above.ever.estimate == 1.0);
+}
+
+#[test]
 fn results_do_not_depend_on_threads_and_survive_a_file() {
     let json = |solution: &Solution| {
         let (mut bytes, name) = (Vec::new(), solution.outputs().next().unwrap().name());

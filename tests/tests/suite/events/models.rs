@@ -472,3 +472,176 @@ pub mod neurons {
         x.synapse[0] + x.v[0]
     }
 }
+
+/// A valve that is open for a moment, and acts through an algebraic state.
+#[pwr_model(times = [24.0])]
+pub mod valve {
+    pub struct Params {
+        #[uncertain(Uniform(5.0, 15.0))]
+        pub start: f64,
+        #[uncertain(Uniform(0.5, 1.5))]
+        pub size: f64,
+    }
+    pub struct State {
+        pub valve: f64,
+        #[algebraic]
+        pub flow: f64,
+        pub level: f64,
+    }
+    pub fn rhs(x: &State, p: &Params, dx: &mut State) {
+        dx.valve = 0.0;
+        dx.flow = x.flow - 100.0 * p.size * x.valve;
+        dx.level = x.flow;
+    }
+    pub fn opens(t: f64, p: &Params) -> bool {
+        t >= p.start
+    }
+    pub fn shuts(t: f64, p: &Params) -> bool {
+        t >= p.start + 0.01
+    }
+    #[event(when = opens)]
+    pub fn open(x: &mut State) {
+        x.valve = 1.0;
+    }
+    #[event(when = shuts)]
+    pub fn shut(x: &mut State) {
+        x.valve = 0.0;
+    }
+}
+
+/// A wheel, whose angle one step could follow through all its turns.
+#[pwr_model(times = [100.0])]
+pub mod wheel {
+    pub struct Params {
+        #[uncertain(Uniform(0.999, 1.001))]
+        pub speed: f64,
+    }
+    pub struct State {
+        pub turns: f64,
+        pub by_sine: f64,
+        pub by_remainder: f64,
+        pub by_parity: f64,
+    }
+    pub fn rhs(p: &Params, dx: &mut State) {
+        dx.turns = p.speed;
+        (dx.by_sine, dx.by_remainder, dx.by_parity) = (0.0, 0.0, 0.0);
+    }
+    pub fn is_low(x: &State) -> bool {
+        (std::f64::consts::TAU * x.turns).sin() < -0.9
+    }
+    pub fn is_past_half(x: &State) -> bool {
+        x.turns % 1.0 > 0.5
+    }
+    pub fn is_odd(x: &State) -> bool {
+        (2.0 * x.turns).floor() % 2.0 == 1.0
+    }
+    #[event(when = is_low)]
+    pub fn low(x: &mut State) {
+        x.by_sine += 1.0;
+    }
+    #[event(when = is_past_half)]
+    pub fn half(x: &mut State) {
+        x.by_remainder += 1.0;
+    }
+    #[event(when = is_odd)]
+    pub fn odd(x: &mut State) {
+        x.by_parity += 1.0;
+    }
+}
+
+/// The same without events, for a peak: the sine is 1 where the ramp is highest.
+#[pwr_model(times = [100.0])]
+pub mod beats {
+    pub struct Params {
+        #[uncertain(Uniform(0.5, 1.5))]
+        pub height: f64,
+    }
+    pub struct State {
+        pub turns: f64,
+    }
+    pub fn rhs(dx: &mut State) {
+        dx.turns = 1.0;
+    }
+    #[observable(max)]
+    pub fn top(x: &State, p: &Params) -> f64 {
+        p.height * (std::f64::consts::TAU * x.turns).sin() - 0.01 * (x.turns - 61.25).powi(2)
+    }
+}
+
+/// A timer that its own event sets again.
+#[pwr_model(times = [3.0, 50.0])]
+pub mod timer {
+    pub struct Params {
+        #[uncertain(Uniform(0.5, 1.5))]
+        pub dose: f64,
+    }
+    pub struct State {
+        pub due: f64,
+        pub given: f64,
+        pub level: f64,
+    }
+    pub fn init(x: &mut State) {
+        x.due = 1.0;
+    }
+    pub fn rhs(x: &State, dx: &mut State) {
+        (dx.due, dx.given, dx.level) = (0.0, 0.0, -x.level);
+    }
+    pub fn is_due(t: f64, x: &State) -> bool {
+        t >= x.due
+    }
+    #[event(when = is_due)]
+    pub fn give(t: f64, x: &mut State, p: &Params) {
+        x.given += p.dose;
+        x.level += p.dose;
+        x.due = t + 1.0;
+    }
+}
+
+/// Two events at one time of a calendar, of which the first reads that time.
+#[pwr_model(t_start = 2000.0, times = [2001.0])]
+pub mod calendar {
+    pub struct Params {
+        #[uncertain(Uniform(0.5, 1.5))]
+        pub gift: f64,
+    }
+    pub struct State {
+        pub x: f64,
+    }
+    pub fn rhs(dx: &mut State) {
+        dx.x = 0.0;
+    }
+    #[event(at = [2000.5])]
+    pub fn add(x: &mut State, p: &Params) {
+        x.x += p.gift;
+    }
+    pub fn is_summer(t: f64, x: &State) -> bool {
+        t >= 2000.5 && x.x > -1.0
+    }
+    #[event(when = is_summer)]
+    pub fn double(x: &mut State) {
+        x.x *= 2.0;
+    }
+}
+
+/// An event that rounds its own time, and an observable with a short pulse.
+#[pwr_model(times = [10.0])]
+pub mod stamp {
+    pub struct Params {
+        #[uncertain(Uniform(0.5, 1.5))]
+        pub size: f64,
+    }
+    pub struct State {
+        pub x: f64,
+    }
+    pub fn rhs(dx: &mut State) {
+        dx.x = 0.0;
+    }
+    #[event(at = [0.3])]
+    pub fn stamp(t: f64, x: &mut State, p: &Params) {
+        x.x += p.size * (t / 0.1).floor();
+    }
+    #[observable]
+    pub fn flash(t: f64, x: &State) -> f64 {
+        x.x + if (5.3..5.32).contains(&t) { 10.0 } else { 0.0 }
+    }
+}

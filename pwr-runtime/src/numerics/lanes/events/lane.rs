@@ -39,7 +39,8 @@ pub(super) struct Firing {
 pub(super) enum Halt {
     /// The step has to end just after this offset, where an event is due.
     Due(f64),
-    /// It has to end at this one, between two times of one event. Ever shorter intervals stay resolved that way.
+    /// It has to end at this one, between two events. Between two times of one event, ever shorter intervals
+    /// stay resolved that way. Between two changes of a state, the correction sees what no effect holds.
     Between(f64),
     /// This event sets itself off without end, at this offset.
     Endless(EventId, f64),
@@ -152,6 +153,12 @@ impl Lane<'_> {
         probe.map_or(Ok(()), |probe| self.count(event, probe, now))?;
         let (triggers, length) = (self.triggers, self.path.step.times.length);
         let action = &triggers.actions[event.index()];
+        for &unknown in &action.unforeseen {
+            if let Some(last) = self.path.last_set(unknown).filter(|&last| now > last + self.blur())
+            {
+                return Err(Halt::Between(last.midpoint(now)));
+            }
+        }
         let affected = if now < length { &action.affected[..] } else { &[] };
         for &probe in
             action.changed.iter().chain(affected).flat_map(|&unknown| &triggers.readers[unknown])
@@ -200,6 +207,11 @@ impl Lane<'_> {
                 [after[0][row] - before[0][row], after[1][row] - before[1][row]],
             );
         }
+    }
+
+    /// Events that set each other off stay within this time.
+    fn blur(&self) -> f64 {
+        4.0 * INSTANT * self.resolution
     }
 
     fn holds(&self, probe: usize) -> bool {
@@ -276,7 +288,7 @@ impl Lane<'_> {
     }
 
     fn count(&mut self, event: EventId, probe: usize, now: f64) -> Result<(), Halt> {
-        let blur = 4.0 * INSTANT * self.resolution;
+        let blur = self.blur();
         let count = match self.note(probe).fired {
             Some((last, _)) if now > last + blur => {
                 return Err(Halt::Between(last.midpoint(now)));
@@ -318,15 +330,22 @@ impl Lane<'_> {
             if was && self.agenda.readings[1][0] == 0.0 && self.agenda.readings[2][0] == 0.0 {
                 return Some(end);
             }
-            let mut first = None::<f64>;
+            let mut first = None::<(f64, usize)>;
             for margin in 1..self.agenda.readings[0].len() {
                 let values = [0, 1, 2].map(|position| self.agenda.readings[position][margin]);
                 let crossing = self.crossing((probe, margin), offsets, values);
-                first = first.into_iter().chain(crossing).reduce(f64::min);
+                let crossing = crossing.map(|offset| (offset, margin));
+                first = first.into_iter().chain(crossing).min_by(|a, b| a.0.total_cmp(&b.0));
             }
             match first {
+                Some((offset, margin))
+                    if self.triggers.probes[probe].are_timers[margin]
+                        && (self.read(probe, offset, 0) != 0.0) != was =>
+                {
+                    return Some(self.exact_change(probe, [from, offset], was));
+                }
                 // The margin of a band or a rounding agrees with its condition only to rounding.
-                Some(offset) => from = (offset + self.resolution).min(end),
+                Some((offset, _)) => from = (offset + self.resolution).min(end),
                 None => break,
             }
         }
@@ -335,6 +354,19 @@ impl Lane<'_> {
         let ends = [(from, side(f64::from(was))), (end, side(last))];
         ((last != 0.0) != was)
             .then(|| crossing(|offset| side(self.read(probe, offset, 0)), ends, resolution))
+    }
+
+    /// The very first time at which a condition is not what it `was`, from one that is just after it. A timer
+    /// that is set from the time of its own event would else fall behind with every round.
+    fn exact_change(&mut self, probe: usize, [from, mut after]: [f64; 2], was: bool) -> f64 {
+        let (times, mut before) = (self.path.step.times, from.max(after - self.resolution));
+        while let Some(middle) = Some(before.midpoint(after))
+            .filter(|&own| times.at(before) < times.at(own) && times.at(own) < times.at(after))
+        {
+            let has_changed = (self.read(probe, middle, 0) != 0.0) != was;
+            *(if has_changed { &mut after } else { &mut before }) = middle;
+        }
+        after
     }
 
     /// Where a margin with these `values` first changes sign, even if it changes back.

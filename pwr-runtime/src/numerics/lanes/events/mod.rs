@@ -16,7 +16,7 @@ use std::ops::Range;
 
 use pwr_core::graph::{Graph, Node, Tape};
 use pwr_core::index::{NodeId, StateId};
-use pwr_core::lanes::{Purpose, Watched};
+use pwr_core::lanes::{Purpose, Watched, Wave};
 use pwr_core::network::Network;
 
 use super::program::Program;
@@ -24,9 +24,10 @@ pub(super) use tracker::{Ruling, Tracker};
 
 /// All that is watched in a system, and its events. Threads share it.
 pub(super) struct Triggers {
-    /// The formulas of all probes, in lanes.
+    /// The formulas of all probes, and then the arguments of the `waves`, in lanes.
     pub program: Program,
     probes: Vec<Probe>,
+    waves: Vec<Wave>,
     /// By `EventId`.
     actions: Vec<Action>,
     /// For each unknown, the probes that read it.
@@ -44,6 +45,8 @@ struct Probe {
     /// The positions of its formulas among the results of the program.
     rows: Range<usize>,
     has_kinks: bool,
+    /// For each formula, whether it compares the time with what only events change.
+    are_timers: Vec<bool>,
 }
 
 /// What an event does.
@@ -51,6 +54,8 @@ struct Action {
     /// The unknowns that it changes, and their new values.
     changed: Vec<usize>,
     values: Tape,
+    /// Those among them that are [`Watched::unforeseen`].
+    unforeseen: Vec<usize>,
     /// The unknowns whose rates read those, and the summands that do.
     affected: Vec<usize>,
     effects: Tape,
@@ -60,7 +65,14 @@ impl Triggers {
     /// For a system of so many `unknowns`, unless there is nothing to do.
     pub fn of(network: &Network, unknowns: usize) -> Option<Self> {
         network.has_events_or_tracks().then_some(())?;
-        let Watched { graph, probes: sources, effects } = Watched::of(network);
+        let Watched { graph, probes: sources, effects, unforeseen } = Watched::of(network);
+        let is_mode = |state: &StateId| {
+            let own = network.states.get(state.index());
+            own.is_some_and(|own| graph.as_constant(own.rate) == Some(0.0))
+        };
+        let is_timer = |&formula: &NodeId| {
+            graph.dependence(formula).time && graph.leaves([formula]).0.iter().all(is_mode)
+        };
         let (mut formulas, mut probes, mut readers) =
             (Vec::new(), Vec::new(), vec![Vec::new(); unknowns]);
         for (position, source) in sources.into_iter().enumerate() {
@@ -71,14 +83,19 @@ impl Triggers {
                 tape: Tape::new(&graph, &source.formulas),
                 rows: formulas.len()..formulas.len() + source.formulas.len(),
                 has_kinks: has_kinks(&graph, source.formulas[0]),
+                are_timers: source.formulas.iter().map(is_timer).collect(),
             });
             formulas.extend(source.formulas);
         }
         let action =
             |((_, event), effects): ((_, &pwr_core::network::Event), Vec<(usize, NodeId)>)| {
                 let (affected, effects): (_, Vec<NodeId>) = effects.into_iter().unzip();
+                let changed = event.assignments.iter().map(|&(state, _)| state);
+                let hidden =
+                    changed.clone().filter(|state| unforeseen.binary_search(state).is_ok());
                 Action {
-                    changed: event.assignments.iter().map(|(state, _)| state.index()).collect(),
+                    changed: changed.map(StateId::index).collect(),
+                    unforeseen: hidden.map(StateId::index).collect(),
                     values: Tape::new(&graph, &event.values().collect::<Vec<_>>()),
                     affected,
                     effects: Tape::new(&graph, &effects),
@@ -87,6 +104,8 @@ impl Triggers {
         let values = network.events.iter().flat_map(|(_, event)| event.values());
         let is_algebraic =
             |state: &StateId| network.states.get(state.index()).is_some_and(|own| own.algebraic);
+        let waves = Wave::all(network);
+        formulas.extend(waves.iter().map(|wave| wave.argument));
         let program = Program::on(&graph, network.variables.len(), &formulas, unknowns);
         Some(Self {
             ends_steps: graph
@@ -98,6 +117,7 @@ impl Triggers {
             actions: network.events.iter().zip(effects).map(action).collect(),
             tracks: network.tracked().count(),
             probes,
+            waves,
             readers,
         })
     }

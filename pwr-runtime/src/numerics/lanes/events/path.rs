@@ -41,6 +41,8 @@ pub(super) struct Curve {
     gained: f64,
     bend: Bend,
     is_changed: bool,
+    /// When an event last set it.
+    last_set: Option<f64>,
 }
 
 /// What events have done to the rate of an unknown.
@@ -75,7 +77,7 @@ pub(super) struct Path<'a> {
 impl Times {
     /// For the step of a `length` from `start`, in a model whose own time begins at `t_start`.
     pub fn new(segment: Span, start: f64, length: f64, t_start: f64) -> Self {
-        let latest = if length > 0.0 { segment.inside(segment.end) } else { f64::INFINITY };
+        let latest = if length > 0.0 { segment.latest(t_start) } else { f64::INFINITY };
         Self { start, length, lead: Span::lead(start + length, t_start), latest }
     }
 
@@ -147,7 +149,13 @@ impl Path<'_> {
 
     /// Sets an unknown at an `offset`.
     pub fn set(&mut self, unknown: usize, offset: f64, value: f64) {
-        self.change(unknown, offset).value = value;
+        let curve = self.change(unknown, offset);
+        (curve.value, curve.last_set) = (value, Some(offset));
+    }
+
+    /// When an unknown was last set in this step.
+    pub fn last_set(&mut self, unknown: usize) -> Option<f64> {
+        self.curves.get(&self.step, (unknown, self.lane)).last_set
     }
 
     /// Adds `slope` to the rate of an unknown from an `offset` on. At the end of the step, that change is `last_slope`.

@@ -17,7 +17,7 @@ use crate::numerics::lanes::sums::{Dense, advance, largest};
 use crate::numerics::lanes::task::Stalled;
 use crate::numerics::lanes::{explicit, implicit};
 use crate::numerics::rhythm::Rhythm;
-use crate::numerics::search::{higher, may_peak};
+use crate::numerics::search::{MAX_PERIODS, higher, may_peak};
 use crate::numerics::simd::{LANES, Row, on_rows};
 
 /// An event is placed to this share of its step.
@@ -75,6 +75,8 @@ pub(in super::super) struct Tracker<'a> {
     agenda: Agenda,
     ends: Vec<End>,
     scratch: [Vec<Row>; 3],
+    /// The longest step that follows the waves, as far as the last one tells.
+    pub reach: f64,
     /// The multiply-adds of rows since this was last taken.
     pub work: f64,
 }
@@ -99,6 +101,7 @@ impl<'a> Tracker<'a> {
             agenda: Agenda::default(),
             ends: Vec::new(),
             scratch: Default::default(),
+            reach: f64::INFINITY,
             work: 0.0,
         }
     }
@@ -192,6 +195,11 @@ impl<'a> Tracker<'a> {
         self.read(1, times.at(times.length / 2.0), &middle);
         self.read(2, times.at(times.length), &integrator.next);
         self.scratch[0] = middle;
+        let periods = self.periods();
+        self.reach = SAFETY * times.length * MAX_PERIODS / periods;
+        if periods > MAX_PERIODS && times.length > INSTANT * self.resolution(times) {
+            return Ok(Ruling::Shorten(self.reach.max(STEEPEST * times.length)));
+        }
         self.tentative.clone_from(&self.findings);
         self.suspects.iter_mut().for_each(Vec::clear);
         screen(self.triggers, &self.readings, &mut self.tentative, &mut self.suspects);
@@ -231,6 +239,17 @@ impl<'a> Tracker<'a> {
         }
         std::mem::swap(&mut self.findings, &mut self.tentative);
         self.keep_time(times).map(|()| ruling)
+    }
+
+    /// The most periods of any wave in the step that has been read.
+    fn periods(&self) -> f64 {
+        let (waves, mut most) = (&self.triggers.waves, 0.0_f64);
+        for (row, wave) in (self.readings[0].len() - waves.len()..).zip(waves) {
+            for lane in 0..LANES {
+                most = most.max(wave.periods(self.readings.each_ref().map(|own| own[row].0[lane])));
+            }
+        }
+        most
     }
 
     /// At an instant, runs the events that are due in each lane. Tells whether there were any.
