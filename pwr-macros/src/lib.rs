@@ -2,31 +2,24 @@
 //!
 //! | Stage | Input | Output |
 //! |---|---|---|
-//! | `configure` | a module with `#[cfg]` in it | the module without, for the macro to be applied to again |
-//! | `parse` | the module's tokens | `pwr_core::syntax::Model` |
+//! | `pwr_parse` | the module's tokens | `pwr_core::syntax::Model`, once `#[cfg]` is resolved |
 //! | `unroll` | that model and its data file | `Network`, unless it has to wait for start-up |
 //! | `plan` | the network | `Plan`, unless the partition has to be found at start-up |
 //! | `emit` | all three | the user's module with `model()`, the Galerkin kernels, the code of points and a test added |
 
-mod configure;
 mod emit;
-mod files;
-mod parse;
-mod report;
 #[cfg(test)]
 mod tests;
+
+use std::path::PathBuf;
 
 use proc_macro2::TokenStream;
 use pwr_core::network::Network;
 use pwr_core::plan::{Plan, PlanFile, Truncation};
 use pwr_core::project::Forecast;
 use pwr_core::unroll::{self, Inputs, UnrollError};
-
+use pwr_parse::{Files, Parsed, Report, configure};
 use quote::quote;
-
-use files::Files;
-use parse::Parsed;
-use report::Report;
 
 /// A solve takes at least this many. Bases that cost too much even then are never solved unasked.
 const FEWEST_EVALUATIONS: f64 = 100.0;
@@ -41,23 +34,23 @@ pub fn pwr_model(
     arguments: proc_macro::TokenStream,
     item: proc_macro::TokenStream,
 ) -> proc_macro::TokenStream {
-    let mut report = Report::default();
+    let mut report = Report::new(|span| span.unwrap().file(), |span| span.unwrap().line() as u32);
     let mut expansion = expand(arguments.into(), item.into(), &mut report);
     expansion.extend(report.into_compile_errors());
     expansion.into()
 }
 
 fn expand(arguments: TokenStream, item: TokenStream, report: &mut Report) -> TokenStream {
-    let runtime = parse::runtime_path(&arguments);
+    let runtime = pwr_parse::runtime_path(&arguments);
     let again = quote!(#[#runtime::pwr_model(#arguments)]);
     let forked = syn::parse2(item.clone()).ok().and_then(|module| configure::fork(&again, &module));
     if let Some(copies) = forked {
         return copies;
     }
-    let Some(parsed) = parse::parse(arguments, item.clone(), report) else {
+    let Some(parsed) = pwr_parse::parse(arguments, item.clone(), report) else {
         return item;
     };
-    let files = Files::read(&parsed, report);
+    let files = Files::read(&parsed, &package(), report);
     let network = unroll_now(&parsed, &files, report);
     let plan = network.as_ref().and_then(|network| plan_now(&parsed, &files, network, report));
     if report.is_empty() {
@@ -65,6 +58,11 @@ fn expand(arguments: TokenStream, item: TokenStream, report: &mut Report) -> Tok
     } else {
         emit::placeholder(&parsed)
     }
+}
+
+/// The folder of the user's Cargo.toml.
+fn package() -> PathBuf {
+    std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into()
 }
 
 /// The network, unless the model has mistakes or can only be unrolled at start-up.

@@ -1,13 +1,13 @@
 //! Damaged source must end in a report or an expansion, never in a panic or a hang.
 
 use proc_macro2::{Group, TokenStream, TokenTree};
+use pwr_parse::Report;
 use quote::quote;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::expand;
-use crate::report::Report;
 
 fn sound() -> [TokenStream; 2] {
     let module = quote! {
@@ -89,7 +89,7 @@ fn damage(
 
 /// Whether the macro accepts the source.
 fn is_accepted([arguments, module]: [TokenStream; 2]) -> bool {
-    let mut report = Report::default();
+    let mut report = Report::new(|_| String::new(), |_| 0);
     let expansion = expand(arguments, module.clone(), &mut report);
     let is_silent = report.mistakes.iter().any(|(_, message)| message.is_empty());
     assert!(!is_silent, "{module}");

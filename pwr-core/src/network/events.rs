@@ -20,6 +20,8 @@ pub struct Event {
     pub line: u32,
     /// When it happens.
     pub trigger: Trigger,
+    /// Whether a condition that holds at the start sets it off there.
+    pub at_start: bool,
     /// The states that it changes, ascending, each with its value as a formula in the states before.
     pub assignments: Vec<(StateId, NodeId)>,
 }
@@ -29,7 +31,7 @@ pub struct Event {
 pub enum Trigger {
     /// At these times since the start.
     At(Vec<f64>),
-    /// Whenever this formula turns from 0 to 1, and at the start if it is 1.
+    /// Whenever this formula turns from 0 to 1.
     When(NodeId),
 }
 

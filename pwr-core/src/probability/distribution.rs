@@ -20,7 +20,7 @@ pub enum Standardised {
         /// The standard deviation.
         scale: f64,
     },
-    /// `exp(location + scale · ξ)`. A lognormal's own polynomials are not complete, so it is
+    /// `±exp(location + scale · ξ)`. A lognormal's own polynomials are not complete, so it is
     /// expanded in those of its logarithm. So are others that span decades.
     Exponential {
         /// The distribution of ξ.
@@ -29,6 +29,8 @@ pub enum Standardised {
         location: f64,
         /// The standard deviation of the logarithm.
         scale: f64,
+        /// Whether the sign is minus.
+        is_negative: bool,
     },
 }
 
@@ -46,10 +48,11 @@ pub enum Argument {
 pub type Signature = (&'static str, &'static [&'static str]);
 
 /// Every distribution.
-pub const DISTRIBUTIONS: [Signature; 15] = [
+pub const DISTRIBUTIONS: [Signature; 16] = [
     ("Normal", &["mean", "std"]),
     ("Uniform", &["low", "high"]),
     ("LogNormal", &["mu", "sigma"]),
+    ("Around", &["value", "sigma"]),
     ("LogUniform", &["low", "high"]),
     ("Weibull", &["shape", "scale"]),
     ("Gumbel", &["location", "scale"]),
@@ -110,6 +113,31 @@ impl Standardised {
                 call.standardise()
             }
         }
+    }
+
+    /// `value · exp(sigma · ξ)`, where ξ is normal.
+    pub fn around(value: f64, sigma: f64) -> Self {
+        if value == 0.0 || sigma == 0.0 {
+            return Self::Fixed(value);
+        }
+        let (location, is_negative) = (value.abs().ln(), value < 0.0);
+        Self::Exponential { family: Family::normal(), location, scale: sigma, is_negative }
+    }
+
+    /// Its value where ξ is zero: its mean, or the geometric mean of an exponential.
+    pub fn centre(&self) -> f64 {
+        match *self {
+            Self::Fixed(location) | Self::Affine { location, .. } => location,
+            Self::Exponential { location, is_negative: false, .. } => location.exp(),
+            Self::Exponential { location, .. } => -location.exp(),
+        }
+    }
+
+    /// What `--vary` makes of it. What is centred on zero has no share to vary by, and stays.
+    pub fn varied(self, sigma: Option<f64>) -> Self {
+        sigma
+            .filter(|_| self.centre() != 0.0)
+            .map_or(self.clone(), |sigma| Self::around(self.centre(), sigma))
     }
 
     /// The parameter `offset + unit · x`, where x follows `law`, unless that overflows.
@@ -197,6 +225,13 @@ impl Call {
         // The parameter is `offset + unit · x`, where x follows `law`.
         let (law, offset, unit) = match (self.name, &self.arguments[..]) {
             ("LogNormal", &[mu, sigma]) => return self.log_normal(mu, sigma),
+            ("Around", &[value, sigma]) => {
+                let form = Standardised::around(value, sigma);
+                let is_finite = (value * (sigma * sigma).exp()).powi(2).is_finite();
+                return is_finite
+                    .then_some(form)
+                    .ok_or_else(|| DistributionError::Overflow { call: self.text() });
+            }
             ("LogUniform", &[low, high]) if low == high => (Law::Uniform, low, 0.0),
             ("LogUniform", &[low, high]) => {
                 return self.exponential(Law::Uniform, low.ln(), high.ln() - low.ln());
@@ -259,7 +294,7 @@ impl Call {
     ) -> Result<Standardised, DistributionError> {
         match Standardised::of(law, offset, unit) {
             Some(Standardised::Affine { family, location, scale }) => {
-                Ok(Standardised::Exponential { family, location, scale })
+                Ok(Standardised::Exponential { family, location, scale, is_negative: false })
             }
             Some(_) => Ok(Standardised::Fixed(offset.exp())),
             None => Err(DistributionError::Overflow { call: self.text() }),
@@ -286,7 +321,12 @@ impl Call {
         }
         Ok(match sigma {
             0.0 => Standardised::Fixed(mu.exp()),
-            _ => Standardised::Exponential { family: Family::normal(), location: mu, scale: sigma },
+            _ => Standardised::Exponential {
+                family: Family::normal(),
+                location: mu,
+                scale: sigma,
+                is_negative: false,
+            },
         })
     }
 }

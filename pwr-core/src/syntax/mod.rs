@@ -137,8 +137,10 @@ pub struct Layout<Role> {
 /// A number or a rectangular array of numbers in `State` or `Params`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Field<Role> {
-    /// Its name.
+    /// Its name in the source.
     pub name: String,
+    /// The one that results and flags use, which `#[name]` can change.
+    pub public_name: String,
     /// Where it is declared.
     pub span: SpanId,
     /// The constant length of each axis, or `None` for a `Vec`.
@@ -248,6 +250,8 @@ pub enum Input {
 pub struct Observable {
     /// The function.
     pub entry: Entry,
+    /// Its name, unless `#[name]` gives another.
+    pub public_name: String,
     /// What is reported of it.
     pub reduction: Reduction,
     /// `#[names]`: the labels along the first axis.
@@ -277,6 +281,8 @@ pub struct Event {
     pub entry: Entry,
     /// When it runs.
     pub trigger: Trigger,
+    /// Whether a condition that holds at the start sets it off there.
+    pub at_start: bool,
 }
 
 /// The argument of `#[event]`.

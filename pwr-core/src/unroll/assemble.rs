@@ -11,6 +11,7 @@ use super::interpreter::Interpreter;
 use super::overrides;
 use super::parameters::Parameter;
 use super::value::{Kind, Place, Value};
+use super::variation::variations;
 use crate::index::{NodeId, StateId, SubsystemId};
 use crate::network::{Field, Network, Observable, Reduction, State};
 use crate::syntax::{self, Attribute, Entry, Input, Layout, SpanId, StateRole};
@@ -38,7 +39,8 @@ impl Interpreter<'_> {
             let fields = self.lay_out(layout);
             let fields = fields.or_else(|stop| self.conclude(Err(stop)))?;
             let overrides = overrides::parse(inputs.overrides, &layout.fields, &fields)?;
-            let scalars = self.parameters(layout, &fields, &overrides, &mut network);
+            let sigmas = variations(inputs.variations, &fields)?;
+            let scalars = self.parameters(layout, &fields, (&overrides, &sigmas), &mut network);
             let scalars = scalars.or_else(|stop| self.conclude(Err(stop)))?;
             network.parameters =
                 scalars.iter().filter_map(|scalar| self.node(&scalar.now).ok()).collect();
@@ -52,12 +54,13 @@ impl Interpreter<'_> {
             network.parameter_fields = fields;
         } else {
             overrides::parse(inputs.overrides, &[], &[])?;
+            variations(inputs.variations, &[])?;
         }
         let equations = self.equations(parameters, &mut network);
         self.conclude(equations)?;
         Ok(Network {
             graph: mem::take(&mut self.graph),
-            warnings: mem::take(&mut self.warnings),
+            warnings: [mem::take(&mut network.warnings), mem::take(&mut self.warnings)].concat(),
             switch_warnings: mem::take(&mut self.switch_warnings),
             file: self.model.file.clone(),
             jump_lines: mem::take(&mut self.jump_lines),
@@ -188,8 +191,8 @@ impl Interpreter<'_> {
         arguments: &Arguments,
         network: &mut Network,
     ) -> Outcome<()> {
-        let syntax::Observable { ref entry, reduction, names } = *observable;
-        let name = self.model.routine(entry.routine).name.clone();
+        let syntax::Observable { ref entry, ref public_name, reduction, names } = *observable;
+        let name = public_name.clone();
         let (lengths, nodes) = match reduction {
             Reduction::First => self.conditions(entry, arguments)?,
             Reduction::Max | Reduction::Min => {

@@ -27,6 +27,14 @@ pub enum UnrollError {
         /// What is wrong with it.
         reason: String,
     },
+    /// A pattern of parameters to vary cannot be used.
+    #[error("cannot vary `{text}`: {reason}")]
+    Variation {
+        /// The pattern and its share, as given.
+        text: String,
+        /// What is wrong with it.
+        reason: String,
+    },
     /// The final time is not a number after the first.
     #[error(
         "the run starts at {t_start}, so its end must be finite and later, but `t_end` is {t_end}"

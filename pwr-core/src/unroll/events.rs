@@ -82,6 +82,7 @@ impl Interpreter<'_> {
                     element,
                     line,
                     trigger,
+                    at_start: source.at_start,
                     assignments,
                 });
             }

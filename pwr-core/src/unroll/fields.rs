@@ -20,7 +20,7 @@ impl Interpreter<'_> {
                     .fold(1, |cells: usize, &length| cells.saturating_mul(length.max(1)));
                 Self::check_length(start.saturating_add(cells))?;
                 self.spend(size)?;
-                let mut field = Field::new(declared.name.clone(), lengths, start);
+                let mut field = Field::new(declared.public_name.clone(), lengths, start);
                 self.label(&mut field, declared.names)?;
                 Ok(field)
             });

@@ -36,6 +36,7 @@ mod shim;
 mod table;
 mod value;
 mod variables;
+mod variation;
 
 use std::{panic, thread};
 
@@ -47,6 +48,7 @@ use interpreter::Interpreter;
 pub use methods::method_names;
 pub use overrides::distributions;
 pub use shim::{Argument, Call, Output, Shim};
+pub use variation::variations;
 
 /// Ample for the deepest nesting that the interpreter accepts, even unoptimised.
 const STACK_BYTES: usize = 128 << 20;
@@ -58,6 +60,8 @@ pub struct Inputs<'a> {
     pub data: Option<&'a Data>,
     /// Other values for parameters, such as `k=0.2` or `load[3]=Normal(1, 0.3)`. Later ones win.
     pub overrides: &'a [String],
+    /// Parameters to make lognormal after that, such as `k*=10%`. Later ones win.
+    pub variations: &'a [String],
     /// The first and the final time, if they are not the model's own.
     pub span: Option<[f64; 2]>,
     /// The model's outside code, by `OutsideId`. It is absent at build time, and only then.

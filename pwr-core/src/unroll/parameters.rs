@@ -35,12 +35,13 @@ impl Form<'_> {
     /// `placement` replaces the location and the scale of `form`.
     fn new(form: Standardised, placement: Option<[Value; 2]>) -> Self {
         let is_logarithm = matches!(form, Standardised::Exponential { .. });
+        let is_negative = matches!(form, Standardised::Exponential { is_negative: true, .. });
         match form {
             Standardised::Fixed(value) => Self::Known(Value::Number(value)),
             Standardised::Affine { family, location, scale }
-            | Standardised::Exponential { family, location, scale } => {
+            | Standardised::Exponential { family, location, scale, .. } => {
                 let [location, scale] = placement.unwrap_or([location, scale].map(Value::Number));
-                Self::Random(Random { family, location, scale, is_logarithm })
+                Self::Random(Random { family, location, scale, is_logarithm, is_negative })
             }
         }
     }
@@ -52,7 +53,7 @@ impl<'a> Interpreter<'a> {
         &mut self,
         layout: &Layout<ParameterRole>,
         fields: &[Field],
-        overrides: &Overrides,
+        (overrides, sigmas): (&Overrides, &[Option<f64>]),
         network: &mut Network,
     ) -> Outcome<Vec<Parameter>> {
         let (mut copula, mut forms, mut spans) = (self.copula(fields)?, Vec::new(), Vec::new());
@@ -62,6 +63,7 @@ impl<'a> Interpreter<'a> {
                 .value
                 .map_or(source.span, |value| self.model.routine(value.routine).span);
             let own = self.forms(&source.role, field, overrides);
+            let own = own.and_then(|own| self.varied(own, field, sigmas, &mut network.warnings));
             forms.extend(self.recover(span, own)?.unwrap_or_default());
             forms.resize_with(field.range.end, || Form::Known(Value::Poison));
             spans.push(span);
@@ -111,6 +113,41 @@ impl<'a> Interpreter<'a> {
             })
         };
         field.range.clone().zip(values).map(form).collect()
+    }
+
+    /// The `forms` of a field, with those that have a sigma made lognormal about their centres.
+    fn varied(
+        &mut self,
+        mut forms: Vec<Form<'a>>,
+        field: &Field,
+        sigmas: &[Option<f64>],
+        warnings: &mut Vec<String>,
+    ) -> Outcome<Vec<Form<'a>>> {
+        const PURPOSE: &str = "--vary";
+        for (form, &sigma) in forms.iter_mut().zip(&sigmas[field.range.clone()]) {
+            let Some(sigma) = sigma else { continue };
+            let centre = match form {
+                Form::Known(value) => self.known_number(value, PURPOSE)?,
+                Form::Random(Random { location, is_logarithm, is_negative, .. }) => {
+                    let location = self.known_number(location, PURPOSE)?;
+                    let size = if *is_logarithm { location.exp() } else { location };
+                    if *is_negative { -size } else { size }
+                }
+                Form::Process(..) => {
+                    let warning = format!(
+                        "`{}` is a random process, which --vary leaves as it is; change it with --set",
+                        field.name
+                    );
+                    warnings.extend((warnings.last() != Some(&warning)).then_some(warning));
+                    continue;
+                }
+            };
+            // Zero has no share to vary by.
+            if centre != 0.0 {
+                *form = Form::new(Standardised::around(centre, sigma), None);
+            }
+        }
+        Ok(forms)
     }
 
     fn form(

@@ -35,6 +35,8 @@ pub struct Random {
     pub scale: Value,
     /// Whether the parameter is the exponential of that.
     pub is_logarithm: bool,
+    /// Whether that exponential is negated.
+    pub is_negative: bool,
 }
 
 impl Interpreter<'_> {
@@ -110,7 +112,7 @@ impl Interpreter<'_> {
         &mut self,
         name: String,
         position: usize,
-        Random { family, location, scale, is_logarithm }: Random,
+        Random { family, location, scale, is_logarithm, is_negative }: Random,
         variables: &mut Variables,
     ) -> Outcome<Value> {
         let standard = if variables.copula.contains(position) {
@@ -120,7 +122,8 @@ impl Interpreter<'_> {
         };
         let spread = self.binary(Binary::Mul, &scale, &Value::Formula(standard, Kind::Float))?;
         let affine = self.binary(Binary::Add, &location, &spread)?;
-        if is_logarithm { self.unary(Unary::Exp, &affine) } else { Ok(affine) }
+        let value = if is_logarithm { self.unary(Unary::Exp, &affine)? } else { affine };
+        if is_negative { self.unary(Unary::Neg, &value) } else { Ok(value) }
     }
 
     /// A row of the Cholesky factor times normal variables, carried over to `family` by its rank.

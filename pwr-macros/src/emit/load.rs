@@ -8,7 +8,7 @@ use pwr_core::syntax::{Member, Record};
 use quote::quote;
 
 use super::name;
-use crate::files::package;
+use crate::package;
 
 /// A function that gives the data files back. `include_bytes!` makes cargo rebuild on a change.
 pub fn source(source: &Source) -> TokenStream {

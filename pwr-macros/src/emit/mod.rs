@@ -9,11 +9,9 @@ use proc_macro2::TokenStream;
 use pwr_core::data::Source;
 use pwr_core::network::Network;
 use pwr_core::plan::Plan;
+use pwr_parse::{File, Files, Parsed, from_child_module};
 use quote::{ToTokens, quote};
 use syn::{Expr, Item, parse_quote};
-
-use crate::files::{File, Files};
-use crate::parse::{Parsed, from_child_module};
 
 /// The expansion of a model without mistakes. What is absent waits for start-up.
 pub fn model(

@@ -200,9 +200,11 @@ impl Error {
     pub(crate) fn model(error: ModelError) -> Self {
         match error {
             ModelError::Data(DataError::Read { path, source }) => Self::File { path, source },
-            ModelError::Unroll(UnrollError::Override { .. } | UnrollError::MissingData) => {
-                Self::Setting(error.to_string())
-            }
+            ModelError::Unroll(
+                UnrollError::Override { .. }
+                | UnrollError::Variation { .. }
+                | UnrollError::MissingData,
+            ) => Self::Setting(error.to_string()),
             _ => Self::Model(error.to_string()),
         }
     }

@@ -115,6 +115,7 @@ pub(crate) struct Settings {
     pub max_step: Option<f64>,
     pub stops: Vec<f64>,
     pub overrides: Vec<String>,
+    pub variations: Vec<String>,
     pub data: Option<PathBuf>,
     pub samples: Option<usize>,
     pub seed: u64,

@@ -17,6 +17,7 @@ Examples:
   --tolerance 1e-3                       meet an error, by the cheapest route
   --limit 'x1>3'                         the probability of crossing a limit
   --set 'w1=Normal(1, 0.3)' --t-end 5    other inputs, with no rebuild
+  --vary 'k*=10%'                        make these parameters uncertain
   --method qmc --samples 8192            sample, for comparison
   --save run.pwr                         keep the solution,
   --load run.pwr --output report.html    and report on it later
@@ -122,6 +123,9 @@ pub(super) struct Arguments {
     /// Change a parameter, as in 'w1=Normal(1, 0.3)' or 'load[3]=0.5'; may be repeated
     #[arg(long, value_name = "NAME=VALUE", help_heading = "Inputs")]
     set: Vec<String>,
+    /// Make the matching parameters lognormal about their values, as in 'k*=10%'; may be repeated
+    #[arg(long, value_name = "PATTERN=SHARE", help_heading = "Inputs")]
+    vary: Vec<String>,
     /// Read the model's data from a JSON file, a CSV file or a folder of CSV files
     #[arg(long, value_name = "FILE", help_heading = "Inputs")]
     pub data: Option<PathBuf>,
@@ -182,7 +186,33 @@ enum Division {
     Wave,
 }
 
+/// What a model that is read from a file may have to know of its run.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    /// `--only`
+    pub only: &'a [String],
+    /// `--set`
+    pub set: &'a [String],
+    /// `--t-start`
+    pub t_start: Option<f64>,
+    /// `--t-end`
+    pub t_end: Option<f64>,
+    /// `--times`
+    pub times: &'a [f64],
+}
+
 impl Arguments {
+    pub fn request(&self) -> Request<'_> {
+        let Self { only, set, t_start, t_end, times, .. } = self;
+        Request {
+            only,
+            set,
+            t_start: *t_start,
+            t_end: *t_end,
+            times: times.as_deref().unwrap_or_default(),
+        }
+    }
+
     pub fn configure(&self, mut study: Study) -> Result<Study, Error> {
         let settings = &mut study.settings;
         settings.method = self.method;
@@ -218,6 +248,7 @@ impl Arguments {
             (self.rtol, self.atol, self.quadrature_level);
         (settings.overrides, settings.data, settings.only) =
             (self.set.clone(), self.data.clone(), self.only.clone());
+        settings.variations = self.vary.clone();
         (settings.skip_check, settings.skip_generated) = (self.no_check, self.no_generated);
         Ok(study)
     }

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod paths;
+pub(crate) mod program;
 mod watch;
 
 use std::ffi::OsString;
@@ -20,6 +21,7 @@ use crate::results::report::Report;
 use crate::results::solution::Solution;
 use crate::study::Study;
 use arguments::{Action, Arguments};
+use program::{Refusal, Request};
 use watch::{INTERRUPTED, catch_interrupts, with_progress};
 
 const DONE: u8 = 0;
@@ -31,45 +33,54 @@ const TOLERANCE_NOT_MET: u8 = 3;
 const AFTER_LOAD: [&str; 7] =
     ["load", "save", "output", "limit", "statistics", "no_statistics", "threads"];
 
+/// Where the model of a run comes from.
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    file: Option<&'a Path>,
+    load: &'a dyn Fn(Request<'_>) -> Result<Model, Refusal>,
+}
+
 /// Runs `model` as the program's arguments ask. Return the result from `main`.
 pub fn run(model: Model) -> ExitCode {
-    launch(Some(&model), 1, || run_as(program_name(), model.clone(), std::env::args_os().skip(1)))
+    let source = Source { file: None, load: &|_| Ok(model.clone()) };
+    run_from(program_name(), std::env::args_os().skip(1).collect(), source)
 }
 
 /// Like [`run`], for a program with several models. Its first argument names one of them.
 pub fn run_one_of(models: impl IntoIterator<Item = Model>) -> ExitCode {
     let models: Vec<Model> = models.into_iter().collect();
-    let mut arguments = std::env::args_os().skip(1);
-    let wanted = arguments.next().unwrap_or_default().to_string_lossy().into_owned();
-    let model = models.iter().find(|model| model.name() == wanted);
-    launch(model, 2, || match model {
-        Some(model) => run_as(format!("{} {wanted}", program_name()), model.clone(), arguments),
-        None => list_models(&models, &wanted),
-    })
+    let mut words = std::env::args_os().skip(1);
+    let wanted = words.next().unwrap_or_default().to_string_lossy().into_owned();
+    let Some(model) = models.iter().find(|model| model.name() == wanted) else {
+        return launch(|| None, || list_models(&models, &wanted));
+    };
+    let source = Source { file: None, load: &|_| Ok(model.clone()) };
+    run_from(format!("{} {wanted}", program_name()), words.collect(), source)
 }
 
-/// Runs `program`, unless this process is an MPI rank that only helps it with `model`. The flags
-/// follow the first `skipped` arguments.
+fn run_from(name: String, words: Vec<OsString>, source: Source<'_>) -> ExitCode {
+    let study = || {
+        let arguments = parse(String::new(), &words).ok()?;
+        arguments.configure(Study::new((source.load)(arguments.request()).ok()?)).ok()
+    };
+    launch(study, || run_as(name, &words, source))
+}
+
+/// Runs `program`, unless this process is an MPI rank that only helps it with its `study`.
 #[cfg(feature = "mpi")]
-fn launch(model: Option<&Model>, skipped: usize, program: impl FnOnce() -> ExitCode) -> ExitCode {
+fn launch(study: impl FnOnce() -> Option<Study>, program: impl FnOnce() -> ExitCode) -> ExitCode {
     match crate::solve::ranks::Job::join() {
         Ok(Some(job)) if !job.leads() => {
-            let arguments = parse(String::new(), std::env::args_os().skip(skipped)).ok();
-            job.serve(model.zip(arguments).and_then(|(model, arguments)| {
-                arguments.configure(Study::new(model.clone())).ok()
-            }));
+            job.serve(study());
             ExitCode::SUCCESS
         }
         Ok(_job) => program(),
-        Err(error) => {
-            eprintln!("error: {error}");
-            ExitCode::from(FAILED)
-        }
+        Err(error) => Refusal::failure(error).report(),
     }
 }
 
 #[cfg(not(feature = "mpi"))]
-fn launch(_: Option<&Model>, _: usize, program: impl FnOnce() -> ExitCode) -> ExitCode {
+fn launch(_: impl FnOnce() -> Option<Study>, program: impl FnOnce() -> ExitCode) -> ExitCode {
     program()
 }
 
@@ -95,7 +106,7 @@ fn list_models(models: &[Model], wanted: &str) -> ExitCode {
     ExitCode::from(WRONG_USAGE)
 }
 
-fn run_as(name: String, model: Model, words: impl Iterator<Item = OsString>) -> ExitCode {
+fn run_as(name: String, words: &[OsString], source: Source<'_>) -> ExitCode {
     let arguments = match parse(name, words) {
         Ok(arguments) => arguments,
         Err(error) => {
@@ -103,17 +114,12 @@ fn run_as(name: String, model: Model, words: impl Iterator<Item = OsString>) -> 
             return ExitCode::from(if error.use_stderr() { WRONG_USAGE } else { status });
         }
     };
-    ExitCode::from(act(&arguments, model).unwrap_or_else(|error| {
-        eprintln!("error: {error}");
-        match error {
-            Error::Setting(_) => WRONG_USAGE,
-            Error::Interrupted => INTERRUPTED,
-            _ => FAILED,
-        }
-    }))
+    let status = (source.load)(arguments.request())
+        .and_then(|model| Ok(act(&arguments, model, source.file)?));
+    status.map_or_else(Refusal::report, ExitCode::from)
 }
 
-fn parse(name: String, words: impl Iterator<Item = OsString>) -> Result<Arguments, clap::Error> {
+fn parse(name: String, words: &[OsString]) -> Result<Arguments, clap::Error> {
     let command = Arguments::command().bin_name(name).no_binary_name(true);
     let flags = command.get_arguments().filter(|flag| !flag.is_positional());
     let of_the_solve: Vec<Id> =
@@ -123,10 +129,10 @@ fn parse(name: String, words: impl Iterator<Item = OsString>) -> Result<Argument
 }
 
 /// Returns the exit status.
-fn act(arguments: &Arguments, model: Model) -> Result<u8, Error> {
+fn act(arguments: &Arguments, model: Model, file: Option<&Path>) -> Result<u8, Error> {
     let mut study = arguments.configure(Study::new(model))?;
     study.settings.validate()?;
-    paths::check(arguments)?;
+    paths::check(arguments, file)?;
     let has_partial_results =
         matches!(arguments.action, Action::Solve | Action::Plan) && arguments.load.is_none();
     let was_interrupted = has_partial_results.then(|| catch_interrupts(&mut study));

@@ -7,7 +7,8 @@ use crate::base::error::Error;
 use crate::base::files::Destination;
 use crate::results::report::Format;
 
-pub(super) fn check(arguments: &Arguments) -> Result<(), Error> {
+/// `model` is the file that the model is read from, if there is one.
+pub(super) fn check(arguments: &Arguments, model: Option<&Path>) -> Result<(), Error> {
     let Arguments { action, output, save, .. } = arguments;
     let for_results = [
         ("--save", save.is_some()),
@@ -26,17 +27,16 @@ pub(super) fn check(arguments: &Arguments) -> Result<(), Error> {
     if *action == Action::Solve {
         output.iter().try_for_each(|path| Format::of(path).map(drop))?;
     }
-    let inputs =
-        [("--data", &arguments.data), ("--plan", &arguments.plan), ("--load", &arguments.load)];
+    let inputs = [
+        ("the input of --data", arguments.data.as_deref()),
+        ("the input of --plan", arguments.plan.as_deref()),
+        ("the input of --load", arguments.load.as_deref()),
+        ("the model", model),
+    ];
     for path in output.iter().chain(save) {
         Destination::new(path)?;
-        let is_read =
-            |input: &Option<PathBuf>| input.as_ref().is_some_and(|input| holds(input, path));
-        if let Some((flag, _)) = inputs.iter().find(|(_, input)| is_read(input)) {
-            return Err(Error::setting(format!(
-                "writing `{}` would change the input of {flag}; give another name",
-                path.display()
-            )));
+        for (role, input) in inputs {
+            input.map_or(Ok(()), |input| spare(role, input, path))?;
         }
     }
     match save.iter().find(|save| output.iter().any(|path| resolved(path) == resolved(save))) {
@@ -45,6 +45,17 @@ pub(super) fn check(arguments: &Arguments) -> Result<(), Error> {
             path.display()
         ))),
         None => Ok(()),
+    }
+}
+
+/// Refuses to write a `path` that would change an `input`, which has this `role`.
+pub(super) fn spare(role: &str, input: &Path, path: &Path) -> Result<(), Error> {
+    match holds(input, path) {
+        true => Err(Error::setting(format!(
+            "writing `{}` would change {role}; give another name",
+            path.display()
+        ))),
+        false => Ok(()),
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub mod black_box;
 mod flat;
+mod interpreted;
 mod plain;
 pub(crate) mod precision;
 pub mod private;
@@ -17,10 +18,12 @@ use std::sync::Arc;
 use pwr_core::data::{DataError, Source};
 use pwr_core::network::Network;
 use pwr_core::syntax::{self, Options};
-use pwr_core::unroll::{self, Data, UnrollError};
+use pwr_core::unroll::{self, Data, Inputs, UnrollError};
 
 use crate::base::error::Error;
+use crate::base::settings::Settings;
 use crate::model::black_box::Assembly;
+use interpreted::{Formulas, Interpreted};
 pub use plain::Plain;
 use private::Definition;
 
@@ -32,6 +35,7 @@ pub struct Model(Origin);
 #[derive(Clone)]
 enum Origin {
     Macro(&'static Definition, Arc<syntax::Model>),
+    Interpreted(Arc<Interpreted>),
     Assembly(Arc<Assembly>),
 }
 
@@ -52,7 +56,7 @@ pub enum ModelError {
 pub struct Bound {
     /// Its scalar equations.
     pub network: Network,
-    /// Absent for black boxes.
+    /// Present if rustc has compiled its functions.
     written: Option<(&'static Definition, Arc<Data>)>,
 }
 
@@ -61,6 +65,7 @@ impl Model {
     pub fn name(&self) -> &str {
         match &self.0 {
             Origin::Macro(_, syntax) => &syntax.name,
+            Origin::Interpreted(own) => &own.syntax.name,
             Origin::Assembly(assembly) => &assembly.name,
         }
     }
@@ -71,7 +76,7 @@ impl Model {
 
     pub(crate) fn assembly(&self) -> Option<&Assembly> {
         match &self.0 {
-            Origin::Macro(..) => None,
+            Origin::Macro(..) | Origin::Interpreted(_) => None,
             Origin::Assembly(assembly) => Some(assembly),
         }
     }
@@ -80,6 +85,7 @@ impl Model {
     pub(crate) fn options(&self) -> &Options {
         match &self.0 {
             Origin::Macro(_, syntax) => &syntax.options,
+            Origin::Interpreted(own) => &own.syntax.options,
             Origin::Assembly(assembly) => &assembly.options,
         }
     }
@@ -102,23 +108,40 @@ impl Model {
     }
 
     /// The text of the plan file that the macro was given.
-    pub(crate) fn plan(&self) -> Option<&'static str> {
-        self.definition()?.plan
+    pub(crate) fn plan(&self) -> Option<&str> {
+        match &self.0 {
+            Origin::Interpreted(own) => own.plan.as_deref(),
+            _ => self.definition()?.plan,
+        }
     }
 
-    /// The model's equations, with its data from a JSON file, a CSV file or a folder of CSV files.
-    pub(crate) fn bind(
-        &self,
-        data: Option<&Path>,
-        overrides: &[String],
-        span: [f64; 2],
-    ) -> Result<Bound, Error> {
+    /// Whether rustc has compiled its functions, which are then a check on its formulas.
+    pub(crate) fn is_compiled(&self) -> bool {
+        self.definition().is_some()
+    }
+
+    /// The model's equations, with the data and the parameters that `settings` give.
+    pub(crate) fn bind(&self, settings: &Settings, span: [f64; 2]) -> Result<Bound, Error> {
+        let Settings { overrides, variations, data, .. } = settings;
+        let inputs = Inputs { overrides, variations, span: Some(span), ..Inputs::default() };
+        let read = |syntax: &syntax::Model| {
+            let data = data.as_ref().map(|path| Source::open(path, syntax)?.read(syntax));
+            data.transpose().map_err(|error| Error::model(error.into()))
+        };
         match &self.0 {
             Origin::Macro(definition, syntax) => {
-                let data = data.map(|path| Source::open(path, syntax)?.read(syntax)).transpose();
-                data.map_err(ModelError::from)
-                    .and_then(|data| Bound::new(definition, syntax, data, overrides, span))
-                    .map_err(Error::model)
+                Bound::compiled(definition, syntax, read(syntax)?, inputs).map_err(Error::model)
+            }
+            Origin::Interpreted(own) => {
+                let given = read(&own.syntax)?;
+                let inputs = Inputs {
+                    data: given.as_ref().or(own.data.as_ref()),
+                    outside: Some(&[]),
+                    ..inputs
+                };
+                let mut network = unrolled(&own.syntax, &inputs).map_err(Error::model)?;
+                network.warnings.extend_from_slice(&own.warnings);
+                Ok(Bound { network, written: None })
             }
             Origin::Assembly(_) if data.is_some() => {
                 Err(Error::setting("black boxes read no data file; drop it"))
@@ -127,7 +150,7 @@ impl Model {
                 "black boxes start at the time zero; add the offset inside their simulators",
             )),
             Origin::Assembly(assembly) => {
-                Ok(Bound { network: assembly.network(overrides)?, written: None })
+                Ok(Bound { network: assembly.network(overrides, variations)?, written: None })
             }
         }
     }
@@ -135,19 +158,18 @@ impl Model {
     fn definition(&self) -> Option<&'static Definition> {
         match self.0 {
             Origin::Macro(definition, _) => Some(definition),
-            Origin::Assembly(_) => None,
+            Origin::Interpreted(_) | Origin::Assembly(_) => None,
         }
     }
 }
 
 impl Bound {
     /// Unrolls a model. Without `data`, it uses the file that the macro was given.
-    fn new(
+    fn compiled(
         definition: &'static Definition,
         syntax: &syntax::Model,
         data: Option<Data>,
-        overrides: &[String],
-        span: [f64; 2],
+        inputs: Inputs<'_>,
     ) -> Result<Self, ModelError> {
         let mut new_files = Vec::new();
         let data = match (data, definition.data) {
@@ -160,20 +182,11 @@ impl Bound {
             }
             (data, _) => data,
         };
-        let inputs = unroll::Inputs {
-            data: data.as_ref(),
-            overrides,
-            span: Some(span),
-            outside: Some(definition.outside),
-        };
-        let mut network = unroll::unroll(syntax, &inputs)?;
+        let inputs = Inputs { data: data.as_ref(), outside: Some(definition.outside), ..inputs };
+        let mut network = unrolled(syntax, &inputs)?;
         network.warnings.extend(new_files.iter().map(|path| {
             format!("`{}` is newer than this program, and was read at start-up; touch the model's source to compile it in", path.display())
         }));
-        // Integrals add nodes later, and must come out as they did at build time.
-        if !network.observables.iter().any(|observable| observable.is_integral()) {
-            network.graph.shrink();
-        }
         Ok(Self { network, written: Some((definition, Arc::new(data.unwrap_or_default()))) })
     }
 
@@ -183,12 +196,25 @@ impl Bound {
         self.written = None;
     }
 
-    /// The user's own functions, with their own copy of the data.
-    pub fn plain(&self) -> Box<dyn Plain> {
-        let (definition, data) =
-            self.written.as_ref().expect("black boxes are solved by their own methods");
-        (definition.plain)(&self.network, data).expect("unrolling has checked the data")
+    /// Copies of the user's own functions, each with its own data. Where none were compiled, the formulas serve.
+    pub fn plain(&self, copies: usize) -> Vec<Box<dyn Plain>> {
+        let Some((definition, data)) = &self.written else {
+            let all = std::iter::repeat_n(Formulas::of(&self.network), copies);
+            return all.map(|own| Box::new(own) as Box<dyn Plain>).collect();
+        };
+        let copy =
+            |_| (definition.plain)(&self.network, data).expect("unrolling has checked the data");
+        (0..copies).map(copy).collect()
     }
+}
+
+fn unrolled(syntax: &syntax::Model, inputs: &Inputs<'_>) -> Result<Network, ModelError> {
+    let mut network = unroll::unroll(syntax, inputs)?;
+    // Integrals add nodes later, and must come out as they did at build time.
+    if !network.observables.iter().any(|observable| observable.is_integral()) {
+        network.graph.shrink();
+    }
+    Ok(network)
 }
 
 impl fmt::Debug for Model {

@@ -2,8 +2,11 @@
 
 /// A model's `init`, `rhs`, events and observables as written, with their structs.
 ///
-/// Slices hold the scalars of all fields in source order, and times count from the start. No method allocates.
+/// Slices hold the scalars of all fields in source order, and times count from the start.
 pub trait Plain: Send {
+    /// Is told the random variables, which only formulas that stand in for the functions need.
+    fn set_variables(&mut self, _variables: &[f64]) {}
+
     /// Fills the `Params` that the other methods pass on.
     fn set_parameters(&mut self, parameters: &[f64]);
 

@@ -1,4 +1,4 @@
-//! What the macro's output calls. It is no part of the public interface.
+//! What the macro's output and the program `pwr` call. It is no part of the public interface.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -7,12 +7,15 @@ pub use pwr_core::data::{File, Source};
 pub use pwr_core::network::Field;
 use pwr_core::network::Network;
 use pwr_core::syntax;
-use pwr_core::unroll::UnrollError;
+use pwr_core::unroll::{self, UnrollError};
 pub use pwr_core::unroll::{Data, Load, Shim};
 
 pub use super::flat::{Array, Equations, Inputs, Scalars, Structure, plain};
+pub use super::interpreted::Interpreted;
 pub use super::{Bound, Plain};
 use super::{Model, ModelError, Origin};
+#[cfg(feature = "cli")]
+pub use crate::cli::program::*;
 pub use crate::numerics::kernel::generated as kernel;
 pub use crate::numerics::lanes::generated as lanes;
 pub use crate::study::verify::check;
@@ -78,7 +81,7 @@ pub fn bind(model: &Model, data: Option<Data>, overrides: &[String]) -> Result<B
     let Origin::Macro(definition, syntax) = &model.0 else {
         return Err(UnrollError::Deferred.into());
     };
-    Bound::new(definition, syntax, data, overrides, [syntax.options.t_start, syntax.options.t_end])
+    Bound::compiled(definition, syntax, data, unroll::Inputs { overrides, ..Default::default() })
 }
 
 /// The code that the macro generated, so that the benchmarks can time it alone.

@@ -48,7 +48,7 @@ impl Problem {
         let span = span(model, settings)?;
         let settings =
             &if model.assembly().is_some() { for_black_boxes(settings)? } else { settings.clone() };
-        let mut bound = model.bind(settings.data.as_deref(), &settings.overrides, span)?;
+        let mut bound = model.bind(settings, span)?;
         refuse_higher_index(&bound.network)?;
         let selection = Selection::new(&bound.network, &settings.only)?;
         // Tracking costs time at every step, so it is only done for what is reported.

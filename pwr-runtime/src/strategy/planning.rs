@@ -153,7 +153,9 @@ fn stored(problem: &Problem, warnings: &mut Vec<String>) -> Result<Option<Plan>,
     }
     match problem.model.plan().map(fit).transpose() {
         Err(PlanError::Misfit(reason))
-            if settings.data.is_some() || !settings.overrides.is_empty() =>
+            if settings.data.is_some()
+                || !settings.overrides.is_empty()
+                || !settings.variations.is_empty() =>
         {
             warnings.push(format!(
                 "the plan that was compiled in is not used, since with these inputs {reason}"

@@ -186,6 +186,13 @@ impl Study {
         self
     }
 
+    /// Makes the matching parameters lognormal about their present values, as in `"k*=10%"` for a sigma of 0.1.
+    /// Signs and zeros stay. It acts after [`set`](Self::set), and may be repeated.
+    pub fn vary(mut self, variation: impl Into<String>) -> Self {
+        self.settings.variations.push(variation.into());
+        self
+    }
+
     /// Reads the model's `Data` from a JSON file, a CSV file or a folder of CSV files.
     pub fn data(mut self, path: impl Into<PathBuf>) -> Self {
         self.settings.data = Some(path.into());

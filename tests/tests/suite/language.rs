@@ -23,7 +23,7 @@ fn agrees(model: &Model) -> Network {
 
 /// Compares starts, rates and observables at times in [0, 4) and at states in [-2, 2).
 fn agree(bound: &Bound) {
-    let (network, mut plain) = (&bound.network, bound.plain());
+    let (network, mut plain) = (&bound.network, bound.plain(1).remove(0));
     let tape = |nodes: Vec<NodeId>| Tape::new(&network.graph, &nodes);
     let parameters = tape(network.parameters.clone());
     let starts = tape(network.states.iter().map(|state| state.start).collect());

@@ -34,7 +34,7 @@ fn extreme_and_logarithmic_laws_have_their_moments() {
     for (name, arguments, expected) in
         [("LogUniform", [0.05, 0.2], 0.15 / 4.0_f64.ln()), ("Weibull", [0.5, 3.0], 6.0)]
     {
-        let Ok(Standardised::Exponential { family, location, scale }) =
+        let Ok(Standardised::Exponential { family, location, scale, .. }) =
             standardised(name, &arguments)
         else {
             panic!("{name} is expanded in its logarithm");

@@ -182,7 +182,7 @@ impl Assembly {
                 "the end time and the step must be above zero, with at most 10⁷ steps",
             ));
         }
-        self.network(&[])?;
+        self.network(&[], &[])?;
         Ok(Model::assembled(self))
     }
 

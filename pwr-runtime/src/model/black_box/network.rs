@@ -4,14 +4,18 @@ use pwr_core::graph::Unary;
 use pwr_core::index::{NodeId, StateId, SubsystemId, VariableId};
 use pwr_core::network::{Field, Network, State, Variable};
 use pwr_core::probability::Standardised;
-use pwr_core::unroll::distributions;
+use pwr_core::unroll::{distributions, variations};
 
 use super::{Assembly, Part};
 use crate::base::error::Error;
 use crate::model::selection::nearest;
 
 impl Assembly {
-    pub(crate) fn network(&self, overrides: &[String]) -> Result<Network, Error> {
+    pub(crate) fn network(
+        &self,
+        overrides: &[String],
+        varied: &[String],
+    ) -> Result<Network, Error> {
         let mut network = Network {
             parameter_fields: scalars("parameter", self.parameters.iter().map(|(name, _)| name))?,
             state_fields: scalars("state", self.parts.iter().flat_map(|part| &part.states))?,
@@ -29,14 +33,19 @@ impl Assembly {
         let texts: Vec<String> = texts.chain(overrides.iter().cloned()).collect();
         let mut forms = distributions(&texts, &network.parameter_fields)
             .map_err(|error| Error::model(error.into()))?;
+        let sigmas = variations(varied, &network.parameter_fields)
+            .map_err(|error| Error::model(error.into()))?;
         for (position, (name, _)) in self.parameters.iter().enumerate() {
             let unusable = || {
                 Error::Model(format!(
                     "`{name}` cannot name a parameter; use letters, digits and `_`"
                 ))
             };
-            let formula =
-                parameter(&mut network, name, forms.remove(&position).ok_or_else(unusable)?);
+            let formula = parameter(
+                &mut network,
+                name,
+                forms.remove(&position).ok_or_else(unusable)?.varied(sigmas[position]),
+            );
             network.parameters.push(formula);
         }
 
@@ -105,17 +114,18 @@ fn scalars<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<Ve
 }
 
 fn parameter(network: &mut Network, name: &str, form: Standardised) -> NodeId {
-    let (graph, is_logarithm) =
-        (&mut network.graph, matches!(form, Standardised::Exponential { .. }));
+    let graph = &mut network.graph;
     match form {
         Standardised::Fixed(value) => graph.constant(value),
-        Standardised::Affine { family, location, scale }
-        | Standardised::Exponential { family, location, scale } => {
+        Standardised::Affine { ref family, location, scale }
+        | Standardised::Exponential { ref family, location, scale, .. } => {
             let variable = graph.variable(VariableId::new(network.variables.len()));
-            network.variables.push(Variable { name: name.to_owned(), family });
+            network.variables.push(Variable { name: name.to_owned(), family: family.clone() });
             let [location, scale] = [location, scale].map(|value| graph.constant(value));
             let value = graph.weighted_sum(location, &[(scale, variable)]);
-            if is_logarithm { graph.unary(Unary::Exp, value) } else { value }
+            let Standardised::Exponential { is_negative, .. } = form else { return value };
+            let size = graph.unary(Unary::Exp, value);
+            if is_negative { graph.unary(Unary::Neg, size) } else { size }
         }
     }
 }

@@ -35,9 +35,17 @@ impl Schedule {
         for (id, event) in network.events.iter().filter(|(_, event)| !network.is_located(event)) {
             let times = match event.trigger {
                 Trigger::At(ref times) => times,
-                Trigger::When(condition) => &*known.entry(condition).or_insert_with(|| {
-                    turning_true(network, settings, condition, end + 4.0 * slack(end), switches)
-                }),
+                Trigger::When(condition) => {
+                    &*known.entry((condition, event.at_start)).or_insert_with(|| {
+                        turning_true(
+                            network,
+                            settings,
+                            (condition, event.at_start),
+                            end + 4.0 * slack(end),
+                            switches,
+                        )
+                    })
+                }
             };
             all.extend(
                 times
@@ -72,7 +80,7 @@ impl Schedule {
 fn turning_true(
     network: &Network,
     settings: &Settings,
-    condition: NodeId,
+    (condition, at_start): (NodeId, bool),
     end: f64,
     switches: &mut Vec<f64>,
 ) -> Vec<f64> {
@@ -86,7 +94,7 @@ fn turning_true(
         tape.evaluate(Point { time, ..Point::default() }, &mut work).any(|truth| truth != 0.0)
     };
     let mut held = holds(0.0);
-    let mut times = Vec::from_iter(held.then_some(0.0));
+    let mut times = Vec::from_iter((held && at_start).then_some(0.0));
     for (&edge, &next) in edges.iter().zip(edges[1..].iter().chain([&end])) {
         if std::mem::replace(&mut held, holds(edge.midpoint(next))) != held {
             (if held { &mut times } else { &mut *switches }).push(edge);

@@ -12,6 +12,9 @@ const MAX_ROWS: usize = 12;
 /// The most names in a message.
 const NAMED: usize = 3;
 
+const CERTAIN: &str =
+    "No parameter is uncertain, so this is a plain simulation. To change that, try --vary '*=10%'.";
+
 /// The outputs at the last time, with a line on what was done.
 impl fmt::Display for Solution {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -35,6 +38,9 @@ impl fmt::Display for Solution {
                 writeln!(formatter, "{points} and {terms}, on {code}")?;
             }
             Route::Points => writeln!(formatter, "{points}")?,
+        }
+        if self.network.variables.is_empty() {
+            writeln!(formatter, "{CERTAIN}")?;
         }
         if let Some(aim) = stats.aim {
             writeln!(

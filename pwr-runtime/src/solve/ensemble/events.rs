@@ -62,8 +62,10 @@ impl<'a> Hunter<'a> {
             Reduction::First => f64::INFINITY,
             _ => f64::NEG_INFINITY,
         };
+        let held = conditional.iter().map(|&id| !network.events.get(id).at_start);
+        let held = held.chain(firsts.iter().map(|_| false));
         Self {
-            holds: vec![false; (conditional.len() + firsts.len()) * points],
+            holds: held.flat_map(|own| std::iter::repeat_n(own, points)).collect(),
             rhythms: vec![Rhythm::default(); conditional.len() * points],
             records: (0..observables.len() * points).map(unknown).collect(),
             truths: vec![0.0; conditional.len() * points],

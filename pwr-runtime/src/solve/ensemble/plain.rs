@@ -34,12 +34,9 @@ struct Instance {
 impl Written {
     pub fn new(problem: &Problem, points: usize) -> Self {
         let network = problem.network();
-        let instance = |_| Instance {
-            plain: problem.bound.plain(),
-            variables: vec![0.0; network.variables.len()],
-        };
+        let instance = |plain| Instance { plain, variables: vec![0.0; network.variables.len()] };
         Self {
-            points: (0..points).map(instance).collect(),
+            points: problem.bound.plain(points).into_iter().map(instance).collect(),
             parameters: Tape::new(&network.graph, &network.parameters),
             processes: network
                 .parameters
@@ -98,6 +95,7 @@ impl Written {
     /// Sets the random variables of one point.
     pub fn set_point(&mut self, point: usize, variables: &[f64]) {
         self.points[point].variables.copy_from_slice(variables);
+        self.points[point].plain.set_variables(variables);
         self.set_parameters(point, 0.0);
     }
 

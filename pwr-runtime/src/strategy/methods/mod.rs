@@ -26,6 +26,9 @@ use tracked::beside_bases;
 /// Where nobody has named bases or a tolerance, the result is to be this good.
 const DEFAULT_AIM: f64 = 1e-2;
 
+/// The same for a model with no uncertain parameter, where only the integration costs.
+const SIMULATION_AIM: f64 = 1e-5;
+
 /// What any method finds.
 #[derive(Default)]
 pub(crate) struct Outcome {
@@ -181,6 +184,11 @@ fn unasked(problem: &mut Problem) -> Result<Outcome, Error> {
         Some(Ok(outcome)) => (Some(outcome), None),
         other => (None, other.and_then(Result::err)),
     };
+    if problem.network().variables.is_empty() {
+        problem.aim = Some(SIMULATION_AIM);
+        return estimator::meet_by_points(problem, SIMULATION_AIM)
+            .map_err(|error| failure.unwrap_or(error));
+    }
     problem.aim = Some(DEFAULT_AIM);
     let earlier = earlier.filter(|own| !own.estimates.is_empty());
     // A failure of the bases names a subsystem.

@@ -142,7 +142,8 @@ impl<'a> Sample<'a> {
         let observables = problem.selection.split().1.iter();
         let observables =
             observables.map(|&output| network.observables[output - network.states.len()].value);
-        let switches = !problem.is_smooth() || network.has_uncertain_switch(observables);
+        let switches = !network.variables.is_empty()
+            && (!problem.is_smooth() || network.has_uncertain_switch(observables));
         let families: FxHashSet<&Family> =
             network.variables.iter().map(|own| &own.family).collect();
         let varying = families.into_iter().filter(|family| family.max_degree() != Some(0));
@@ -277,12 +278,16 @@ impl<'a> Sample<'a> {
         Ok(solved)
     }
 
+    /// Without variables, every point is the first.
     fn solve_widened(&self, range: Range<usize>, widening: &Widening) -> Result<Chunk, Error> {
         let (mut chunk, mut solve) =
             (self.empty_chunk(range.len()), self.source.solver(self.problem));
         for (batch, first) in range.clone().step_by(LANES).enumerate() {
             let (variables, weights) = self.draws.widened(first / LANES, widening);
-            let values = solve(&variables, (range.end - first).min(LANES))?;
+            let values = match variables.is_empty() {
+                true => self.origins.iter().map(|&value| Row::from_fn(|_| value)).collect(),
+                false => solve(&variables, (range.end - first).min(LANES))?,
+            };
             chunk.set(batch, (&variables, weights), &values, &self.origins);
         }
         Ok(chunk)

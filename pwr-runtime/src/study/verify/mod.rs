@@ -38,6 +38,9 @@ const NO_BASES: &str = "1. and 2. are left out: no bases are named, and the defa
 const IS_FULL: &str = "2. is left out: this is the full Galerkin system in one piece, which 1. has checked;\n   \
                        the estimate of a run tells whether its order will do";
 
+const NOT_COMPILED: &str = "No rustc has compiled this model, so its own formulas stand in for the plain `rhs`, and how they \
+    were read is not checked;\n`cargo test` checks that, in a crate with the module";
+
 const NOT_FINITE: &str = "one of the two is not finite; `solve` tells where the model fails";
 
 const IMPURE: &str =
@@ -84,7 +87,10 @@ pub(crate) fn verify(problem: &mut Problem) -> Result<Verification, Error> {
     problem.require_equations("verify")?;
     require_sound(problem)?;
     let (points_hold, points) = report_points(problem);
-    let name = problem.model.name().to_owned();
+    let mut name = problem.model.name().to_owned();
+    if !problem.model.is_compiled() {
+        name = format!("{name}\n{NOT_COMPILED}");
+    }
     if !methods::uses_bases(problem)? {
         let report = format!("{name}\n{NO_BASES}\n{points}");
         return Ok(Verification { passed: points_hold, error: 0.0, report });

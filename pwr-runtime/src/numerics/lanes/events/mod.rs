@@ -45,6 +45,8 @@ struct Probe {
     /// The positions of its formulas among the results of the program.
     rows: Range<usize>,
     has_kinks: bool,
+    /// Whether it counts as having held before the start.
+    has_held: bool,
     /// For each formula, whether it compares the time with what only events change.
     are_timers: Vec<bool>,
 }
@@ -82,6 +84,7 @@ impl Triggers {
                 purpose: source.purpose,
                 tape: Tape::new(&graph, &source.formulas),
                 rows: formulas.len()..formulas.len() + source.formulas.len(),
+                has_held: matches!(source.purpose, Purpose::Event(id) if !network.events.get(id).at_start),
                 has_kinks: has_kinks(&graph, source.formulas[0]),
                 are_timers: source.formulas.iter().map(is_timer).collect(),
             });

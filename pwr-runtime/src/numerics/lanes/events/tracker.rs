@@ -114,7 +114,7 @@ impl<'a> Tracker<'a> {
         variables.clone_into(&mut self.variables);
         self.horizon = horizon;
         self.findings = Findings {
-            holds: vec![0; probes.len()],
+            holds: probes.iter().map(|probe| mask(|_| probe.has_held)).collect(),
             tracked: vec![Row::from_fn(|_| f64::NEG_INFINITY); *tracks],
         };
         for probe in probes {

@@ -11,7 +11,7 @@ use super::Parser;
 use super::names::{Vocabulary, text};
 
 /// Each attribute of a field, with where it belongs and an example.
-const ATTRIBUTES: [(&str, &str, &str); 8] = [
+const ATTRIBUTES: [(&str, &str, &str); 9] = [
     ("uncertain", "`Params`", "#[uncertain(Normal(1.0, 0.2))]"),
     ("fixed", "`Params`", "#[fixed(0.1)]"),
     ("process", "`Params`", "#[process(Exponential(0.1, 3600.0), modes = 2)]"),
@@ -28,7 +28,11 @@ const ATTRIBUTES: [(&str, &str, &str); 8] = [
         "`State` or `Params` that is an array, or on an observable that returns an array",
         "#[names([\"NO\", \"NO2\"])]",
     ),
+    ("name", "`State` or `Params`, or on an observable", "#[name(\"R1.k\")]"),
 ];
+
+/// Flags read these as signs, so no name may hold one.
+const SIGNS: &str = "[](),=<>*?";
 
 /// Rust's own attributes, which are no misspellings of ours.
 const BUILT_IN: [&str; 7] = ["doc", "cfg", "allow", "deny", "warn", "expect", "forbid"];
@@ -44,7 +48,7 @@ fn usage(name: &str) -> (&'static str, &'static str) {
 impl Parser<'_> {
     /// Takes the model's attributes off a field. A misspelt one is reported and understood.
     ///
-    /// Outside `State` and `Params`, other macros may have attributes that look like `names` or a delay.
+    /// Outside `State` and `Params`, other macros may have attributes that look like `name` or a delay.
     pub(super) fn strip(&mut self, field: &mut syn::Field, is_layout: bool) -> Unused {
         let mut found = Vec::new();
         field.attrs.retain(|attribute| {
@@ -54,11 +58,12 @@ impl Parser<'_> {
                 return false;
             }
             let close = |known: &&str| {
-                (is_layout || *known != "names")
+                (is_layout || !known.starts_with("name"))
                     && !BUILT_IN.contains(&name.as_str())
                     && suggestion(&name, [*known]).is_some()
             };
-            let Some(known) = ATTRIBUTES.iter().map(|known| known.0).find(close) else {
+            let near = ATTRIBUTES.iter().map(|known| known.0).filter(close);
+            let Some(known) = near.min_by_key(|&known| known != name) else {
                 return true;
             };
             if name != known {
@@ -115,6 +120,26 @@ impl Parser<'_> {
     /// Reads `#[names]`, which only belongs on an array.
     pub(super) fn names(&mut self, unused: &mut Unused, is_array: bool) -> Option<Attribute> {
         is_array.then(|| self.attribute("names", unused, 1))?
+    }
+
+    /// The name by which results and flags know an item: that of `#[name]`, or else its `own`.
+    pub(super) fn public_name(&mut self, unused: &mut Unused, own: &Ident) -> String {
+        let Some(position) = unused.iter().position(|found| found.0 == "name") else {
+            return text(own);
+        };
+        let (_, source) = unused.remove(position);
+        let is_fit = |letter: char| {
+            !letter.is_whitespace() && !letter.is_control() && !SIGNS.contains(letter)
+        };
+        let given = source.parse_args::<syn::LitStr>().ok().map(|name| name.value());
+        given.filter(|name| !name.is_empty() && name.chars().all(is_fit)).unwrap_or_else(|| {
+            let example = usage("name").1;
+            self.report.add(
+                &source,
+                format!("expected one name with no space and none of `{SIGNS}`, as in `{example}`"),
+            );
+            text(own)
+        })
     }
 
     fn process(&mut self, source: &syn::Attribute, rank: usize) -> ParameterRole {

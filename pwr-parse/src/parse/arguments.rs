@@ -28,7 +28,9 @@ const NAMES: [&str; 12] = [
 /// The arguments that are needed as tokens. Their values are in the model's options.
 #[derive(Default)]
 pub struct Arguments {
+    /// The path of the data.
     pub data: Option<LitStr>,
+    /// The path of the plan.
     pub plan: Option<LitStr>,
     /// `t_start`, if it reads outside code and is left to rustc.
     pub t_start: Option<Expr>,

@@ -29,11 +29,16 @@ impl Parser<'_> {
         let functions: Vec<Signature> = items.iter().filter_map(signature).collect();
         for item in items {
             let Item::Fn(function) = item else { continue };
-            let [observable, events, names] =
-                ["observable", "event", "names"].map(|name| self.take_attributes(function, name));
+            let [observable, events] =
+                ["observable", "event"].map(|name| self.take_attributes(function, name));
+            let is_name = |own: &mut Attribute| own.path().is_ident("name");
+            let mut names: Unused =
+                function.attrs.extract_if(.., is_name).map(|own| ("name", own)).collect();
+            names.extend(
+                self.take_attributes(function, "names").into_iter().map(|own| ("names", own)),
+            );
             let signature = &function.sig;
             events.iter().for_each(|attribute| self.event(attribute, signature, &functions));
-            let mut names = names.into_iter().map(|attribute| ("names", attribute)).collect();
             match (text(&signature.ident).as_str(), observable.last()) {
                 (_, Some(attribute)) => {
                     let observable = self.observable(attribute, signature, &mut names);
@@ -120,6 +125,7 @@ impl Parser<'_> {
         names: &mut Unused,
     ) -> Option<Observable> {
         let (reduction, output) = (self.reduction(attribute), self.returned(signature));
+        let public_name = self.public_name(names, &signature.ident);
         let names = self.names(names, matches!(output, Type::List(..)));
         let (entry, name, reduction) =
             (self.entry(signature, false)?, &signature.ident, reduction?);
@@ -133,10 +139,12 @@ impl Parser<'_> {
             "an observable returns an `f64`, or an array or a `Vec` of them"
         } else if entry.inputs.contains(&Input::Output) {
             "an observable only reads the state; take `&State`"
-        } else if states.any(|field| field.name == text(name)) {
+        } else if states.any(|field| field.public_name == public_name) {
             "a field of `State` has this name, and outputs need distinct names; rename one"
+        } else if self.model.observables.iter().any(|own| own.public_name == public_name) {
+            "an earlier observable has this name, and outputs need distinct names; rename one"
         } else {
-            return Some(Observable { entry, reduction, names });
+            return Some(Observable { entry, public_name, reduction, names });
         };
         self.report.add(name, fault);
         None

@@ -1,5 +1,7 @@
 //! `State`, `Params` and `Data`.
 
+use std::collections::HashSet;
+
 use proc_macro2::Ident;
 use pwr_core::syntax::{Field, Layout, RecordId, RoutineId, Type};
 use syn::{Item, ItemStruct};
@@ -110,6 +112,7 @@ impl Parser<'_> {
             return None;
         }
         let members = self.model.record(record).members.clone();
+        let mut taken = HashSet::new();
         let fields = item.fields.iter().zip(members).zip(unused).map(|((field, member), unused)| {
             let name = field.ident.as_ref()?;
             let Some(axes) = axes(&member.declared) else {
@@ -124,7 +127,11 @@ impl Parser<'_> {
             let length = is_vector.then(|| self.attribute("len", unused, 0)).flatten();
             let names = self.names(unused, !axes.is_empty());
             let role = role(self, name, unused, axes.len());
-            Some(Field { name: member.name, span: self.report.span(name), axes, length, names, role })
+            let public_name = self.public_name(unused, name);
+            if !taken.insert(public_name.clone()) {
+                self.report.add(name, format!("an earlier field has the name `{public_name}`; rename one"));
+            }
+            Some(Field { name: member.name, public_name, span: self.report.span(name), axes, length, names, role })
         });
         // Every field is read, and so checked, before the first malformed one ends the layout.
         let fields: Vec<_> = fields.collect();

@@ -11,6 +11,7 @@ use syn::{Attribute, Expr, ItemMod, Meta, Token, parse_quote};
 
 /// The two copies, if the module has a predicate that can be resolved. `again` applies the macro.
 pub fn fork(again: &TokenStream, module: &ItemMod) -> Option<TokenStream> {
+    may_have_predicate(module).then_some(())?;
     let mut first = Resolver { predicate: None, holds: true };
     let mut copies = [module.clone(), module.clone()];
     first.resolve(&mut copies[0]);
@@ -26,6 +27,30 @@ pub fn fork(again: &TokenStream, module: &ItemMod) -> Option<TokenStream> {
         #again
         #without
     })
+}
+
+/// Resolves every predicate without rustc, by asking whether it `holds`.
+///
+/// # Errors
+///
+/// Gives the first to which that has no answer.
+pub fn resolve(
+    module: &mut ItemMod,
+    holds: impl Fn(&TokenStream) -> Option<bool>,
+) -> Result<(), TokenStream> {
+    while may_have_predicate(module) {
+        let mut first = Resolver { predicate: None, holds: true };
+        first.resolve(&mut module.clone());
+        let Some(predicate) = first.predicate else { break };
+        let holds = holds(&predicate).ok_or_else(|| predicate.clone())?;
+        Resolver { predicate: Some(predicate), holds }.resolve(module);
+    }
+    Ok(())
+}
+
+/// A quick look, which spares most modules the [`Resolver`].
+fn may_have_predicate(module: &ItemMod) -> bool {
+    module.to_token_stream().to_string().contains("cfg")
 }
 
 /// Resolves one predicate: the first that it meets, unless it is given one.

@@ -1,7 +1,7 @@
 //! The files that the macro's arguments name.
 
-use std::path::PathBuf;
-use std::{env, fs};
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use pwr_core::data::{DataError, Source};
 use pwr_core::syntax::Model;
@@ -13,34 +13,43 @@ use crate::report::Report;
 
 /// A text file that is compiled into the model.
 pub struct File {
+    /// Where it lies.
     pub path: PathBuf,
+    /// Its contents.
     pub text: String,
 }
 
+/// Those of one model.
 pub struct Files {
+    /// The file or the folder of `data`.
     pub data_source: Option<Source>,
     /// The contents of `data_source`.
     pub data: Option<Data>,
+    /// The file of `plan`.
     pub plan_file: Option<File>,
 }
 
 impl Files {
-    pub fn read(parsed: &Parsed, report: &mut Report) -> Self {
+    /// Reads them relative to `package`, the folder of the user's Cargo.toml.
+    pub fn read(parsed: &Parsed, package: &Path, report: &mut Report) -> Self {
         let arguments = &parsed.arguments;
-        let data = arguments.data.as_ref().and_then(|name| read_data(name, &parsed.model, report));
+        let data = arguments
+            .data
+            .as_ref()
+            .and_then(|name| read_data(name, package, &parsed.model, report));
         let (data_source, data) = data.unzip();
-        let plan_file = arguments.plan.as_ref().and_then(|name| File::read(name, report));
+        let plan_file = arguments.plan.as_ref().and_then(|name| File::read(name, package, report));
         Self { data_source, data, plan_file }
     }
 }
 
-/// The folder of the user's Cargo.toml.
-pub fn package() -> PathBuf {
-    env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into()
-}
-
-fn read_data(name: &LitStr, model: &Model, report: &mut Report) -> Option<(Source, Data)> {
-    let source = Source::open(&package().join(name.value()), model);
+fn read_data(
+    name: &LitStr,
+    package: &Path,
+    model: &Model,
+    report: &mut Report,
+) -> Option<(Source, Data)> {
+    let source = Source::open(&package.join(name.value()), model);
     match source.and_then(|source| source.read(model).map(|data| (source, data))) {
         Ok(found) => return Some(found),
         Err(error @ DataError::Read { .. }) => {
@@ -52,8 +61,8 @@ fn read_data(name: &LitStr, model: &Model, report: &mut Report) -> Option<(Sourc
 }
 
 impl File {
-    fn read(name: &LitStr, report: &mut Report) -> Option<Self> {
-        let path = package().join(name.value());
+    fn read(name: &LitStr, package: &Path, report: &mut Report) -> Option<Self> {
+        let path = package.join(name.value());
         match fs::read_to_string(&path) {
             Ok(text) => Some(Self { path, text }),
             Err(error) => {

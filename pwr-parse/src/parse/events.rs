@@ -3,7 +3,8 @@
 use pwr_core::syntax::{Entry, Event, Input, Trigger, Type};
 use pwr_core::unroll::suggestion;
 use quote::ToTokens;
-use syn::{Attribute, Expr, MetaNameValue, ReturnType, Signature};
+use syn::punctuated::Punctuated;
+use syn::{Attribute, Expr, LitBool, MetaNameValue, ReturnType, Signature, Token};
 
 use super::Parser;
 use super::names::text;
@@ -38,8 +39,24 @@ impl Parser<'_> {
             }
             is_sound
         });
-        let Ok(MetaNameValue { path, value, .. }) = attribute.parse_args() else {
+        let arguments =
+            attribute.parse_args_with(Punctuated::<MetaNameValue, Token![,]>::parse_terminated);
+        let (options, causes): (Vec<_>, Vec<_>) =
+            arguments.into_iter().flatten().partition(|own| own.path.is_ident("at_start"));
+        let Ok([MetaNameValue { path, value, .. }]) = <[_; 1]>::try_from(causes) else {
             return self.report.add(attribute, USAGE);
+        };
+        let at_start = match &options[..] {
+            [] => true,
+            [only]
+                if path.is_ident("when")
+                    && let Ok(truth) = syn::parse2::<LitBool>(only.value.to_token_stream()) =>
+            {
+                truth.value
+            }
+            [.., last] => {
+                return self.report.add(last, "write `at_start = false` once, beside `when`");
+            }
         };
         let trigger = match path.to_token_stream().to_string().as_str() {
             "at" => Some(Trigger::At(self.attribute_value("at", &value, 0))),
@@ -54,9 +71,11 @@ impl Parser<'_> {
             }
             _ => return self.report.add(path, USAGE),
         };
-        self.model
-            .events
-            .extend(entry.zip(trigger).map(|(entry, trigger)| Event { entry, trigger }));
+        self.model.events.extend(entry.zip(trigger).map(|(entry, trigger)| Event {
+            entry,
+            trigger,
+            at_start,
+        }));
     }
 
     /// The function that `when` names, and whether it returns an array.

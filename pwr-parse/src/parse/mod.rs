@@ -36,7 +36,9 @@ pub use outside::from_child_module;
 pub struct Parsed {
     /// The user's items, without the model's attributes.
     pub module: ItemMod,
+    /// What they say.
     pub model: Model,
+    /// Those of the macro.
     pub arguments: Arguments,
     /// The path of `pwr-runtime`.
     pub runtime: syn::Path,

@@ -1,0 +1,115 @@
+//! SBML levels 2 and 3, translated into a `#[pwr_model]` module.
+//!
+//! | Stage | Result |
+//! |---|---|
+//! | `xml` | elements, within the limits on nesting |
+//! | `document`, `mathml` | what the file says. Whatever else would change the mathematics is refused here |
+//! | `system` | what each symbol is in our language: a constant, a parameter, a formula or a state |
+//! | `reads` | what each formula reads, and the order of the starts |
+//! | `module`, `names`, `print` | the Rust text |
+
+mod document;
+mod events;
+mod mathml;
+mod module;
+mod names;
+mod print;
+mod reads;
+mod system;
+#[cfg(test)]
+mod tests;
+mod values;
+mod xml;
+
+use std::path::Path;
+
+use pwr_runtime::__private::{Interpreted, Refusal, Request};
+use pwr_runtime::Model;
+
+use document::Document;
+use system::System;
+pub use values::Values;
+
+/// SBML has no end time. Without one from the user, a run is this long.
+const DEFAULT_LENGTH: f64 = 10.0;
+
+/// What the command line decides about a translation.
+pub struct Choices<'a> {
+    /// Symbols that are to be reported, whatever they are.
+    pub only: &'a [String],
+    pub values: Values<'a>,
+    pub t_start: Option<f64>,
+    pub t_end: Option<f64>,
+    pub times: &'a [f64],
+}
+
+/// A model as Rust.
+pub struct Translation {
+    pub source: String,
+    /// The name of its module.
+    pub module: String,
+    /// For each line, that of the SBML which it came from.
+    lines: Vec<u32>,
+    pub warnings: Vec<String>,
+}
+
+/// Why there is no translation.
+#[derive(Debug)]
+enum Fault {
+    /// Of the file, at a line.
+    File(u32, String),
+    /// Of the command line.
+    Usage(String),
+}
+
+/// The model in a file, ready for the run that `request` describes.
+pub fn load(path: &Path, request: Request<'_>) -> Result<Model, Refusal> {
+    let Request { only, set, t_start, t_end, times } = request;
+    // The run takes its own output times, and only needs to know that there is an end.
+    let t_end = t_end.or(times
+        .iter()
+        .copied()
+        .reduce(f64::max)
+        .filter(|&last| last > t_start.unwrap_or(0.0)));
+    translate(path, &Choices { only, values: Values::SetLater(set), t_start, t_end, times: &[] })?
+        .model(path)
+}
+
+pub fn translate(path: &Path, choices: &Choices<'_>) -> Result<Translation, Refusal> {
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let mut translation =
+        translate_text(&crate::file::read(path)?, &stem, choices).map_err(|fault| match fault {
+            Fault::File(line, message) => {
+                Refusal::failure(format!("{}:{line}: {message}", path.display()))
+            }
+            Fault::Usage(message) => Refusal::usage(message),
+        })?;
+    if choices.t_end.is_none() && choices.times.is_empty() {
+        let end = choices.t_start.unwrap_or(0.0) + DEFAULT_LENGTH;
+        translation.warnings.push(format!(
+            "SBML gives no end time, so the run ends at t = {end}; choose one with --t-end"
+        ));
+    }
+    Ok(translation)
+}
+
+/// `stem` names a model that has no id.
+fn translate_text(text: &str, stem: &str, choices: &Choices<'_>) -> Result<Translation, Fault> {
+    let tree = xml::Tree::parse(text)?;
+    let document = Document::read(tree.root())?;
+    module::write(&document, &System::new(&document, choices)?, stem, choices)
+}
+
+impl Translation {
+    /// The model, whose messages point into the SBML file at `path`.
+    pub fn model(&self, path: &Path) -> Result<Model, Refusal> {
+        let name = path.display().to_string();
+        let origin = |line: usize| self.lines.get(line.saturating_sub(1)).copied().unwrap_or(1);
+        let mut read = crate::rust::read_translation(&self.source, &name).map_err(|mistakes| {
+            let first = &mistakes[0];
+            Refusal::failure(format!("{name}:{}: {}", origin(first.start.line), first.message))
+        })?;
+        read.syntax.lines.iter_mut().for_each(|line| *line = origin(*line as usize));
+        Ok(Interpreted { warnings: self.warnings.clone(), ..read }.model())
+    }
+}

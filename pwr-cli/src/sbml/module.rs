@@ -1,0 +1,646 @@
+//! The text of the module. Ids become identifiers and numbers literals; any other text of the file only stands in comments.
+
+use std::cell::Cell;
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use super::document::Document;
+use super::events::{self, Jump};
+use super::mathml::Math;
+use super::names::{Names, rename};
+use super::print::{self, FACTORIAL, HAS_PASSED, Printer, Vocabulary};
+use super::reads::{Item, Reader, Reads};
+use super::system::{Role, State, System};
+use super::values::Value;
+use super::xml::printable;
+use super::{Choices, DEFAULT_LENGTH, Fault, Translation};
+
+/// The most characters of a comment.
+const MAX_COMMENT: usize = 200;
+
+/// The warnings that head the module.
+const MAX_NOTES: usize = 10;
+
+struct Writer<'s, 'a> {
+    system: &'s System<'a>,
+    reader: Reader<'s, 'a>,
+    values: Names,
+    /// The identifiers of the fields of `State` and `Params`, by id.
+    states: HashMap<&'s str, String>,
+    parameters: HashMap<&'s str, String>,
+    /// Those of the constants, of the formulas and rates, and of the functions.
+    items: HashMap<Item, String>,
+    /// The functions that give a `bool`.
+    predicates: HashSet<String>,
+    /// In the function in hand: its arguments, and the rates that it has bound with `let`.
+    arguments: Vec<String>,
+    bound: HashSet<usize>,
+    helpers: Cell<[bool; 2]>,
+    source: String,
+    lines: Vec<u32>,
+    /// The line of the SBML that is being written.
+    origin: u32,
+}
+
+/// The rates of the reactions and of the states, and what they read.
+struct Rates {
+    /// The reactions that change a state, by their positions among the symbols.
+    reactions: Vec<usize>,
+    reads: Reads,
+}
+
+/// `stem` names a model that has no id.
+pub(super) fn write(
+    document: &Document,
+    system: &System<'_>,
+    stem: &str,
+    choices: &Choices<'_>,
+) -> Result<Translation, Fault> {
+    let mut writer = Writer {
+        system,
+        reader: Reader::new(system),
+        values: Names::of_values(),
+        states: HashMap::new(),
+        parameters: HashMap::new(),
+        items: HashMap::new(),
+        predicates: HashSet::new(),
+        arguments: Vec::new(),
+        bound: HashSet::new(),
+        helpers: Cell::default(),
+        source: String::new(),
+        lines: Vec::new(),
+        origin: document.line,
+    };
+    let (starts, rates) = (writer.order_starts()?, writer.read_all(document)?);
+    let module = Names::of_values().add(&document.id.as_deref().unwrap_or(stem).to_lowercase());
+    writer.heading(document, &module, choices)?;
+    writer.constants();
+    writer.structures();
+    writer.functions(&rates);
+    writer.init(&starts)?;
+    writer.rhs(&rates);
+    writer.events(document)?;
+    writer.helpers();
+    let source = format!("{}\n}}\n", writer.source.trim_end());
+    Ok(Translation { source, module, lines: writer.lines, warnings: system.warnings.clone() })
+}
+
+impl<'s> Writer<'s, '_> {
+    /// The states that do not start at zero, each after those that its start reads.
+    fn order_starts(&mut self) -> Result<Vec<(usize, &'s State)>, Fault> {
+        let system = self.system;
+        let states: HashMap<usize, &State> = system.states().collect();
+        let (mut waiting, mut readers) = (HashMap::new(), HashMap::<usize, Vec<usize>>::new());
+        for (position, state) in system.states() {
+            let symbol = &system.symbols[position];
+            let read = self.reader.formula(&state.start, symbol.line)?.states;
+            if let Some(&algebraic) = read.iter().find(|own| {
+                states[own].is_algebraic
+                    && !state.is_algebraic
+                    && !self.is_size_in(**own, &state.start)
+            }) {
+                let (id, other) = (&symbol.id, &system.symbols[algebraic].id);
+                return Err(Fault::File(
+                    symbol.line,
+                    format!(
+                        "the start of `{id}` reads `{other}`, which an algebraic rule determines; that is not supported, so give `{id}` a number"
+                    ),
+                ));
+            }
+            read.iter().for_each(|&own| readers.entry(own).or_default().push(position));
+            waiting.insert(position, read.len());
+        }
+        let mut ready: BTreeSet<usize> =
+            waiting.iter().filter(|own| *own.1 == 0).map(|own| *own.0).collect();
+        let mut order = Vec::new();
+        while let Some(position) = ready.pop_first() {
+            waiting.remove(&position);
+            order.extend(
+                Some((position, states[&position])).filter(|own| own.1.start != Math::Number(0.0)),
+            );
+            for reader in readers.remove(&position).unwrap_or_default() {
+                waiting.entry(reader).and_modify(|count| *count -= 1);
+                ready.extend((waiting[&reader] == 0).then_some(reader));
+            }
+        }
+        match waiting.keys().min().map(|&position| &system.symbols[position]) {
+            Some(symbol) => Err(Fault::File(
+                symbol.line,
+                format!(
+                    "the start of `{}` depends on a loop of initial values; give one of them a number",
+                    symbol.id
+                ),
+            )),
+            None => Ok(order),
+        }
+    }
+
+    /// Whether a `start` only converts a number by the size of the compartment at `position`, as the file states that.
+    fn is_size_in(&self, position: usize, start: &Math) -> bool {
+        matches!(start.operands(), [Math::Number(_), Math::Symbol(id)] if self.system.position(id) == Some(position))
+    }
+
+    /// Reads all that the module needs but for its starts, and names it.
+    fn read_all(&mut self, document: &Document) -> Result<Rates, Fault> {
+        let system = self.system;
+        for (position, symbol) in
+            system.symbols.iter().enumerate().filter(|(_, symbol)| symbol.is_reported)
+        {
+            self.reader.formula(&Math::symbol(&system.symbols[position].id), symbol.line)?;
+        }
+        for jump in &system.jumps {
+            let trigger = &document.events[jump.event].trigger;
+            jump.assignments
+                .iter()
+                .map(|own| &own.1)
+                .chain([&trigger.math])
+                .try_for_each(|math| self.reader.formula(math, trigger.line).map(drop))?;
+        }
+        let (mut reads, mut reactions) = (Reads::default(), BTreeSet::new());
+        for rate in system.states().filter_map(|(_, state)| state.rate.as_ref()) {
+            self.find_reactions(&rate.math, &mut reactions);
+        }
+        // What these read is a function, and so is a rate that anything but `rhs` reads.
+        for &position in &reactions {
+            if let Role::Rate(math, _) = &system.symbols[position].role {
+                reads.join(&self.reader.formula(math, system.symbols[position].line)?);
+            }
+        }
+        let mut functions: HashSet<Item> = self.reader.order.iter().cloned().collect();
+        for rate in system.states().filter_map(|(_, state)| state.rate.as_ref()) {
+            reads.join(&self.reader.formula(&rate.math, rate.line)?);
+        }
+        let mut inner = BTreeSet::new();
+        for item in &self.reader.order {
+            if let &Item::Symbol(position) = item
+                && let Role::Formula(math) = &system.symbols[position].role
+            {
+                self.find_reactions(math, &mut inner);
+            }
+        }
+        functions.extend(inner.into_iter().map(Item::Symbol));
+        self.name_all();
+        let is_inline = |item: &Item| matches!(item, Item::Symbol(position) if reactions.contains(position) && !functions.contains(item));
+        self.reader.order.retain(|item| !is_inline(item));
+        Ok(Rates { reactions: reactions.into_iter().collect(), reads })
+    }
+
+    /// Adds the reactions that `math` itself names.
+    fn find_reactions(&self, math: &Math, found: &mut BTreeSet<usize>) {
+        let (mut pending, mut seen) = (vec![math], HashSet::new());
+        while let Some(math) = pending.pop() {
+            if let Math::Symbol(id) = math {
+                found.extend(
+                    self.system
+                        .position(id)
+                        .filter(|&own| matches!(self.system.symbols[own].role, Role::Rate(..))),
+                );
+            } else if seen.insert(math.operands().as_ptr()) {
+                pending.extend(math.operands());
+            }
+        }
+    }
+
+    fn name_all(&mut self) {
+        let (system, mut states, mut parameters) =
+            (self.system, Names::default(), Names::default());
+        self.states = system
+            .states()
+            .map(|(position, _)| system.symbols[position].id.as_str())
+            .map(|id| (id, states.add(id)))
+            .collect();
+        self.parameters =
+            system.parameters.iter().map(|(id, _)| (id.as_str(), parameters.add(id))).collect();
+        for item in self.reader.order.clone() {
+            let id = match &item {
+                Item::Function(id) => id,
+                &Item::Symbol(position) => match &system.symbols[position] {
+                    symbol if matches!(symbol.role, Role::State(_) | Role::Parameter) => continue,
+                    symbol => &symbol.id,
+                },
+            };
+            self.items.insert(item.clone(), self.values.add(id));
+        }
+    }
+
+    fn heading(
+        &mut self,
+        document: &Document,
+        module: &str,
+        choices: &Choices<'_>,
+    ) -> Result<(), Fault> {
+        let t_start = choices.t_start.unwrap_or(0.0);
+        let t_end = choices
+            .t_end
+            .or(choices.times.iter().copied().reduce(f64::max))
+            .unwrap_or(t_start + DEFAULT_LENGTH);
+        let mut times = choices.times.to_vec();
+        times.sort_unstable_by(f64::total_cmp);
+        times.dedup();
+        if !((t_end - t_start).is_finite()
+            && t_end > t_start
+            && times.iter().all(|time| (t_start..=t_end).contains(time)))
+        {
+            return Err(Fault::Usage(format!(
+                "the run starts at {t_start}, so it must end later, at a finite time, and its output times must lie in between"
+            )));
+        }
+        let times = Some(times.into_iter().map(print::number).collect::<Vec<_>>().join(", "))
+            .filter(|list| !list.is_empty());
+        let arguments = [
+            choices.t_start.map(|time| format!("t_start = {time:?}")),
+            Some(format!("t_end = {t_end:?}")),
+            times.map(|list| format!("times = [{list}]")),
+        ];
+        self.comment(0, document.title.as_deref().or(document.id.as_deref()));
+        self.comment(0, Some("Translated from SBML by `pwr import`."));
+        self.system
+            .warnings
+            .iter()
+            .take(MAX_NOTES)
+            .for_each(|warning| self.comment(0, Some(&format!("Note: {warning}."))));
+        self.line(0, "");
+        self.line(0, "#[allow(non_snake_case, non_upper_case_globals)]");
+        self.line(
+            0,
+            &format!(
+                "#[pwr_runtime::pwr_model({})]",
+                arguments.into_iter().flatten().collect::<Vec<_>>().join(", ")
+            ),
+        );
+        self.line(0, &format!("pub mod {module} {{"));
+        Ok(())
+    }
+
+    fn constants(&mut self) {
+        let before = self.lines.len();
+        for (position, symbol) in self.system.symbols.iter().enumerate() {
+            if let (Role::Constant(value), Some(name)) =
+                (&symbol.role, self.items.get(&Item::Symbol(position)).cloned())
+            {
+                self.origin = symbol.line;
+                self.comment(1, symbol.title.as_deref());
+                self.line(1, &format!("const {name}: f64 = {};", print::number(*value)));
+            }
+        }
+        if self.lines.len() > before {
+            self.line(0, "");
+        }
+    }
+
+    fn structures(&mut self) {
+        let system = self.system;
+        if !system.parameters.is_empty() {
+            self.line(1, "pub struct Params {");
+            for (id, value) in &system.parameters {
+                let attribute = match value {
+                    Value::Fixed(value) => format!("#[fixed({})]", print::number(*value)),
+                    Value::Uncertain(own) => {
+                        format!(
+                            "#[uncertain({}({}))]",
+                            own.name,
+                            own.arguments
+                                .iter()
+                                .copied()
+                                .map(print::number)
+                                .collect::<Vec<_>>()
+                                .join(", ")
+                        )
+                    }
+                };
+                self.field(id, &self.parameters[id.as_str()].clone(), Some(&attribute));
+            }
+            self.close(1);
+        }
+        self.line(1, "pub struct State {");
+        for (position, state) in system.states() {
+            let id = system.symbols[position].id.as_str();
+            self.field(id, &self.states[id].clone(), state.is_algebraic.then_some("#[algebraic]"));
+        }
+        self.close(1);
+    }
+
+    fn field(&mut self, id: &str, identifier: &str, attribute: Option<&str>) {
+        let symbol = self.system.position(id).map(|position| &self.system.symbols[position]);
+        self.origin = symbol.map_or(self.origin, |symbol| symbol.line);
+        self.comment(2, symbol.and_then(|symbol| symbol.title.as_deref()));
+        rename(id, identifier)
+            .as_deref()
+            .into_iter()
+            .chain(attribute)
+            .for_each(|attribute| self.line(2, attribute));
+        self.line(2, &format!("pub {identifier}: f64,"));
+    }
+
+    /// The function definitions, the rules, and whatever else is reported.
+    fn functions(&mut self, rates: &Rates) {
+        let system = self.system;
+        for item in self.reader.order.clone() {
+            let reads = self.reader.of(&item);
+            let position = match &item {
+                Item::Function(id) => {
+                    self.definition(id, &reads);
+                    continue;
+                }
+                &Item::Symbol(position) => position,
+            };
+            let symbol = &system.symbols[position];
+            let (name, body) = match &symbol.role {
+                Role::Formula(math) | Role::Rate(math, _) => {
+                    (self.items[&item].clone(), self.printer().number(math))
+                }
+                Role::Constant(_) | Role::Parameter if symbol.is_reported => {
+                    (self.values.add(&symbol.id), self.leaf(&Math::symbol(&symbol.id)))
+                }
+                _ => continue,
+            };
+            self.origin = symbol.line;
+            self.comment(
+                1,
+                symbol
+                    .title
+                    .as_deref()
+                    .filter(|_| rates.reactions.binary_search(&position).is_err()),
+            );
+            if symbol.is_reported {
+                self.line(1, "#[observable]");
+                rename(&symbol.id, &name).inspect(|attribute| self.line(1, attribute));
+            }
+            let visibility = if symbol.is_reported { "pub " } else { "" };
+            self.function(
+                &format!("{visibility}fn {name}({}) -> f64", inputs(&reads, Some("&State"), &[])),
+                &[body],
+            );
+        }
+    }
+
+    fn definition(&mut self, id: &str, reads: &Reads) {
+        let (function, mut names) = (self.system.functions[id], Names::default());
+        let name = |(position, argument): (usize, &String)| {
+            let wanted = if reads.arguments.contains(&position) {
+                argument.clone()
+            } else {
+                format!("_{argument}")
+            };
+            // An argument may hide none of the module's values, but `t`, `x` and `p` where the function needs none.
+            let is_spare = matches!(wanted.as_str(), "t" | "x" | "p")
+                && inputs(reads, Some(""), &[]).is_empty();
+            let mut name = if is_spare { wanted } else { self.values.free(&wanted) };
+            while names.free(name.trim_start_matches("r#")) != name {
+                name = self.values.free(&format!("{}_", name.trim_start_matches("r#")));
+            }
+            names.add(name.trim_start_matches("r#"))
+        };
+        self.arguments = function.arguments.iter().enumerate().map(name).collect();
+        let (body, is_predicate) = self.printer().natural(&function.body.math);
+        self.predicates.extend(is_predicate.then(|| id.to_owned()));
+        let arguments: Vec<String> =
+            self.arguments.iter().map(|name| format!("{name}: f64")).collect();
+        let (name, result) = (
+            &self.items[&Item::Function(id.to_owned())],
+            if is_predicate { "bool" } else { "f64" },
+        );
+        self.origin = function.body.line;
+        self.function(
+            &format!("fn {name}({}) -> {result}", inputs(reads, Some("&State"), &arguments)),
+            &[body],
+        );
+    }
+
+    fn init(&mut self, starts: &[(usize, &State)]) -> Result<(), Fault> {
+        let mut reads = Reads::default();
+        for (position, state) in starts {
+            reads.join(&self.reader.formula(&state.start, self.system.symbols[*position].line)?);
+        }
+        if !starts.is_empty() {
+            self.line(
+                1,
+                &format!("pub fn init({}) {{", inputs(&reads, None, &["x: &mut State".to_owned()])),
+            );
+            for (position, state) in starts {
+                let symbol = &self.system.symbols[*position];
+                self.origin = symbol.line;
+                self.line(
+                    2,
+                    &format!(
+                        "x.{} = {};",
+                        self.states[symbol.id.as_str()],
+                        self.printer().number(&state.start)
+                    ),
+                );
+            }
+            self.close(1);
+        }
+        Ok(())
+    }
+
+    fn rhs(&mut self, rates: &Rates) {
+        let system = self.system;
+        let has_rates = system.states().any(|(_, state)| state.rate.is_some());
+        let output = format!("{}dx: &mut State", if has_rates { "" } else { "_" });
+        self.line(
+            1,
+            &format!("pub fn rhs({}) {{", inputs(&rates.reads, Some("&State"), &[output])),
+        );
+        let functions: HashSet<Item> = self.reader.order.iter().cloned().collect();
+        for &position in &rates.reactions {
+            let (symbol, item) = (&system.symbols[position], Item::Symbol(position));
+            let Role::Rate(math, equation) = &symbol.role else { continue };
+            let value = if functions.contains(&item) {
+                self.leaf(&Math::symbol(&symbol.id))
+            } else {
+                self.printer().number(math)
+            };
+            // A bare literal has no type yet, and a rate may be the receiver of a method.
+            let declared = if self.reader.of(&item).states.is_empty() { ": f64" } else { "" };
+            self.origin = symbol.line;
+            self.comment(
+                2,
+                Some(
+                    &symbol
+                        .title
+                        .iter()
+                        .fold(equation.clone(), |equation, title| format!("{title}: {equation}")),
+                ),
+            );
+            self.line(2, &format!("let {}{declared} = {value};", self.items[&item]));
+            self.bound.insert(position);
+        }
+        if !rates.reactions.is_empty() {
+            self.line(0, "");
+        }
+        for (position, rate) in
+            system.states().filter_map(|(position, state)| Some((position, state.rate.as_ref()?)))
+        {
+            self.origin = rate.line;
+            self.line(
+                2,
+                &format!(
+                    "dx.{} = {};",
+                    self.states[system.symbols[position].id.as_str()],
+                    self.printer().number(&rate.math)
+                ),
+            );
+        }
+        self.bound.clear();
+        self.close(1);
+    }
+
+    fn events(&mut self, document: &Document) -> Result<(), Fault> {
+        let mut triggers = HashMap::new();
+        for jump in &self.system.jumps {
+            let event = &document.events[jump.event];
+            let reads = self.reader.formula(&event.trigger.math, event.trigger.line)?;
+            self.origin = event.trigger.line;
+            let trigger = triggers.entry(jump.event).or_insert_with(|| {
+                let name = self.values.add(&format!("{}_trigger", events::name(event, jump.event)));
+                let body =
+                    Printer { is_trigger: true, ..self.printer() }.truth(&event.trigger.math);
+                self.function(
+                    &format!("pub fn {name}({}) -> bool", inputs(&reads, Some("&State"), &[])),
+                    &[body],
+                );
+                name
+            });
+            self.comment(1, jump.title.as_deref());
+            self.line(
+                1,
+                &format!(
+                    "#[event(when = {trigger}{})]",
+                    if event.fires_at_start { "" } else { ", at_start = false" }
+                ),
+            );
+            let guard = jump
+                .may_lapse
+                .then(|| (format!("{trigger}({})", passed(&reads, Vec::new())), reads));
+            self.jump(jump, guard)?;
+        }
+        Ok(())
+    }
+
+    /// With a `guard`, a condition and what it reads, it only acts while that holds.
+    fn jump(&mut self, jump: &Jump, guard: Option<(String, Reads)>) -> Result<(), Fault> {
+        let (guard, mut reads) =
+            guard.map_or_else(Default::default, |(guard, reads)| (Some(guard), reads));
+        let (mut targets, mut values) = (Vec::new(), Vec::new());
+        for (id, value) in &jump.assignments {
+            reads.join(&self.reader.formula(value, self.origin)?);
+            targets.push(format!("x.{}", self.states[id.as_str()]));
+            values.push(self.printer().number(value));
+        }
+        // All values are found before any is assigned.
+        let statement = match (&targets[..], &values[..]) {
+            ([target], [value]) => format!("{target} = {value};"),
+            _ => format!("({}) = ({});", targets.join(", "), values.join(", ")),
+        };
+        let body = match guard {
+            Some(guard) => {
+                vec![format!("if {guard} {{"), format!("    {statement}"), "}".to_owned()]
+            }
+            None => vec![statement],
+        };
+        let name = self.values.add(&jump.name);
+        self.function(
+            &format!("pub fn {name}({})", inputs(&reads, None, &["x: &mut State".to_owned()])),
+            &body,
+        );
+        Ok(())
+    }
+
+    fn helpers(&mut self) {
+        let [has_factorial, has_passed] = self.helpers.get();
+        if has_factorial {
+            self.comment(1, Some("170! is the last that an f64 holds."));
+            let body =
+                "(2..=171).map(f64::from).map(|p| if p < x + 0.5 { p } else { 1.0 }).product()";
+            self.function(&format!("fn {FACTORIAL}(x: f64) -> f64"), &[body.to_owned()]);
+        }
+        if has_passed {
+            self.comment(1, Some("An output at the time of an event is taken after it, but SBML's `t > x` does not hold at `x`."));
+            self.function(
+                &format!("fn {HAS_PASSED}(t: f64, x: f64) -> bool"),
+                &["t > x + 1e-10 * x.abs() + 1e-30".to_owned()],
+            );
+        }
+    }
+
+    fn printer(&self) -> Printer<'_> {
+        Printer { vocabulary: self, is_trigger: false, helpers: &self.helpers }
+    }
+
+    fn function(&mut self, signature: &str, body: &[String]) {
+        self.line(1, &format!("{signature} {{"));
+        body.iter().for_each(|line| self.line(2, line));
+        self.close(1);
+    }
+
+    fn close(&mut self, depth: usize) {
+        self.line(depth, "}");
+        self.line(0, "");
+    }
+
+    /// A plain comment, since the text of a doc comment can be run as a test.
+    fn comment(&mut self, depth: usize, text: Option<&str>) {
+        if let Some(text) =
+            text.map(|text| printable(text, MAX_COMMENT)).filter(|text| !text.is_empty())
+        {
+            self.line(depth, &format!("// {text}"));
+        }
+    }
+
+    fn line(&mut self, depth: usize, text: &str) {
+        self.source.extend(std::iter::repeat_n("    ", depth).chain([text, "\n"]));
+        self.lines.push(self.origin);
+    }
+}
+
+impl Vocabulary for Writer<'_, '_> {
+    fn leaf(&self, leaf: &Math) -> String {
+        let (id, position) = match leaf {
+            Math::Argument(position) => return self.arguments[*position].clone(),
+            Math::Given(id) => return format!("p.{}", self.parameters[id.as_str()]),
+            Math::Symbol(id) if let Some(position) = self.system.position(id) => {
+                (id.as_str(), position)
+            }
+            other => unreachable!("{other:?} has been read, and is no leaf"),
+        };
+        let item = Item::Symbol(position);
+        match self.system.symbols[position].role {
+            Role::State(_) => format!("x.{}", self.states[id]),
+            Role::Parameter => format!("p.{}", self.parameters[id]),
+            Role::Formula(_) | Role::Rate(..) if !self.bound.contains(&position) => {
+                format!("{}({})", self.items[&item], passed(&self.reader.of(&item), Vec::new()))
+            }
+            _ => self.items[&item].clone(),
+        }
+    }
+
+    fn call(&self, function: &str, arguments: Vec<String>) -> (String, bool) {
+        let item = Item::Function(function.to_owned());
+        (
+            format!("{}({})", self.items[&item], passed(&self.reader.of(&item), arguments)),
+            self.predicates.contains(function),
+        )
+    }
+}
+
+/// The inputs of a function that `reads` these things, and then some `further` ones. `state` is the type by which it reads states.
+fn inputs(reads: &Reads, state: Option<&str>, further: &[String]) -> String {
+    let state = state.filter(|_| !reads.states.is_empty()).map(|declared| format!("x: {declared}"));
+    let own = [
+        reads.time.then(|| "t: f64".to_owned()),
+        state,
+        reads.parameters.then(|| "p: &Params".to_owned()),
+    ];
+    own.into_iter().flatten().chain(further.iter().cloned()).collect::<Vec<_>>().join(", ")
+}
+
+/// What such a function is called with.
+fn passed(reads: &Reads, further: Vec<String>) -> String {
+    let own = [(reads.time, "t"), (!reads.states.is_empty(), "x"), (reads.parameters, "p")];
+    own.into_iter()
+        .filter(|own| own.0)
+        .map(|own| own.1.to_owned())
+        .chain(further)
+        .collect::<Vec<_>>()
+        .join(", ")
+}

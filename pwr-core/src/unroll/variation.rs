@@ -1,0 +1,143 @@
+//! Parameters that are made uncertain at start-up by a pattern: `k*=10%`.
+
+use super::error::UnrollError;
+use crate::network::Field;
+
+/// Above this sigma, a few rare values hold all of the variance. It is far more likely a missing `%`.
+const MAX_SIGMA: f64 = 3.0;
+
+/// A pattern that matches nothing is answered with this many names.
+const SUGGESTED: usize = 5;
+
+/// For each scalar of `fields`, the sigma of the last of `texts` that matches it.
+///
+/// A pattern matches a scalar by its name with an index or a label, or by the name of an array around it.
+///
+/// # Errors
+///
+/// Gives the first text that cannot be read, or that matches nothing.
+pub fn variations(texts: &[String], fields: &[Field]) -> Result<Vec<Option<f64>>, UnrollError> {
+    let mut sigmas = vec![None; fields.last().map_or(0, |field| field.range.end)];
+    for text in texts {
+        let refuse = |reason: String| UnrollError::Variation { text: text.clone(), reason };
+        let (patterns, sigma) = read(text).map_err(refuse)?;
+        for pattern in patterns {
+            let letters: Vec<char> = pattern.chars().collect();
+            let mut found = fields.iter().flat_map(|field| matching(&letters, field)).peekable();
+            found.peek().ok_or_else(|| refuse(no_match(pattern, fields)))?;
+            found.for_each(|position| sigmas[position] = Some(sigma));
+        }
+    }
+    Ok(sigmas)
+}
+
+/// The patterns, which commas outside brackets separate, and the sigma.
+fn read(text: &str) -> Result<(Vec<&str>, f64), String> {
+    let (patterns, share) = text.rsplit_once('=').ok_or("write `pattern=share`, as in 'k*=10%'")?;
+    let (number, unit) = share.trim().strip_suffix('%').map_or((share, 1.0), |own| (own, 100.0));
+    let sigma =
+        match number.trim().parse::<f64>().map(|number| number / unit) {
+            Ok(sigma @ 0.0..=MAX_SIGMA) => sigma,
+            Ok(MAX_SIGMA..) => {
+                return Err(format!(
+                    "the share is at most {}%; for a percentage, add `%`",
+                    100.0 * MAX_SIGMA
+                ));
+            }
+            _ => return Err(
+                "the share is zero or more, as in `10%` or `0.1`; for a distribution, use --set"
+                    .to_owned(),
+            ),
+        };
+    let mut depth = 0;
+    let separates = |letter: char| {
+        depth += i32::from(letter == '[') - i32::from(letter == ']');
+        letter == ',' && depth == 0
+    };
+    Ok((patterns.split(separates).map(str::trim).collect(), sigma))
+}
+
+/// The positions of the scalars of `field` that match.
+fn matching(pattern: &[char], field: &Field) -> impl Iterator<Item = usize> {
+    let (is_whole, indexed) =
+        (matches(pattern, &field.name), Field { labels: None, ..field.clone() });
+    let by_name = move |field: &Field, position: usize| {
+        let name = field.scalar_name(position);
+        name.match_indices(']').any(|(end, _)| matches(pattern, &name[..=end]))
+    };
+    let is_match = move |&own: &usize| is_whole || by_name(field, own) || by_name(&indexed, own);
+    field.range.clone().filter(is_match)
+}
+
+/// `*` stands for any letters, and `?` for one.
+fn matches(pattern: &[char], name: &str) -> bool {
+    // Whether the name so far matches the first so many letters of the pattern.
+    let mut reached = vec![false; pattern.len() + 1];
+    reached[..=pattern.iter().take_while(|&&own| own == '*').count()].fill(true);
+    for letter in name.chars() {
+        let mut before = std::mem::take(&mut reached[0]);
+        for (position, &wanted) in pattern.iter().enumerate() {
+            let now = match wanted {
+                '*' => reached[position] || reached[position + 1],
+                _ => before && (wanted == '?' || wanted == letter),
+            };
+            before = std::mem::replace(&mut reached[position + 1], now);
+        }
+    }
+    reached[pattern.len()]
+}
+
+fn no_match(pattern: &str, fields: &[Field]) -> String {
+    let stem = pattern.replace(['*', '?'], "").to_lowercase();
+    let mut names: Vec<&str> = fields.iter().map(|field| field.name.as_str()).collect();
+    names.sort_by_cached_key(|name| {
+        let name = name.to_lowercase();
+        (!name.contains(&stem), strsim::damerau_levenshtein(&stem, &name))
+    });
+    match &names[..names.len().min(SUGGESTED)] {
+        [] => "the model has no parameter".to_owned(),
+        nearest => {
+            format!("no parameter matches `{pattern}`; the nearest are `{}`", nearest.join("`, `"))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sigmas(texts: &[&str]) -> Result<Vec<f64>, String> {
+        let labelled = Field {
+            labels: Some(["a", "b, c"].map(str::to_owned).into()),
+            ..Field::new("y".to_owned(), vec![2], 3)
+        };
+        let scalar =
+            |(position, name): (usize, &str)| Field::new(name.to_owned(), Vec::new(), position);
+        let fields: Vec<Field> =
+            ["k1", "k12", "R1.k"].into_iter().enumerate().map(scalar).chain([labelled]).collect();
+        let texts: Vec<String> = texts.iter().map(|&text| text.to_owned()).collect();
+        let found = variations(&texts, &fields).map_err(|error| error.to_string())?;
+        Ok(found.into_iter().map(|sigma| sigma.unwrap_or(-1.0)).collect())
+    }
+
+    #[test]
+    fn patterns_match_whole_names_and_later_ones_win() {
+        assert_eq!(sigmas(&["k*=10%"]).unwrap(), [0.1, 0.1, -1.0, -1.0, -1.0]);
+        assert_eq!(sigmas(&["*=0.2", "k?=5 %", "y[1]=0"]).unwrap(), [0.05, 0.2, 0.2, 0.2, 0.0]);
+        assert_eq!(sigmas(&["*.k, y[b, c]=1"]).unwrap(), [-1.0, -1.0, 1.0, -1.0, 1.0]);
+        assert_eq!(sigmas(&["y=1", "**1*2*=2"]).unwrap(), [-1.0, 2.0, -1.0, 1.0, 1.0]);
+    }
+
+    #[test]
+    fn mistakes_name_their_remedy() {
+        for (text, remedy) in [
+            ("k=10%", "the nearest are `k1`, `k12`, `R1.k`"),
+            ("k1=10", "add `%`"),
+            ("k1", "'k*=10%'"),
+            ("k1=NaN", "zero or more"),
+            ("k1=-1%", "zero or more"),
+        ] {
+            assert!(sigmas(&[text]).unwrap_err().contains(remedy), "{text}");
+        }
+    }
+}
