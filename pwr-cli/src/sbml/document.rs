@@ -137,27 +137,33 @@ impl Document {
     }
 
     fn read_quantities(&mut self, model: Element<'_>, level: u32) -> Result<(), Fault> {
-        let mut has_size = HashMap::new();
+        // For each compartment: whether it is a point, and its size.
+        let mut shapes = HashMap::new();
         for element in model.list("listOfCompartments", &["compartment"])? {
             let compartment =
                 quantity(element, Kind::Compartment, element.number("size")?, level < 3)?;
             let is_point = element.number("spatialDimensions")? == Some(0.0);
-            has_size.insert(compartment.id.clone(), !is_point);
+            shapes.insert(compartment.id.clone(), (is_point, compartment.value));
             self.quantities.push(compartment);
         }
         for element in model.list("listOfSpecies", &["species"])? {
             let compartment = element.required_id("compartment")?;
-            let Some(&has_size) = has_size.get(&compartment) else {
+            let Some(&(is_point, size)) = shapes.get(&compartment) else {
                 return element.fault(format!(
                     "this species lies in `{compartment}`, which is no compartment"
                 ));
             };
             let (amount, concentration) =
                 (element.number("initialAmount")?, element.number("initialConcentration")?);
-            let inside = |is_diluted: bool| (is_diluted && has_size).then(|| compartment.clone());
+            let is_diluted = element.flag("hasOnlySubstanceUnits")? != Some(true);
+            if is_diluted && is_point && size.is_some_and(|size| size != 1.0) {
+                let id = element.required_id("id")?;
+                self.warnings.push(format!("`{id}` lies in a compartment of no dimensions, so it stands for its amount in formulas and results"));
+            }
             let species = Species {
-                diluted_in: inside(element.flag("hasOnlySubstanceUnits")? != Some(true)),
-                given_in: inside(amount.is_none()),
+                diluted_in: (is_diluted && !is_point).then(|| compartment.clone()),
+                given_in: (amount.is_none() && (!is_point || size.is_some()))
+                    .then_some(compartment),
                 is_boundary: element.flag("boundaryCondition")? == Some(true),
                 conversion_factor: element
                     .id("conversionFactor")?

@@ -60,6 +60,7 @@ struct Drivers<'a> {
     assigned_by_events: HashSet<&'a str>,
     /// The parameters that the command line gives values.
     set: HashSet<&'a str>,
+    warnings: Vec<String>,
 }
 
 impl<'a> System<'a> {
@@ -88,6 +89,7 @@ impl<'a> System<'a> {
             system.declare(&reaction.id, &reaction.title, reaction.rate.line, role)?;
         }
         let drivers = Drivers::new(document, choices)?;
+        system.warnings.extend_from_slice(&drivers.warnings);
         let mut initial = Vec::new();
         for (position, quantity) in document.quantities.iter().enumerate() {
             system.symbols[position].role = system.role(quantity, &drivers)?;
@@ -381,8 +383,14 @@ impl<'a> Drivers<'a> {
         }
         let assigned_by_events = assignments.map(|(id, _)| id.as_str()).collect();
         let set = choices.values.settings().map(|(name, _)| name).collect();
-        let mut drivers =
-            Self { document, reactions, algebraic: HashMap::new(), assigned_by_events, set };
+        let mut drivers = Self {
+            document,
+            reactions,
+            algebraic: HashMap::new(),
+            assigned_by_events,
+            set,
+            warnings: Vec::new(),
+        };
         drivers.match_algebraic_rules(&quantities)?;
         Ok(drivers)
     }
@@ -418,12 +426,13 @@ impl<'a> Drivers<'a> {
                     _ => {}
                 }
             }
-            // What an event assigns is seldom meant, and what has no value most likely is.
+            // What an event assigns or a boundary holds is seldom meant, and what has no value most likely is.
             found.sort_by_key(|id| {
                 (
                     self.assigned_by_events.contains(id),
                     quantities[id].value.is_some()
                         || document.initial_assignments.contains_key(*id),
+                    matches!(&quantities[id].kind, Kind::Species(own) if own.is_boundary),
                 )
             });
             found
@@ -435,6 +444,13 @@ impl<'a> Drivers<'a> {
                 let message = "this algebraic rule has nothing left to determine; one of its symbols must be neither constant nor changed by a rule or a reaction";
                 return Err(Fault::File(rule.line, message.to_owned()));
             }
+        }
+        for (rule, candidates) in document.algebraic_rules.iter().zip(&candidates) {
+            let is_spare =
+                |id: &&&str| !owners.contains_key(*id) && !self.assigned_by_events.contains(*id);
+            self.warnings.extend(candidates.iter().find(is_spare).map(|id| {
+                format!("the algebraic rule in line {} could also determine `{id}`, which is held at its first value; mark what it is not to change as constant", rule.line)
+            }));
         }
         self.algebraic =
             owners.into_iter().map(|(id, rule)| (id, &document.algebraic_rules[rule])).collect();
