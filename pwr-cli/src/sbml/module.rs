@@ -17,6 +17,9 @@ use super::{Choices, DEFAULT_LENGTH, Fault, Translation};
 /// The most characters of a comment.
 const MAX_COMMENT: usize = 200;
 
+/// Without output times there are this many equal intervals, which draw a smooth curve.
+const INTERVALS: usize = 50;
+
 /// The warnings that head the module.
 const MAX_NOTES: usize = 10;
 
@@ -249,7 +252,10 @@ impl<'s> Writer<'s, '_> {
         let arguments = [
             choices.t_start.map(|time| format!("t_start = {time:?}")),
             Some(format!("t_end = {t_end:?}")),
-            times.map(|list| format!("times = [{list}]")),
+            Some(
+                times
+                    .map_or(format!("intervals = {INTERVALS}"), |list| format!("times = [{list}]")),
+            ),
         ];
         self.comment(0, document.title.as_deref().or(document.id.as_deref()));
         self.comment(0, Some("Translated from SBML by `pwr import`."));
@@ -259,7 +265,8 @@ impl<'s> Writer<'s, '_> {
             .take(MAX_NOTES)
             .for_each(|warning| self.comment(0, Some(&format!("Note: {warning}."))));
         self.line(0, "");
-        self.line(0, "#[allow(non_snake_case, non_upper_case_globals)]");
+        self.comment(0, Some("Names, numbers and formulas are as the file has them."));
+        self.line(0, "#[allow(non_snake_case, non_upper_case_globals, clippy::all)]");
         self.line(
             0,
             &format!(

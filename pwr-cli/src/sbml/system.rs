@@ -58,7 +58,7 @@ struct Drivers<'a> {
     reactions: HashMap<&'a str, Vec<(bool, Math)>>,
     algebraic: HashMap<&'a str, &'a Formula>,
     assigned_by_events: HashSet<&'a str>,
-    /// The parameters that the command line gives values.
+    /// The quantities that the command line gives values.
     set: HashSet<&'a str>,
     warnings: Vec<String>,
 }
@@ -179,7 +179,7 @@ impl<'a> System<'a> {
 
     fn role(&mut self, quantity: &Quantity, drivers: &Drivers<'_>) -> Result<Role, Fault> {
         let (id, document) = (quantity.id.as_str(), drivers.document);
-        let is_set = matches!(quantity.kind, Kind::Parameter) && drivers.set.contains(id);
+        let is_set = drivers.set.contains(id);
         if let Some(rule) = document.assignment_rules.get(id) {
             return match is_set {
                 true => Err(Fault::Usage(format!(
@@ -189,8 +189,11 @@ impl<'a> System<'a> {
                 false => Ok(Role::Formula(rule.math.clone())),
             };
         }
-        let assigned =
-            document.initial_assignments.get(id).filter(|_| !is_set).map(|own| own.math.clone());
+        let assigned = match is_set {
+            // The command line fills it in.
+            true => Some(self.give(id, 0.0)),
+            false => document.initial_assignments.get(id).map(|own| own.math.clone()),
+        };
         if let Kind::Species(species) = &quantity.kind {
             return Ok(self.species(quantity, species, assigned, drivers));
         }
@@ -202,8 +205,6 @@ impl<'a> System<'a> {
                 self.give(id, value)
             }
             (Some(math), ..) => math,
-            // The command line fills it in.
-            (None, _, _) if is_set => self.give(id, 0.0),
             (None, Some(value), _) => Math::Number(value),
             (None, None, _) if drivers.algebraic.contains_key(id) => Math::Number(1.0),
             (None, None, Kind::Parameter) if drivers.varies(id) => {

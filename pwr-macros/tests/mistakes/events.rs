@@ -75,3 +75,20 @@ mod events {
 }
 
 fn main() {}
+
+#[pwr_macros::pwr_model]
+mod public_names {
+    pub struct State {
+        #[name("a b")]
+        pub a: f64,
+        #[name("a")]
+        pub b: f64,
+    }
+    pub fn rhs(dx: &mut State) {
+        dx.a = 1.0;
+    }
+    #[event(at = 1.0, at_start = false)]
+    pub fn reset(x: &mut State) {
+        x.b = 0.0;
+    }
+}

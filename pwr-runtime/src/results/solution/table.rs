@@ -29,6 +29,9 @@ impl fmt::Display for Solution {
         let bases = bases.map(|(count, noun)| counted(count, noun)).join(", ");
         let code = if stats.generated { "generated code" } else { "tables" };
         match stats.route {
+            Route::Fitted if self.network.variables.is_empty() => {
+                writeln!(formatter, "1 point, on {code}\n{CERTAIN}")?
+            }
             Route::Galerkin => writeln!(formatter, "{bases}, on {code}")?,
             Route::GalerkinAndPoints => {
                 writeln!(formatter, "{bases}, on {code}; observables from {points}")?;
@@ -38,9 +41,6 @@ impl fmt::Display for Solution {
                 writeln!(formatter, "{points} and {terms}, on {code}")?;
             }
             Route::Points => writeln!(formatter, "{points}")?,
-        }
-        if self.network.variables.is_empty() {
-            writeln!(formatter, "{CERTAIN}")?;
         }
         if let Some(aim) = stats.aim {
             writeln!(

@@ -27,7 +27,7 @@ use tracked::beside_bases;
 const DEFAULT_AIM: f64 = 1e-2;
 
 /// The same for a model with no uncertain parameter, where only the integration costs.
-const SIMULATION_AIM: f64 = 1e-5;
+const SIMULATION_AIM: f64 = 1e-4;
 
 /// What any method finds.
 #[derive(Default)]
@@ -120,6 +120,7 @@ fn by_method(problem: &mut Problem) -> Result<Outcome, Error> {
     match (settings.method, problem.aim) {
         (Method::Qmc | Method::Mc, _) => sampling::solve(problem),
         (Method::Collocation | Method::SparseGrid, _) => grids::solve(problem),
+        (Method::Pwr, _) if is_free && problem.network().variables.is_empty() => simulate(problem),
         (Method::Pwr, Some(aim)) => estimator::meet(problem, aim, None),
         (_, Some(aim)) => beside_bases(problem, |own| estimator::meet_by_bases(own, aim)),
         (_, None) if is_free => unasked(problem),
@@ -177,6 +178,12 @@ pub(crate) fn cheap_bases(problem: &Problem) -> Result<Option<Planned>, Error> {
     }
 }
 
+/// Solves a model with no uncertain parameter, all of whose points are one.
+fn simulate(problem: &mut Problem) -> Result<Outcome, Error> {
+    let aim = *problem.aim.get_or_insert(SIMULATION_AIM);
+    estimator::meet_by_points(problem, aim)
+}
+
 /// The default bases if they are cheap and good, and otherwise whatever meets [`DEFAULT_AIM`].
 fn unasked(problem: &mut Problem) -> Result<Outcome, Error> {
     let (earlier, failure) = match cheap_bases(problem)?.map(|planned| on_bases(problem, planned)) {
@@ -184,11 +191,6 @@ fn unasked(problem: &mut Problem) -> Result<Outcome, Error> {
         Some(Ok(outcome)) => (Some(outcome), None),
         other => (None, other.and_then(Result::err)),
     };
-    if problem.network().variables.is_empty() {
-        problem.aim = Some(SIMULATION_AIM);
-        return estimator::meet_by_points(problem, SIMULATION_AIM)
-            .map_err(|error| failure.unwrap_or(error));
-    }
     problem.aim = Some(DEFAULT_AIM);
     let earlier = earlier.filter(|own| !own.estimates.is_empty());
     // A failure of the bases names a subsystem.

@@ -455,6 +455,19 @@ fn events_read_the_time_alike_in_every_method_and_far_from_zero() {
 }
 
 #[test]
+fn an_event_can_pass_over_the_start_and_flags_go_by_public_names() {
+    let study = Study::new(second_time::model());
+    for solution in both_ways(study.clone().set("wave.height=3"), 16) {
+        assert_eq!(solution.output("by-state").unwrap().mean(), [0.0, 3.0]);
+        assert_eq!(solution.output("sum.both").unwrap().mean(), [0.0, 6.0]);
+    }
+    // −2 exp(0.2 ξ)
+    let solution = study.vary("wave.*=20%").tolerance(1e-3).solve().unwrap();
+    let mean = -2.0 * 0.02_f64.exp();
+    assert_moments(&solution, "by_time", [mean, -mean * 0.04_f64.exp_m1().sqrt()], 4e-4);
+}
+
+#[test]
 fn a_limit_sees_a_short_pulse_in_an_observable() {
     let solution = Study::new(stamp::model()).method(Method::Qmc).limit("flash>8").solve().unwrap();
     let above = solution.output("flash").unwrap().distribution().unwrap().above(8.0);

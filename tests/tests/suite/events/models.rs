@@ -645,3 +645,41 @@ pub mod stamp {
         x.x + if (5.3..5.32).contains(&t) { 10.0 } else { 0.0 }
     }
 }
+
+/// A condition that holds from the start, fails, and holds again. Its names are not those of the source.
+#[pwr_model(times = [0.0, 10.0])]
+pub mod second_time {
+    pub struct Params {
+        #[name("wave.height")]
+        #[fixed(-2.0)]
+        pub height: f64,
+    }
+    pub struct State {
+        pub phase: f64,
+        #[name("by-state")]
+        pub by_state: f64,
+        pub by_time: f64,
+    }
+    pub fn rhs(dx: &mut State) {
+        dx.phase = 1.0;
+    }
+    pub fn is_up(x: &State) -> bool {
+        x.phase.cos() > 0.0
+    }
+    pub fn is_day(t: f64) -> bool {
+        t.cos() > 0.0
+    }
+    #[event(when = is_up, at_start = false)]
+    pub fn by_state(x: &mut State, p: &Params) {
+        x.by_state += p.height;
+    }
+    #[event(when = is_day, at_start = false)]
+    pub fn by_time(x: &mut State, p: &Params) {
+        x.by_time += p.height;
+    }
+    #[observable]
+    #[name("sum.both")]
+    pub fn both(x: &State) -> f64 {
+        x.by_state + x.by_time
+    }
+}
