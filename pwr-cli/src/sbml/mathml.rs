@@ -305,14 +305,15 @@ fn application(element: Element<'_>, scope: Scope<'_>) -> Result<Math, Fault> {
     })
 }
 
-/// An operation on any number of operands, without a nested one of its own kind in front. `empty` is that of none.
-fn associative(operator: Operator, mut operands: Vec<Math>, empty: Math) -> Math {
-    match operands.first() {
-        None => return empty,
-        Some(Math::Apply(inner, first)) if *inner == operator => {
-            drop(operands.splice(..1, first.to_vec()))
-        }
-        Some(_) => {}
+/// An operation on any number of operands, without nested ones of its own kind. `empty` is that of none.
+fn associative(operator: Operator, operands: Vec<Math>, empty: Math) -> Math {
+    let parts = |operand: Math| match operand {
+        Math::Apply(inner, parts) if inner == operator => parts.to_vec(),
+        other => vec![other],
+    };
+    if operands.is_empty() {
+        empty
+    } else {
+        Math::apply(operator, operands.into_iter().flat_map(parts))
     }
-    Math::apply(operator, operands)
 }

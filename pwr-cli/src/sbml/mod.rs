@@ -107,7 +107,9 @@ impl Translation {
         let origin = |line: usize| self.lines.get(line.saturating_sub(1)).copied().unwrap_or(1);
         let mut read = crate::rust::read_translation(&self.source, &name).map_err(|mistakes| {
             let first = &mistakes[0];
-            Refusal::failure(format!("{name}:{}: {}", origin(first.start.line), first.message))
+            // Its remedy is for those who write Rust.
+            let (line, cause) = (origin(first.start.line), first.message.split(';').next().unwrap_or_default());
+            Refusal::failure(format!("{name}:{line}: {cause}; this is past what pwr reads, so split the formula by assignment rules"))
         })?;
         read.syntax.lines.iter_mut().for_each(|line| *line = origin(*line as usize));
         Ok(Interpreted { warnings: self.warnings.clone(), ..read }.model())

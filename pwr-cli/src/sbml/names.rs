@@ -8,7 +8,7 @@ use pwr_core::probability::DISTRIBUTIONS;
 const NEVER_RAW: [&str; 5] = ["_", "self", "Self", "super", "crate"];
 
 /// What the module's own code and the macro call their values.
-const TAKEN: [&str; 19] = [
+const TAKEN: [&str; 20] = [
     "t",
     "x",
     "p",
@@ -28,6 +28,7 @@ const TAKEN: [&str; 19] = [
     "Params",
     super::print::FACTORIAL,
     super::print::HAS_PASSED,
+    super::print::PIECE,
 ];
 
 /// The names in one scope.

@@ -11,6 +11,12 @@ pub(super) const HAS_PASSED: &str = "has_passed";
 /// The largest power that is written as `powi`.
 const MAX_INTEGER_POWER: f64 = 64.0;
 
+/// The variable of a long piecewise formula.
+pub(super) const PIECE: &str = "piece";
+
+/// Longer chains of `+` or of `else if` are broken up, since rustc and our parser recurse on them.
+const MAX_CHAIN: usize = 100;
+
 /// How tightly an expression binds.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Binding {
@@ -186,6 +192,11 @@ impl Printer<'_> {
 
     /// A summand that is negated is subtracted.
     fn sum(&self, operands: &[Math]) -> Code {
+        if operands.len() > MAX_CHAIN {
+            let groups =
+                operands.chunks(MAX_CHAIN).map(|group| Math::apply(Operator::Plus, group.to_vec()));
+            return self.sum(&groups.collect::<Vec<_>>());
+        }
         let mut sum = self.numeric(&operands[0]);
         sum.text = sum.within(Binding::Sum);
         for operand in &operands[1..] {
@@ -202,6 +213,24 @@ impl Printer<'_> {
     }
 
     fn piecewise(&self, operands: &[Math]) -> Code {
+        if let [pieces @ .., otherwise] = operands
+            && pieces.len() > 2 * MAX_CHAIN
+        {
+            // The first piece that holds is assigned last.
+            let assign = |piece: &[Math]| {
+                format!("if {} {{ {PIECE} = {}; }} ", self.truth(&piece[1]), self.number(&piece[0]))
+            };
+            let assignments: String = pieces.chunks(2).rev().map(assign).collect();
+            let text = format!(
+                "{{ let mut {PIECE}: f64 = {}; {assignments}{PIECE} }}",
+                self.number(otherwise)
+            );
+            return Code {
+                text: format!("f64::from({text})"),
+                binding: Binding::Atom,
+                kind: Kind::Number,
+            };
+        }
         let (mut text, mut kind) = (String::new(), Kind::Literal);
         for piece in operands.chunks(2) {
             let value = self.numeric(&piece[0]);

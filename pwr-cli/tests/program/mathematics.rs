@@ -305,3 +305,29 @@ fn a_certain_model_is_simulated_with_a_hint() {
         ran.status == Some(0) && ran.output.contains("--vary") && ran.errors.contains("--t-end")
     );
 }
+
+#[test]
+fn long_sums_and_tables_are_read() {
+    let pieces: String =
+        (1..400).map(|day| format!("[piece {day} (lt time {})]", f64::from(day) / 100.0)).collect();
+    let rules = [
+        holding(
+            "rateRule variable='table'",
+            &format!("(times 2 [piecewise {pieces} [otherwise 0]])"),
+        ),
+        holding("rateRule variable='flat'", &format!("(plus {})", "time ".repeat(5_000))),
+        holding(
+            "rateRule variable='nested'",
+            &format!("{}0{}", "(plus time ".repeat(500), ")".repeat(500)),
+        ),
+    ];
+    let ids = ["id='table' value='0'", "id='flat' value='0'", "id='nested' value='0'"];
+    assert_courses(
+        &sbml(3, &[parameters(&ids), list("Rules", &rules)]),
+        &[
+            ("table", |t| t * (100.0 * t + 1.0)),
+            ("flat", |t| 2_500.0 * t * t),
+            ("nested", |t| 250.0 * t * t),
+        ],
+    );
+}

@@ -14,7 +14,7 @@ use super::table::Lookups;
 use super::value::{Cells, Shape, Value};
 use crate::graph::Graph;
 use crate::index::NodeId;
-use crate::syntax::{ExpressionId, Model, SpanId};
+use crate::syntax::{ExpressionId, Model, RecordId, SpanId};
 
 /// Expressions, calls and iterators may nest this deep.
 const MAX_DEPTH: usize = 4_000;
@@ -36,6 +36,8 @@ pub struct Interpreter<'a> {
     pub frame: Rc<Cells>,
     /// The constants evaluated so far, by `RoutineId`.
     pub constants: Vec<Option<Value>>,
+    /// The position of each member, for the large records that have been looked into.
+    pub members: FxHashMap<RecordId, FxHashMap<&'a str, usize>>,
     pub data: Value,
     pub journal: Journal,
     pub lookups: Lookups,
@@ -66,6 +68,7 @@ impl<'a> Interpreter<'a> {
             graph: Graph::default(),
             frame: Cells::new(Shape::Array, Vec::new()),
             constants: vec![None; model.routines.len()],
+            members: FxHashMap::default(),
             data: Value::Poison,
             journal: Journal::default(),
             lookups: Lookups::default(),

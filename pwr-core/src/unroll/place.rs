@@ -8,6 +8,9 @@ use super::interpreter::Interpreter;
 use super::value::{Place, Shape, Value, View};
 use crate::syntax::{Expression, ExpressionId, Operator};
 
+/// Up to this many members, comparing names is quicker than hashing one.
+const FEW_MEMBERS: usize = 16;
+
 impl Interpreter<'_> {
     /// The cell that an expression names, or a temporary one that holds its value.
     pub fn place(&mut self, id: ExpressionId) -> Outcome<Place> {
@@ -51,7 +54,14 @@ impl Interpreter<'_> {
         let view = self.borrowed(owner)?.view()?;
         let position = match view.cells.shape {
             Shape::Record(record) => {
-                self.model.record(record).members.iter().position(|member| member.name == name)
+                let members = &self.model.record(record).members;
+                if members.len() <= FEW_MEMBERS {
+                    members.iter().position(|member| member.name == name)
+                } else {
+                    let positions =
+                        || members.iter().map(|own| own.name.as_str()).zip(0..).collect();
+                    self.members.entry(record).or_insert_with(positions).get(name).copied()
+                }
             }
             Shape::Range { .. } => ["start", "end"].iter().position(|&end| end == name),
             _ => name.parse().ok().filter(|&position| position < view.len()),

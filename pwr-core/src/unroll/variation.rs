@@ -58,19 +58,25 @@ fn read(text: &str) -> Result<(Vec<&str>, f64), String> {
 }
 
 /// The positions of the scalars of `field` that match.
-fn matching(pattern: &[char], field: &Field) -> impl Iterator<Item = usize> {
-    let (is_whole, indexed) =
-        (matches(pattern, &field.name), Field { labels: None, ..field.clone() });
-    let by_name = move |field: &Field, position: usize| {
+fn matching(pattern: &[char], field: &Field) -> Vec<usize> {
+    if matches(pattern, &field.name) {
+        return field.range.clone().collect();
+    } else if field.lengths.is_empty() {
+        return Vec::new();
+    }
+    let indexed = Field { labels: None, ..field.clone() };
+    let by_name = |field: &Field, position: usize| {
         let name = field.scalar_name(position);
         name.match_indices(']').any(|(end, _)| matches(pattern, &name[..=end]))
     };
-    let is_match = move |&own: &usize| is_whole || by_name(field, own) || by_name(&indexed, own);
-    field.range.clone().filter(is_match)
+    field.range.clone().filter(|&own| by_name(field, own) || by_name(&indexed, own)).collect()
 }
 
 /// `*` stands for any letters, and `?` for one.
 fn matches(pattern: &[char], name: &str) -> bool {
+    if !pattern.iter().any(|letter| matches!(letter, '*' | '?')) {
+        return pattern.iter().copied().eq(name.chars());
+    }
     // Whether the name so far matches the first so many letters of the pattern.
     let mut reached = vec![false; pattern.len() + 1];
     reached[..=pattern.iter().take_while(|&&own| own == '*').count()].fill(true);

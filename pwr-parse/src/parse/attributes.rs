@@ -62,8 +62,9 @@ impl Parser<'_> {
                     && !BUILT_IN.contains(&name.as_str())
                     && suggestion(&name, [*known]).is_some()
             };
-            let near = ATTRIBUTES.iter().map(|known| known.0).filter(close);
-            let Some(known) = near.min_by_key(|&known| known != name) else {
+            let all = ATTRIBUTES.iter().map(|known| known.0);
+            let Some(known) = all.clone().filter(|&known| known == name).chain(all).find(close)
+            else {
                 return true;
             };
             if name != known {

@@ -11,6 +11,7 @@ use syn::{Block, FnArg, ReceiverKind, ReturnType, Signature};
 
 use super::Parser;
 use super::names::{Body, Declaration, Declared, Meaning, text};
+use super::scope::Scope;
 
 impl Parser<'_> {
     /// Reads something in the scope of a declaration, away from the routine in hand.
@@ -20,7 +21,7 @@ impl Parser<'_> {
         read: impl FnOnce(&mut Self) -> T,
     ) -> T {
         self.reached.insert(text(&declaration.name));
-        let scope = declaration.surroundings.clone().unwrap_or_default();
+        let scope = Scope::new(declaration.surroundings.clone().unwrap_or_default());
         let outer = mem::replace(
             &mut self.body,
             Body { scope, owner: declaration.owner.clone(), ..Body::default() },
@@ -111,7 +112,7 @@ impl Parser<'_> {
                     complete = false;
                 }
             }
-            self.body.scope.push((name, Meaning::Local(slot)));
+            self.body.scope.extend([(name, Meaning::Local(slot))]);
         }
         let body = self.returning(&signature.output, |this| this.block(block));
         (parameters, if complete { body } else { self.push(&signature.ident, Expression::Invalid) })
@@ -122,7 +123,7 @@ impl Parser<'_> {
             FnArg::Typed(input) => self.typed_pattern(&input.pat, &input.ty),
             FnArg::Receiver(_) => {
                 let slot = self.new_slot();
-                self.body.scope.push(("self".to_owned(), Meaning::Local(slot)));
+                self.body.scope.extend([("self".to_owned(), Meaning::Local(slot))]);
                 Pattern::Bind(slot)
             }
         }

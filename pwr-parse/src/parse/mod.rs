@@ -17,6 +17,7 @@ mod macros;
 mod names;
 mod outside;
 mod pattern;
+mod scope;
 mod types;
 
 use std::collections::HashSet;
@@ -29,8 +30,9 @@ use syn::{Item, ItemMod, parse_quote};
 
 use crate::report::Report;
 pub use arguments::{Arguments, runtime_path};
-use names::{Body, Declaration, Meaning, Scope};
+use names::{Body, Declaration, Meaning};
 pub use outside::from_child_module;
+use scope::Scope;
 
 /// A module, read.
 pub struct Parsed {
@@ -90,7 +92,7 @@ pub fn parse(arguments: TokenStream, item: TokenStream, report: &mut Report) -> 
         report,
         model,
         runtime: names::segments(&runtime),
-        globals: Scope::new(),
+        globals: Scope::default(),
         declarations: Vec::new(),
         body: Body::default(),
         labels: 0,
@@ -113,7 +115,7 @@ pub fn parse(arguments: TokenStream, item: TokenStream, report: &mut Report) -> 
 
 impl Parser<'_> {
     fn read(&mut self, name: &Ident, items: &mut [Item]) {
-        self.globals = self.declare(items.iter(), true);
+        self.globals = Scope::new(self.declare(items.iter(), true));
         if let Some(Meaning::Item(index)) = self.global("model") {
             let name = self.declarations[index].name.clone();
             self.report

@@ -10,12 +10,13 @@ use syn::{ImplItem, Item, ItemImpl, ItemUse, Path, UseTree};
 use super::Parser;
 use super::control::Target;
 use super::library::{self, Library};
+use super::scope::Scope;
 
 /// The name under which a glob import is listed.
 pub const GLOB: &str = "*";
 
 /// Names in the order of their declaration; later ones shadow earlier ones.
-pub type Scope = Vec<(String, Meaning)>;
+pub type Names = Vec<(String, Meaning)>;
 
 #[derive(Clone)]
 pub enum Meaning {
@@ -33,7 +34,7 @@ pub struct Declaration {
     /// The type of the `impl` block that it stands in.
     pub owner: Option<syn::Type>,
     /// The names of the blocks around it, or `None` at the top of the module.
-    pub surroundings: Option<Scope>,
+    pub surroundings: Option<Names>,
     /// Its index among the routines or the records, once it has been read.
     pub index: Option<usize>,
 }
@@ -89,8 +90,8 @@ pub fn segments(path: &Path) -> Vec<String> {
 }
 
 /// The names that a `use` brings in.
-pub fn imports(item: &ItemUse) -> Scope {
-    fn walk(tree: &UseTree, prefix: &[Ident], found: &mut Scope) {
+pub fn imports(item: &ItemUse) -> Names {
+    fn walk(tree: &UseTree, prefix: &[Ident], found: &mut Names) {
         let extended = |name: &Ident| match name.to_string().as_str() {
             "self" if !prefix.is_empty() => prefix.to_vec(),
             _ => [prefix, std::slice::from_ref(name)].concat(),
@@ -108,7 +109,7 @@ pub fn imports(item: &ItemUse) -> Scope {
             }
         }
     }
-    let mut found = Scope::new();
+    let mut found = Names::new();
     walk(&item.tree, &[], &mut found);
     found
 }
@@ -129,8 +130,8 @@ impl Parser<'_> {
         &mut self,
         items: impl Iterator<Item = &'i Item>,
         global: bool,
-    ) -> Scope {
-        let (first, mut scope) = (self.declarations.len(), Scope::new());
+    ) -> Names {
+        let (first, mut scope) = (self.declarations.len(), Names::new());
         for item in items {
             let (name, declared) = match item {
                 Item::Fn(item) => {
@@ -161,9 +162,13 @@ impl Parser<'_> {
             scope.push((text(name), self.add_declaration(name, declared, None)));
         }
         if !global {
-            let outer =
-                self.body.scope.iter().filter(|(_, meaning)| !matches!(meaning, Meaning::Local(_)));
-            let surroundings: Scope = outer.chain(&scope).cloned().collect();
+            let outer = self
+                .body
+                .scope
+                .names()
+                .iter()
+                .filter(|(_, meaning)| !matches!(meaning, Meaning::Local(_)));
+            let surroundings: Names = outer.chain(&scope).cloned().collect();
             for declaration in &mut self.declarations[first..] {
                 declaration.surroundings = Some(surroundings.clone());
             }
@@ -171,7 +176,7 @@ impl Parser<'_> {
         scope
     }
 
-    fn declare_associated(&mut self, block: &ItemImpl, scope: &mut Scope) {
+    fn declare_associated(&mut self, block: &ItemImpl, scope: &mut Names) {
         let owner = type_name(&block.self_ty).unwrap_or_default();
         for item in &block.items {
             let (name, declared) = match item {
@@ -205,15 +210,15 @@ impl Parser<'_> {
     }
 
     pub(super) fn global(&self, name: &str) -> Option<Meaning> {
-        self.globals.iter().rfind(|(known, _)| known == name).map(|(_, meaning)| meaning.clone())
+        self.globals.meaning(name).cloned()
     }
 
     fn visible(&self) -> impl Iterator<Item = &(String, Meaning)> {
-        self.globals.iter().chain(&self.body.scope).rev()
+        self.globals.names().iter().chain(self.body.scope.names()).rev()
     }
 
     fn meaning(&self, name: &str) -> Option<Meaning> {
-        self.visible().find(|(known, _)| known == name).map(|(_, meaning)| meaning.clone())
+        self.body.scope.meaning(name).or_else(|| self.globals.meaning(name)).cloned()
     }
 
     pub(super) fn new_slot(&mut self) -> Slot {
@@ -223,7 +228,7 @@ impl Parser<'_> {
 
     /// Reads something whose variables end with it.
     pub(super) fn scoped<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = self.body.scope.len();
+        let outer = self.body.scope.names().len();
         let result = read(self);
         self.body.scope.truncate(outer);
         result

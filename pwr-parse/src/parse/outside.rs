@@ -99,7 +99,7 @@ impl Parser<'_> {
         let (mut value, mut arguments) = (source.clone(), Vec::new());
         let name = self.hollow(&mut value, &mut arguments);
         let value = from_child_module(&value);
-        let globs = self.body.scope.iter().filter_map(|(name, meaning)| match meaning {
+        let globs = self.body.scope.names().iter().filter_map(|(name, meaning)| match meaning {
             Meaning::Import(prefix) if name == GLOB => {
                 Some(from_child_module(&parse_quote!(#(#prefix)::*)))
             }
@@ -174,7 +174,7 @@ impl Parser<'_> {
     fn spell_out(&self, path: &mut Path) {
         let first = text(&path.segments[0].ident);
         if let Some((_, Meaning::Import(import))) =
-            self.body.scope.iter().rfind(|(name, _)| *name == first)
+            self.body.scope.names().iter().rfind(|(name, _)| *name == first)
         {
             let (arguments, rest) = (&path.segments[0].arguments, path.segments.iter().skip(1));
             *path = parse_quote!(#(#import)::* #arguments #(:: #rest)*);

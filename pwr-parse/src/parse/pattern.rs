@@ -9,7 +9,7 @@ use syn::{Expr, Pat, PatIdent, Path, RangeLimits, parse_quote};
 
 use super::Parser;
 use super::expression::member_name;
-use super::names::{Meaning, Resolved, Scope, text};
+use super::names::{Meaning, Names, Resolved, text};
 
 fn is_rest(pattern: &Pat) -> bool {
     match pattern {
@@ -21,7 +21,7 @@ fn is_rest(pattern: &Pat) -> bool {
 impl Parser<'_> {
     /// Reads a pattern, and brings its variables into scope.
     pub(super) fn pattern(&mut self, source: &Pat) -> Pattern {
-        let mut bound = Scope::new();
+        let mut bound = Names::new();
         let pattern = self.part(source, &mut bound);
         self.body.scope.extend(bound);
         pattern
@@ -39,7 +39,7 @@ impl Parser<'_> {
         }
     }
 
-    fn part(&mut self, source: &Pat, bound: &mut Scope) -> Pattern {
+    fn part(&mut self, source: &Pat, bound: &mut Names) -> Pattern {
         match source {
             Pat::Wild(_) | Pat::Rest(_) => Pattern::Wildcard,
             Pat::Paren(inner) => self.part(&inner.pat, bound),
@@ -90,7 +90,7 @@ impl Parser<'_> {
         }
     }
 
-    fn name(&mut self, source: &PatIdent, bound: &mut Scope) -> Pattern {
+    fn name(&mut self, source: &PatIdent, bound: &mut Names) -> Pattern {
         let (name, path) = (text(&source.ident), Path::from(source.ident.clone()));
         // Only its spelling tells a new variable from a constant that a glob import brings in.
         if name.starts_with(char::is_uppercase) && self.is_declared_constant(&path) {
@@ -129,7 +129,7 @@ impl Parser<'_> {
         }
     }
 
-    fn items(&mut self, sources: Vec<&Pat>, bound: &mut Scope) -> Pattern {
+    fn items(&mut self, sources: Vec<&Pat>, bound: &mut Names) -> Pattern {
         let mut before: Vec<Pattern> =
             sources.iter().map(|source| self.part(source, bound)).collect();
         match sources.into_iter().position(is_rest) {
@@ -142,7 +142,7 @@ impl Parser<'_> {
         }
     }
 
-    fn tuple_struct(&mut self, source: &syn::PatTupleStruct, bound: &mut Scope) -> Pattern {
+    fn tuple_struct(&mut self, source: &syn::PatTupleStruct, bound: &mut Names) -> Pattern {
         let count = match self.resolve(&source.path) {
             Resolved::Record(record, variant) => self.own_members(record, variant).len(),
             _ => 0,

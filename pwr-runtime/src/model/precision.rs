@@ -10,6 +10,9 @@ const RTOL: f64 = 1e-6;
 /// Until it is measured what is needed, the local error is this share of a tolerance.
 const RTOL_SHARE: f64 = 1.0 / 30.0;
 
+/// A state that has no spread takes this share of its travel or its size for one.
+pub(crate) const CERTAIN_SHARE: f64 = 1e-3;
+
 /// A state that is followed is off by at most this share of itself in each step. That costs little, and
 /// keeps it from being lost.
 const LOOSEST_RELATIVE: f64 = 1e-3;
@@ -41,7 +44,9 @@ impl Precision {
 
 impl Problem {
     pub fn rtol(&self) -> f64 {
-        self.settings.rtol.or(self.aim.map(|aim| RTOL_SHARE * aim)).unwrap_or(RTOL)
+        // With no spread at all, the aim is a share of each state's size.
+        let size = if self.network().variables.is_empty() { CERTAIN_SHARE.recip() } else { 1.0 };
+        self.settings.rtol.or(self.aim.map(|aim| RTOL_SHARE * aim * size)).unwrap_or(RTOL)
     }
 
     /// What the settings ask for, before any error is measured.

@@ -6,6 +6,7 @@
 use pwr_core::network::Network;
 
 use super::log::Seen;
+use crate::model::precision::CERTAIN_SHARE;
 
 pub(super) fn scales(network: &Network, seen: &[Seen]) -> Vec<f64> {
     let mut scales: Vec<f64> =
@@ -23,7 +24,7 @@ pub(super) fn scales(network: &Network, seen: &[Seen]) -> Vec<f64> {
         }
     }
     let settled = |(scale, seen): (f64, &Seen)| {
-        let certain = [1e-3 * seen.travel, 1e-3 * seen.magnitude, seen.guess];
+        let certain = [CERTAIN_SHARE * seen.travel, CERTAIN_SHARE * seen.magnitude, seen.guess];
         let usable = |scale: &f64| scale.is_normal() && *scale > 1e-12 * seen.magnitude;
         [scale].into_iter().chain(certain).find(usable).unwrap_or(1.0)
     };

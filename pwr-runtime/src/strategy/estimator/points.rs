@@ -153,6 +153,9 @@ pub(super) fn meet_on<'a>(
 impl Estimator<'_> {
     fn run(&mut self) -> Result<(), Shortfall> {
         let problem = self.sample.problem;
+        if problem.network().variables.is_empty() {
+            return Ok(());
+        }
         let stopped = |error: Error| Shortfall::of(error, &problem.monitor);
         let fewest = Sample::fewest_points(problem, self.aim);
         let mut until = FIRST_POINTS;

@@ -278,16 +278,12 @@ impl<'a> Sample<'a> {
         Ok(solved)
     }
 
-    /// Without variables, every point is the first.
     fn solve_widened(&self, range: Range<usize>, widening: &Widening) -> Result<Chunk, Error> {
         let (mut chunk, mut solve) =
             (self.empty_chunk(range.len()), self.source.solver(self.problem));
         for (batch, first) in range.clone().step_by(LANES).enumerate() {
             let (variables, weights) = self.draws.widened(first / LANES, widening);
-            let values = match variables.is_empty() {
-                true => self.origins.iter().map(|&value| Row::from_fn(|_| value)).collect(),
-                false => solve(&variables, (range.end - first).min(LANES))?,
-            };
+            let values = solve(&variables, (range.end - first).min(LANES))?;
             chunk.set(batch, (&variables, weights), &values, &self.origins);
         }
         Ok(chunk)
