@@ -42,7 +42,7 @@ struct Arguments {
 pub fn run(words: Vec<OsString>) -> Result<ExitCode, Refusal> {
     let arguments = Arguments::try_parse_from(words).unwrap_or_else(|error| error.exit());
     let Arguments { model, vary, set, only, t_start, t_end, times, output } = &arguments;
-    let values = Values::Written { set, vary };
+    let values = Values { set, vary, are_written: true };
     let translation =
         sbml::translate(model, &Choices { only, values, t_start: *t_start, t_end: *t_end, times })?;
     check_model(translation.model(model)?)?;

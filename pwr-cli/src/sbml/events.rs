@@ -33,6 +33,14 @@ pub(super) fn jumps(system: &mut System<'_>, document: &Document) -> Result<Vec<
     let (mut notes, mut jumps, mut written) = (Vec::new(), Vec::new(), BTreeSet::new());
     let mut reader = Reader::new(system);
     let mut plans = Vec::new();
+    // Loops among rules are refused here, before `after` would follow one.
+    for quantity in document
+        .quantities
+        .iter()
+        .filter(|own| matches!(own.kind, Kind::Compartment) && !document.events.is_empty())
+    {
+        reader.formula(&Math::symbol(&quantity.id), quantity.line)?;
+    }
     for event in &document.events {
         let mut is_stale = false;
         for (_, formula) in event
@@ -85,8 +93,7 @@ pub(super) fn jumps(system: &mut System<'_>, document: &Document) -> Result<Vec<
             );
             noted.push((note.clone(), std::mem::replace(value, Math::Symbol(note))));
         }
-        let mut assignments = on_states(system, document, values);
-        assignments.extend(noted.iter().map(|(note, _)| (note.clone(), Math::Number(0.0))));
+        let assignments = on_states(system, document, values);
         notes.extend(is_stale.then(|| jump(format!("note_{}", name(event, position)), noted)));
         jumps.push(Jump {
             title: event.title.clone(),
@@ -112,7 +119,7 @@ fn on_states(
     let mut assignments = values.clone();
     for (id, compartment) in species {
         let size = Math::symbol(compartment);
-        match (system.amounts.get(id), value_of(id), value_of(compartment)) {
+        match (system.amounts.get(id), value_of(id), after(&size, &values, document)) {
             (Some(amount), Some(value), _) => {
                 assignments.retain(|own| own.0 != id);
                 assignments.push((amount.clone(), value.times(size)));
@@ -127,4 +134,56 @@ fn on_states(
         }
     }
     assignments
+}
+
+/// What `math` comes to once the `values` are assigned, if they change it.
+fn after(math: &Math, values: &[(String, Math)], document: &Document) -> Option<Math> {
+    let all = |operands: &[Math]| {
+        let changed: Vec<_> = operands.iter().map(|own| after(own, values, document)).collect();
+        let is_changed = changed.iter().any(Option::is_some);
+        is_changed.then(|| {
+            changed
+                .into_iter()
+                .zip(operands)
+                .map(|(new, old)| new.unwrap_or_else(|| old.clone()))
+                .collect()
+        })
+    };
+    match math {
+        Math::Symbol(id) => match values.iter().rfind(|own| own.0 == *id) {
+            Some((_, value)) => Some(value.clone()),
+            None => after(&document.assignment_rules.get(id)?.math, values, document),
+        },
+        Math::Apply(operator, operands) => Some(Math::Apply(*operator, all(operands)?)),
+        Math::Call(function, operands) => Some(Math::Call(function.clone(), all(operands)?)),
+        _ => None,
+    }
+}
+
+/// Warns of a trigger that asks a state which moves to equal a value.
+pub(super) fn doubt(system: &System<'_>, event: &Event) -> Option<String> {
+    let moves = |id: &str| {
+        system.position(id).is_some_and(
+            |own| matches!(&system.symbols[own].role, Role::State(state) if state.rate.is_some()),
+        )
+    };
+    let (mut pending, line) = (vec![&event.trigger.math], event.trigger.line);
+    while let Some(math) = pending.pop() {
+        match math {
+            Math::Apply(Operator::Compare("=="), sides) => {
+                for side in sides.iter() {
+                    if let Math::Symbol(id) = side
+                        && moves(id)
+                    {
+                        return Some(format!(
+                            "the trigger in line {line} does not fire when `{id}` merely passes that value; write `geq` or `leq` for `eq`"
+                        ));
+                    }
+                }
+            }
+            Math::Apply(Operator::And | Operator::Or, operands) => pending.extend(operands.iter()),
+            _ => {}
+        }
+    }
+    None
 }

@@ -263,6 +263,7 @@ fn application(element: Element<'_>, scope: Scope<'_>) -> Result<Math, Fault> {
         ("and", _) => associative(And, operands, Math::Truth(true)),
         ("or", _) => associative(Or, operands, Math::Truth(false)),
         ("xor", _) => associative(Xor, operands, Math::Truth(false)),
+        ("minus", [Math::Number(value)]) => Math::Number(-value),
         ("minus", [_] | [_, _]) => Math::apply(Minus, operands),
         ("divide", [_, _]) => Math::apply(Divide, operands),
         ("rem", [_, _]) => Math::apply(Remainder, operands),

@@ -5,7 +5,7 @@
 //! | `xml` | elements, within the limits on nesting |
 //! | `document`, `mathml` | what the file says. Whatever else would change the mathematics is refused here |
 //! | `system` | what each symbol is in our language: a constant, a parameter, a formula or a state |
-//! | `reads` | what each formula reads, and the order of the starts |
+//! | `reads`, `starts`, `events` | what each formula reads, the order of the initial values, and that of the events |
 //! | `module`, `names`, `print` | the Rust text |
 
 mod document;
@@ -15,6 +15,7 @@ mod module;
 mod names;
 mod print;
 mod reads;
+mod starts;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -64,15 +65,15 @@ enum Fault {
 
 /// The model in a file, ready for the run that `request` describes.
 pub fn load(path: &Path, request: Request<'_>) -> Result<Model, Refusal> {
-    let Request { only, set, t_start, t_end, times } = request;
+    let Request { reported, set, vary, t_start, t_end, times } = request;
+    let (only, values) = (&reported, Values { set, vary, are_written: false });
     // The run takes its own output times, and only needs to know that there is an end.
     let t_end = t_end.or(times
         .iter()
         .copied()
         .reduce(f64::max)
         .filter(|&last| last > t_start.unwrap_or(0.0)));
-    translate(path, &Choices { only, values: Values::SetLater(set), t_start, t_end, times: &[] })?
-        .model(path)
+    translate(path, &Choices { only, values, t_start, t_end, times: &[] })?.model(path)
 }
 
 pub fn translate(path: &Path, choices: &Choices<'_>) -> Result<Translation, Refusal> {

@@ -1,15 +1,16 @@
 //! The text of the module. Ids become identifiers and numbers literals; any other text of the file only stands in comments.
 
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::document::Document;
 use super::events::{self, Jump};
 use super::mathml::Math;
 use super::names::{Names, rename};
-use super::print::{self, FACTORIAL, HAS_PASSED, Printer, Vocabulary};
+use super::print::{self, HELPERS, Printer, Vocabulary};
 use super::reads::{Item, Reader, Reads};
-use super::system::{Role, State, System};
+use super::starts::{Start, Starts};
+use super::system::{Role, System};
 use super::values::Value;
 use super::xml::printable;
 use super::{Choices, DEFAULT_LENGTH, Fault, Translation};
@@ -37,7 +38,7 @@ struct Writer<'s, 'a> {
     /// In the function in hand: its arguments, and the rates that it has bound with `let`.
     arguments: Vec<String>,
     bound: HashSet<usize>,
-    helpers: Cell<[bool; 2]>,
+    helpers: RefCell<HashSet<&'static str>>,
     source: String,
     lines: Vec<u32>,
     /// The line of the SBML that is being written.
@@ -68,80 +69,28 @@ pub(super) fn write(
         predicates: HashSet::new(),
         arguments: Vec::new(),
         bound: HashSet::new(),
-        helpers: Cell::default(),
+        helpers: RefCell::default(),
         source: String::new(),
         lines: Vec::new(),
         origin: document.line,
     };
-    let (starts, rates) = (writer.order_starts()?, writer.read_all(document)?);
+    let (starts, rates) =
+        (Starts::of(system, document, &mut writer.reader)?, writer.read_all(document)?);
     let module = Names::of_values().add(&document.id.as_deref().unwrap_or(stem).to_lowercase());
     writer.heading(document, &module, choices)?;
     writer.constants();
     writer.structures();
     writer.functions(&rates);
-    writer.init(&starts)?;
+    writer.starts("init", &starts.all)?;
     writer.rhs(&rates);
+    writer.restart(&starts.late)?;
     writer.events(document)?;
     writer.helpers();
     let source = format!("{}\n}}\n", writer.source.trim_end());
     Ok(Translation { source, module, lines: writer.lines, warnings: system.warnings.clone() })
 }
 
-impl<'s> Writer<'s, '_> {
-    /// The states that do not start at zero, each after those that its start reads.
-    fn order_starts(&mut self) -> Result<Vec<(usize, &'s State)>, Fault> {
-        let system = self.system;
-        let states: HashMap<usize, &State> = system.states().collect();
-        let (mut waiting, mut readers) = (HashMap::new(), HashMap::<usize, Vec<usize>>::new());
-        for (position, state) in system.states() {
-            let symbol = &system.symbols[position];
-            let read = self.reader.formula(&state.start, symbol.line)?.states;
-            if let Some(&algebraic) = read.iter().find(|own| {
-                states[own].is_algebraic
-                    && !state.is_algebraic
-                    && !self.is_size_in(**own, &state.start)
-            }) {
-                let (id, other) = (&symbol.id, &system.symbols[algebraic].id);
-                return Err(Fault::File(
-                    symbol.line,
-                    format!(
-                        "the start of `{id}` reads `{other}`, which an algebraic rule determines; that is not supported, so give `{id}` a number"
-                    ),
-                ));
-            }
-            read.iter().for_each(|&own| readers.entry(own).or_default().push(position));
-            waiting.insert(position, read.len());
-        }
-        let mut ready: BTreeSet<usize> =
-            waiting.iter().filter(|own| *own.1 == 0).map(|own| *own.0).collect();
-        let mut order = Vec::new();
-        while let Some(position) = ready.pop_first() {
-            waiting.remove(&position);
-            order.extend(
-                Some((position, states[&position])).filter(|own| own.1.start != Math::Number(0.0)),
-            );
-            for reader in readers.remove(&position).unwrap_or_default() {
-                waiting.entry(reader).and_modify(|count| *count -= 1);
-                ready.extend((waiting[&reader] == 0).then_some(reader));
-            }
-        }
-        match waiting.keys().min().map(|&position| &system.symbols[position]) {
-            Some(symbol) => Err(Fault::File(
-                symbol.line,
-                format!(
-                    "the start of `{}` depends on a loop of initial values; give one of them a number",
-                    symbol.id
-                ),
-            )),
-            None => Ok(order),
-        }
-    }
-
-    /// Whether a `start` only converts a number by the size of the compartment at `position`, as the file states that.
-    fn is_size_in(&self, position: usize, start: &Math) -> bool {
-        matches!(start.operands(), [Math::Number(_), Math::Symbol(id)] if self.system.position(id) == Some(position))
-    }
-
+impl Writer<'_, '_> {
     /// Reads all that the module needs but for its starts, and names it.
     fn read_all(&mut self, document: &Document) -> Result<Rates, Fault> {
         let system = self.system;
@@ -413,7 +362,8 @@ impl<'s> Writer<'s, '_> {
         );
     }
 
-    fn init(&mut self, starts: &[(usize, &State)]) -> Result<(), Fault> {
+    /// A function of this `name` that assigns `starts`, if there are any.
+    fn starts(&mut self, name: &str, starts: &[Start<'_>]) -> Result<(), Fault> {
         let mut reads = Reads::default();
         for (position, state) in starts {
             reads.join(&self.reader.formula(&state.start, self.system.symbols[*position].line)?);
@@ -421,7 +371,10 @@ impl<'s> Writer<'s, '_> {
         if !starts.is_empty() {
             self.line(
                 1,
-                &format!("pub fn init({}) {{", inputs(&reads, None, &["x: &mut State".to_owned()])),
+                &format!(
+                    "pub fn {name}({}) {{",
+                    inputs(&reads, None, &["x: &mut State".to_owned()])
+                ),
             );
             for (position, state) in starts {
                 let symbol = &self.system.symbols[*position];
@@ -438,6 +391,21 @@ impl<'s> Writer<'s, '_> {
             self.close(1);
         }
         Ok(())
+    }
+
+    /// An event at the start, which comes after the algebraic rules have been solved.
+    fn restart(&mut self, late: &[Start<'_>]) -> Result<(), Fault> {
+        if late.is_empty() {
+            return Ok(());
+        }
+        let [condition, name] = ["has_started", "complete_start"].map(|name| self.values.add(name));
+        self.function(&format!("pub fn {condition}() -> bool"), &["true".to_owned()]);
+        self.comment(
+            1,
+            Some("`init` only has the first guesses of what algebraic rules determine."),
+        );
+        self.line(1, &format!("#[event(when = {condition})]"));
+        self.starts(&name, late)
     }
 
     fn rhs(&mut self, rates: &Rates) {
@@ -458,7 +426,7 @@ impl<'s> Writer<'s, '_> {
                 self.printer().number(math)
             };
             // A bare literal has no type yet, and a rate may be the receiver of a method.
-            let declared = if self.reader.of(&item).states.is_empty() { ": f64" } else { "" };
+            let declared = if self.printer().is_untyped(math) { ": f64" } else { "" };
             self.origin = symbol.line;
             self.comment(
                 2,
@@ -554,19 +522,12 @@ impl<'s> Writer<'s, '_> {
     }
 
     fn helpers(&mut self) {
-        let [has_factorial, has_passed] = self.helpers.get();
-        if has_factorial {
-            self.comment(1, Some("170! is the last that an f64 holds."));
-            let body =
-                "(2..=171).map(f64::from).map(|p| if p < x + 0.5 { p } else { 1.0 }).product()";
-            self.function(&format!("fn {FACTORIAL}(x: f64) -> f64"), &[body.to_owned()]);
-        }
-        if has_passed {
-            self.comment(1, Some("An output at the time of an event is taken after it, but SBML's `t > x` does not hold at `x`."));
-            self.function(
-                &format!("fn {HAS_PASSED}(t: f64, x: f64) -> bool"),
-                &["t > x + 1e-10 * x.abs() + 1e-30".to_owned()],
-            );
+        let used = self.helpers.take();
+        for (name, [comment, signature, body]) in
+            HELPERS.into_iter().filter(|own| used.contains(own.0))
+        {
+            self.comment(1, Some(comment));
+            self.function(&format!("fn {name}{signature}"), &[body.to_owned()]);
         }
     }
 

@@ -8,7 +8,7 @@ use pwr_core::probability::DISTRIBUTIONS;
 const NEVER_RAW: [&str; 5] = ["_", "self", "Self", "super", "crate"];
 
 /// What the module's own code and the macro call their values.
-const TAKEN: [&str; 20] = [
+const TAKEN: [&str; 22] = [
     "t",
     "x",
     "p",
@@ -20,6 +20,8 @@ const TAKEN: [&str; 20] = [
     "__pwr",
     "f64",
     "std",
+    "pwr_runtime",
+    super::print::IS_AT,
     "Some",
     "None",
     "Ok",

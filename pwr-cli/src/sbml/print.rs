@@ -1,12 +1,42 @@
 //! A formula as a Rust expression, with the brackets that it needs and no others.
 
-use std::cell::Cell;
+use std::cell::RefCell;
+use std::collections::HashSet;
 
 use super::mathml::{Math, Operator};
 
 /// The helpers that a module gets if a formula needs them.
 pub(super) const FACTORIAL: &str = "factorial";
 pub(super) const HAS_PASSED: &str = "has_passed";
+pub(super) const IS_AT: &str = "is_at";
+
+/// Each with its comment, its signature and its body.
+pub(super) const HELPERS: [(&str, [&str; 3]); 3] = [
+    (
+        FACTORIAL,
+        [
+            "170! is the last that an f64 holds.",
+            "(x: f64) -> f64",
+            "(2..=171).map(f64::from).map(|p| if p < x + 0.5 { p } else { 1.0 }).product()",
+        ],
+    ),
+    (
+        HAS_PASSED,
+        [
+            "An output at the time of an event is taken after it, but SBML's `t > x` does not hold at `x`.",
+            "(t: f64, x: f64) -> bool",
+            "t > x + 1e-10 * x.abs() + 1e-30",
+        ],
+    ),
+    (
+        IS_AT,
+        [
+            "`t == x`, for long enough to be found.",
+            "(t: f64, x: f64) -> bool",
+            "t >= x && t <= x + 1e-7 * x.abs() + 1e-30",
+        ],
+    ),
+];
 
 /// The largest power that is written as `powi`.
 const MAX_INTEGER_POWER: f64 = 64.0;
@@ -57,14 +87,19 @@ pub(super) struct Printer<'a> {
     pub vocabulary: &'a dyn Vocabulary,
     /// Whether it prints the trigger of an event.
     pub is_trigger: bool,
-    /// Whether [`FACTORIAL`] and [`HAS_PASSED`] have been used.
-    pub helpers: &'a Cell<[bool; 2]>,
+    /// The [`HELPERS`] that have been used.
+    pub helpers: &'a RefCell<HashSet<&'static str>>,
 }
 
 impl Printer<'_> {
     /// As an `f64`.
     pub fn number(&self, math: &Math) -> String {
         self.numeric(math).text
+    }
+
+    /// Whether it is made of literals alone, and so has no type yet.
+    pub fn is_untyped(&self, math: &Math) -> bool {
+        self.numeric(math).kind == Kind::Literal
     }
 
     /// As a `bool`.
@@ -162,7 +197,7 @@ impl Printer<'_> {
                 .reduce(|all, next| method(all, name, Some(next.text)))
                 .unwrap_or_else(|| literal(f64::NAN)),
             (Factorial, _) => {
-                self.helper(0, FACTORIAL, numbers().map(|code| code.text).collect(), Kind::Number)
+                self.helper(FACTORIAL, numbers().map(|code| code.text).collect(), Kind::Number)
             }
             (Compare(sign), [left, right]) if let Some(code) = self.passing(sign, left, right) => {
                 code
@@ -248,24 +283,25 @@ impl Printer<'_> {
 
     /// An output at the time of an event is taken after it. SBML's `time > 5` does not hold at 5, so it has to turn true just later.
     fn passing(&self, sign: &str, left: &Math, right: &Math) -> Option<Code> {
-        let (mark, has_passed) = match (left, sign, right) {
+        let (helper, mark, holds) = match (left, sign, right) {
             _ if !self.is_trigger => return None,
-            (Math::Time, ">", mark) | (mark, "<", Math::Time) => (mark, true),
-            (Math::Time, "<=", mark) | (mark, ">=", Math::Time) => (mark, false),
+            (Math::Time, ">", mark) | (mark, "<", Math::Time) => (HAS_PASSED, mark, true),
+            (Math::Time, "<=", mark) | (mark, ">=", Math::Time) => (HAS_PASSED, mark, false),
+            (Math::Time, "==" | "!=", mark) | (mark, "==" | "!=", Math::Time) => {
+                (IS_AT, mark, sign == "==")
+            }
             _ => return None,
         };
-        let call = self.helper(1, HAS_PASSED, vec!["t".to_owned(), self.number(mark)], Kind::Truth);
-        Some(if has_passed {
+        let call = self.helper(helper, vec!["t".to_owned(), self.number(mark)], Kind::Truth);
+        Some(if holds {
             call
         } else {
             Code { text: format!("!{}", call.text), binding: Binding::Prefix, ..call }
         })
     }
 
-    fn helper(&self, position: usize, name: &str, arguments: Vec<String>, kind: Kind) -> Code {
-        let mut used = self.helpers.get();
-        used[position] = true;
-        self.helpers.set(used);
+    fn helper(&self, name: &'static str, arguments: Vec<String>, kind: Kind) -> Code {
+        self.helpers.borrow_mut().insert(name);
         atom(format!("{name}({})", arguments.join(", ")), kind)
     }
 }

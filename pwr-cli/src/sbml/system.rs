@@ -11,6 +11,9 @@ use super::reads::Reader;
 use super::values::Value;
 use super::{Choices, Fault};
 
+/// For what an algebraic rule determines and the file gives no value. At zero, the slope of a product or a power vanishes.
+const FIRST_GUESS: f64 = 1.0;
+
 pub(super) struct System<'a> {
     /// In the order of the file.
     pub symbols: Vec<Symbol>,
@@ -60,6 +63,8 @@ struct Drivers<'a> {
     assigned_by_events: HashSet<&'a str>,
     /// The quantities that the command line gives values.
     set: HashSet<&'a str>,
+    /// The patterns of `--vary`.
+    varied: HashSet<&'a str>,
     warnings: Vec<String>,
 }
 
@@ -105,6 +110,9 @@ impl<'a> System<'a> {
         }
         system.freeze(&initial)?;
         system.jumps = events::jumps(&mut system, document)?;
+        let doubts: Vec<String> =
+            document.events.iter().filter_map(|event| events::doubt(&system, event)).collect();
+        system.warnings.extend(doubts);
         system.report(choices.only)?;
         if system.states().next().is_none() {
             system.add_state(
@@ -194,24 +202,37 @@ impl<'a> System<'a> {
             true => Some(self.give(id, 0.0)),
             false => document.initial_assignments.get(id).map(|own| own.math.clone()),
         };
-        if let Kind::Species(species) = &quantity.kind {
-            return Ok(self.species(quantity, species, assigned, drivers));
+        if is_set && drivers.algebraic.contains_key(id) {
+            self.warnings.push(format!(
+                "an algebraic rule determines `{id}`, so what is set is only its first guess"
+            ));
         }
-        let start = match (assigned, quantity.value, &quantity.kind) {
-            (Some(Math::Number(value)), _, Kind::Parameter)
-            | (None, Some(value), Kind::Parameter)
-                if value.is_finite() =>
-            {
+        // Any parameter can be varied by a pattern, and anything else by its id.
+        let is_varied = drivers.varied.contains(id) && !matches!(quantity.kind, Kind::Parameter);
+        let stated = quantity
+            .value
+            .filter(|_| assigned.is_none())
+            .map(|value| if is_varied { self.give(id, value) } else { Math::Number(value) });
+        if let Kind::Species(species) = &quantity.kind {
+            return Ok(self.species(quantity, species, [assigned, stated], drivers));
+        }
+        let start = match (assigned.or(stated), &quantity.kind) {
+            (Some(Math::Number(value)), Kind::Parameter) if value.is_finite() => {
                 self.give(id, value)
             }
-            (Some(math), ..) => math,
-            (None, Some(value), _) => Math::Number(value),
-            (None, None, _) if drivers.algebraic.contains_key(id) => Math::Number(1.0),
-            (None, None, Kind::Parameter) if drivers.varies(id) => {
+            (Some(Math::Number(value)), _) if !value.is_finite() && drivers.varies(id) => {
+                let message = format!(
+                    "`{id}` starts at {value}, but what a rule or an event changes must be finite; for \"never\", write a large number"
+                );
+                return Err(Fault::File(quantity.line, message));
+            }
+            (Some(math), _) => math,
+            (None, _) if drivers.algebraic.contains_key(id) => Math::Number(FIRST_GUESS),
+            (None, Kind::Parameter) if drivers.varies(id) => {
                 return Err(undefined(quantity.line, id));
             }
-            (None, None, Kind::Parameter) => return Ok(Role::Undefined),
-            (None, None, _) => {
+            (None, Kind::Parameter) => return Ok(Role::Undefined),
+            (None, _) => {
                 self.warnings.push(format!("`{id}` is given no size or value, and is taken as 1"));
                 Math::Number(1.0)
             }
@@ -235,7 +256,7 @@ impl<'a> System<'a> {
         &mut self,
         quantity: &Quantity,
         species: &Species,
-        assigned: Option<Math>,
+        [assigned, stated]: [Option<Math>; 2],
         drivers: &Drivers<'_>,
     ) -> Role {
         let id = quantity.id.as_str();
@@ -246,14 +267,14 @@ impl<'a> System<'a> {
             .as_deref()
             .filter(|compartment| !has_rule && drivers.varies(compartment));
         let kept_in = species.diluted_in.as_deref().filter(|_| varying.is_none());
-        let (value, given_in) = match (assigned, quantity.value) {
+        let (value, given_in) = match (assigned, stated) {
             (Some(math), _) => (math, species.diluted_in.as_deref()),
-            (None, Some(value)) => (Math::Number(value), species.given_in.as_deref()),
+            (None, Some(value)) => (value, species.given_in.as_deref()),
+            (None, None) if drivers.algebraic.contains_key(id) => {
+                (Math::Number(FIRST_GUESS), kept_in)
+            }
             (None, None) => {
-                self.warnings.extend(
-                    (!drivers.algebraic.contains_key(id))
-                        .then(|| format!("`{id}` is given no initial value, and starts at 0")),
-                );
+                self.warnings.push(format!("`{id}` is given no initial value, and starts at 0"));
                 (Math::Number(0.0), kept_in)
             }
         };
@@ -390,6 +411,7 @@ impl<'a> Drivers<'a> {
             algebraic: HashMap::new(),
             assigned_by_events,
             set,
+            varied: choices.values.patterns().collect(),
             warnings: Vec::new(),
         };
         drivers.match_algebraic_rules(&quantities)?;
@@ -409,6 +431,8 @@ impl<'a> Drivers<'a> {
                 && !document.rate_rules.contains_key(id)
                 && !self.reactions.contains_key(id)
         };
+        let laws: HashMap<&str, &Math> =
+            document.reactions.iter().map(|own| (own.id.as_str(), &own.rate.math)).collect();
         let candidates = |rule: &'a Formula| {
             let (mut pending, mut seen, mut found) = (vec![&rule.math], HashSet::new(), Vec::new());
             while let Some(math) = pending.pop() {
@@ -418,6 +442,7 @@ impl<'a> Drivers<'a> {
                             quantities.get(id.as_str()).filter(is_free).map(|own| own.id.as_str()),
                         );
                         pending.extend(document.assignment_rules.get(id).map(|rule| &rule.math));
+                        pending.extend(laws.get(id.as_str()));
                     }
                     Math::Apply(_, operands) | Math::Call(_, operands)
                         if seen.insert(operands.as_ptr().cast()) =>

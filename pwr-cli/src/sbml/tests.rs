@@ -82,7 +82,7 @@ fn damage(text: &str, random: &mut Pcg64) -> String {
 fn damaged_files_are_refused_or_solved() {
     let choices = Choices {
         only: &[],
-        values: Values::SetLater(&[]),
+        values: Values::default(),
         t_start: None,
         t_end: Some(70.0),
         times: &[],

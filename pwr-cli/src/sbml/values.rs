@@ -7,12 +7,13 @@ use pwr_core::unroll::{suggestion, variations};
 use super::Fault;
 
 /// What `--set` and `--vary` say.
-#[derive(Clone, Copy)]
-pub enum Values<'a> {
-    /// The run applies them to `Params`. Here it only matters that what is set is there.
-    SetLater(&'a [String]),
-    /// They are written into the module.
-    Written { set: &'a [String], vary: &'a [String] },
+#[derive(Clone, Copy, Default)]
+pub struct Values<'a> {
+    pub set: &'a [String],
+    pub vary: &'a [String],
+    /// Whether they are written into the module. Otherwise the run applies them, and it only matters here that what
+    /// they name is in `Params`.
+    pub are_written: bool,
 }
 
 /// A distribution with numbers for its arguments.
@@ -30,15 +31,23 @@ pub(super) enum Value {
 impl<'a> Values<'a> {
     /// Each name that is set, with its value as text.
     pub(super) fn settings(self) -> impl DoubleEndedIterator<Item = (&'a str, &'a str)> {
-        let (Self::SetLater(set) | Self::Written { set, .. }) = self;
-        set.iter()
+        self.set
+            .iter()
             .map(|text| text.split_once('=').unwrap_or((text, "")))
             .map(|(name, value)| (name.trim(), value.trim()))
     }
 
+    /// The patterns of all variations.
+    pub(super) fn patterns(self) -> impl Iterator<Item = &'a str> {
+        self.vary
+            .iter()
+            .filter_map(|text| text.rsplit_once('='))
+            .flat_map(|(patterns, _)| patterns.split(',').map(str::trim))
+    }
+
     /// Changes the `parameters`, if that is to be written.
     pub(super) fn apply(self, parameters: &mut [(String, Value)]) -> Result<(), Fault> {
-        let Self::Written { vary, .. } = self else { return Ok(()) };
+        let Self { vary, are_written: true, .. } = self else { return Ok(()) };
         for (name, text) in self.settings() {
             let hint = || {
                 suggestion(name, parameters.iter().map(|own| own.0.as_str()))

@@ -331,3 +331,96 @@ fn long_sums_and_tables_are_read() {
         ],
     );
 }
+
+#[test]
+fn initial_values_wait_for_algebraic_rules() {
+    let lists = |residual: &str| {
+        [
+            declare("Compartments", "compartment", &["id='c' size='1'"]),
+            declare("Species", "species", &["id='S' compartment='c' initialConcentration='3'"]),
+            parameters(&["id='z' constant='true'"]),
+            list("InitialAssignments", &[holding("initialAssignment symbol='z'", "(times 2 c S)")]),
+            list("Rules", &[holding("algebraicRule", residual)]),
+        ]
+    };
+    assert_courses(
+        &sbml(3, &lists("(minus c (plus 5 time))")),
+        &[("S", |t| 15.0 / (5.0 + t)), ("z", |_| 30.0)],
+    );
+    assert!(
+        refusal(sbml(3, &lists("(minus c (plus 5 z))")), &[], 1)
+            .contains("needs what an algebraic rule determines")
+    );
+}
+
+#[test]
+fn triggers_can_ask_for_equality_and_fire_twice_in_one_instant() {
+    let ids = [
+        "id='a' value='1'",
+        "id='c' value='0'",
+        "id='n' value='0'",
+        "id='due' value='0.7'",
+        "id='y' value='0'",
+        "id='seen' value='0'",
+    ];
+    let model = sbml(
+        3,
+        &[
+            parameters(&ids),
+            list("Rules", &[holding("rateRule variable='y'", "400")]),
+            list(
+                "Events",
+                &[
+                    event(["", ""], "(eq time 1)", &[("a", "0")]),
+                    event(["", ""], "(geq time 1)", &[("a", "2")]),
+                    event(["", ""], "(and (geq time 1) (gt a 0.5))", &[("c", "(plus a 10)")]),
+                    event(
+                        ["", ""],
+                        "(eq time due)",
+                        &[("n", "(plus n 1)"), ("due", "(plus due 0.7)")],
+                    ),
+                    event(["", ""], "(eq (floor y) 300)", &[("seen", "1")]),
+                ],
+            ),
+        ],
+    );
+    assert_courses(
+        &model,
+        &[
+            ("c", |t| 12.0 * f64::from(t >= 1.0)),
+            ("n", |t| (t / 0.7).floor()),
+            ("seen", |t| f64::from(t > 0.75)),
+        ],
+    );
+}
+
+#[test]
+fn an_event_dilutes_through_a_rule() {
+    let model = sbml(
+        3,
+        &[
+            declare("Compartments", "compartment", &["id='c'"]),
+            declare("Species", "species", &["id='S' compartment='c' initialConcentration='2'"]),
+            parameters(&["id='v' value='1'"]),
+            list(
+                "Rules",
+                &[
+                    holding("assignmentRule variable='c'", "(times 3 v)"),
+                    holding("rateRule variable='S'", "0"),
+                ],
+            ),
+            list("Events", &[event(["", ""], "(geq time 2)", &[("v", "4")])]),
+        ],
+    );
+    assert_courses(&model, &[("S", |t| if t < 2.0 { 2.0 } else { 0.5 })]);
+}
+
+#[test]
+fn flags_may_name_species_and_fluxes_and_a_varied_switch_is_warned_of() {
+    let outputs =
+        solve(decay(), &["--times", "0", "--t-end", "1", "--vary", "A=10%", "--limit", "R>1"]);
+    assert_close(&series(&outputs, "R", "mean"), &[6.0 * 0.005_f64.exp()], 1e-4);
+    let switched = GENE
+        .replace("<ci>k_loss</ci>", "<ci>k_loss</ci><apply><eq/><ci>half</ci><cn>10</cn></apply>");
+    assert!(refusal(switched, &["--vary", "*=1%"], 0).contains("--vary 'half=0'"));
+}

@@ -99,6 +99,7 @@ fn with_margins(graph: &mut Graph, condition: NodeId) -> Vec<NodeId> {
             (_, band) if band.len() > 1 => band,
             // A margin counts as negative or not, and these agree with their comparison at a tie.
             (Node::Binary(Binary::Less, x, y), _) => vec![graph.sub(x, y)],
+            (Node::Binary(Binary::Equal, x, y), _) => vec![graph.sub(x, y), graph.sub(y, x)],
             (Node::Binary(_, x, y), _) => vec![graph.sub(y, x)],
             (_, rounding) => rounding,
         });

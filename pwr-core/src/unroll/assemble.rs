@@ -11,7 +11,7 @@ use super::interpreter::Interpreter;
 use super::overrides;
 use super::parameters::Parameter;
 use super::value::{Kind, Place, Value};
-use super::variation::variations;
+use super::variation::{variations, varied_switch};
 use crate::index::{NodeId, StateId, SubsystemId};
 use crate::network::{Field, Network, Observable, Reduction, State};
 use crate::syntax::{self, Attribute, Entry, Input, Layout, SpanId, StateRole};
@@ -58,6 +58,9 @@ impl Interpreter<'_> {
         }
         let equations = self.equations(parameters, &mut network);
         self.conclude(equations)?;
+        if !inputs.variations.is_empty() {
+            self.warnings.extend(varied_switch(&self.graph, &network.variables));
+        }
         Ok(Network {
             graph: mem::take(&mut self.graph),
             warnings: [mem::take(&mut network.warnings), mem::take(&mut self.warnings)].concat(),

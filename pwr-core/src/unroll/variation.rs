@@ -1,7 +1,8 @@
 //! Parameters that are made uncertain at start-up by a pattern: `k*=10%`.
 
 use super::error::UnrollError;
-use crate::network::Field;
+use crate::graph::{Binary, Graph, Node};
+use crate::network::{Field, Variable};
 
 /// Above this sigma, a few rare values hold all of the variance. It is far more likely a missing `%`.
 const MAX_SIGMA: f64 = 3.0;
@@ -29,6 +30,23 @@ pub fn variations(texts: &[String], fields: &[Field]) -> Result<Vec<Option<f64>>
         }
     }
     Ok(sigmas)
+}
+
+/// Warns of a parameter that serves as a switch, which a wide pattern easily takes in.
+pub(super) fn varied_switch(graph: &Graph, variables: &[Variable]) -> Option<String> {
+    let is_steady = |side| graph.dependence(side).is_steady();
+    let mut compared = graph.nodes().flat_map(|node| match node {
+        Node::Binary(Binary::Equal, x, y) if x != y && is_steady(x) && is_steady(y) => {
+            graph.leaves([x, y]).1
+        }
+        _ => Vec::new(),
+    });
+    let name = &variables
+        [compared.find(|own| variables[own.index()].family.max_degree().is_none())?.index()]
+    .name;
+    Some(format!(
+        "`{name}` is uncertain, so a test of it for equality never holds; if it is a switch, add --vary '{name}=0'"
+    ))
 }
 
 /// The patterns, which commas outside brackets separate, and the sigma.

@@ -187,10 +187,11 @@ enum Division {
 }
 
 /// What a model that is read from a file may have to know of its run.
-#[derive(Clone, Copy)]
 pub struct Request<'a> {
-    /// `--only`
-    pub only: &'a [String],
+    /// The outputs that `--only` and `--limit` name.
+    pub reported: Vec<String>,
+    /// `--vary`
+    pub vary: &'a [String],
     /// `--set`
     pub set: &'a [String],
     /// `--t-start`
@@ -203,10 +204,12 @@ pub struct Request<'a> {
 
 impl Arguments {
     pub fn request(&self) -> Request<'_> {
-        let Self { only, set, t_start, t_end, times, .. } = self;
+        let Self { only, limit, set, vary, t_start, t_end, times, .. } = self;
+        let reported = only.iter().chain(limit.iter().map(|own| &own.output)).cloned().collect();
         Request {
-            only,
+            reported,
             set,
+            vary,
             t_start: *t_start,
             t_end: *t_end,
             times: times.as_deref().unwrap_or_default(),

@@ -28,10 +28,9 @@ impl fmt::Display for Solution {
         ];
         let bases = bases.map(|(count, noun)| counted(count, noun)).join(", ");
         let code = if stats.generated { "generated code" } else { "tables" };
+        let is_simulation = stats.route == Route::Fitted && self.network.variables.is_empty();
         match stats.route {
-            Route::Fitted if self.network.variables.is_empty() => {
-                writeln!(formatter, "1 point, on {code}\n{CERTAIN}")?
-            }
+            _ if is_simulation => writeln!(formatter, "1 point, on {code}\n{CERTAIN}")?,
             Route::Galerkin => writeln!(formatter, "{bases}, on {code}")?,
             Route::GalerkinAndPoints => {
                 writeln!(formatter, "{bases}, on {code}; observables from {points}")?;
@@ -80,7 +79,8 @@ impl fmt::Display for Solution {
         writeln!(formatter)?;
         self.floor_note().map_or(Ok(()), |note| writeln!(formatter, "{note}"))?;
         if let Some(error) = self.error_estimate() {
-            write!(formatter, "estimated error {error:.1e} of the peak std; ")?;
+            let scale = if is_simulation { "each output's size" } else { "the peak std" };
+            write!(formatter, "estimated error {error:.1e} of {scale}; ")?;
         }
         write!(
             formatter,
