@@ -38,6 +38,9 @@
 #[cfg(test)]
 extern crate self as pwr_runtime;
 
+#[doc(hidden)]
+#[path = "private.rs"]
+pub mod __private;
 mod assess;
 mod base;
 #[cfg(feature = "cli")]
@@ -52,14 +55,13 @@ mod study;
 pub use base::error::{Error, Place};
 pub use base::progress::{Progress, Stage};
 pub use base::settings::{Method, Partitioning, Relaxation, Sweep};
-#[doc(hidden)]
-pub use model::private as __private;
+pub use base::stats::{Route, Stats, Window};
 pub use model::{Model, black_box, series};
 pub use pwr_macros::pwr_model;
 pub use results::report::{Format, Report};
 pub use results::solution::{
     Crossing, Distribution, Effect, Grouping, Histogram, Interaction, Output, Probability,
-    Realization, Route, Share, Sobol, Solution, Stats, Surrogate, Term, Window,
+    Realization, Share, Sobol, Solution, Surrogate, Term,
 };
 pub use study::Study;
 pub use study::plan::Plan;

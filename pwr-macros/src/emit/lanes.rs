@@ -39,7 +39,7 @@ pub fn emit(network: Option<&Network>) -> TokenStream {
     quote! {
         use super::__runtime::lanes::*;
 
-        pub(super) static ALL: &[Generated] = &[#(#entries),*];
+        pub(super) static ALL: &[GeneratedBlock] = &[#(#entries),*];
 
         #(#functions)*
     }

@@ -6,6 +6,9 @@ use super::error::Error;
 use super::progress::{Cancelled, Monitor, Stage, Stop};
 use super::settings::Settings;
 
+/// In a second. Costs are predicted in these.
+pub(crate) const NANOSECONDS: f64 = 1e9;
+
 /// The default budget of a run that chooses its own effort.
 const MAX_SECONDS: f64 = 120.0;
 const MAX_UNKNOWNS: usize = 2_000_000;

@@ -2,16 +2,10 @@
 
 use std::path::PathBuf;
 
-use pwr_core::data::DataError;
 use pwr_core::graph::Graph;
 use pwr_core::index::{EventId, NodeId, StateId};
 use pwr_core::limits::TooLarge;
 use pwr_core::network::Network;
-use pwr_core::unroll::UnrollError;
-
-use crate::model::ModelError;
-use crate::numerics::integrate::Fault;
-use crate::numerics::lanes::Stalled;
 
 /// The subsystem of a failure at a point.
 pub(crate) const WHOLE_MODEL: &str = "whole model";
@@ -197,18 +191,6 @@ impl Error {
         Self::Setting(message.into())
     }
 
-    pub(crate) fn model(error: ModelError) -> Self {
-        match error {
-            ModelError::Data(DataError::Read { path, source }) => Self::File { path, source },
-            ModelError::Unroll(
-                UnrollError::Override { .. }
-                | UnrollError::Variation { .. }
-                | UnrollError::MissingData,
-            ) => Self::Setting(error.to_string()),
-            _ => Self::Model(error.to_string()),
-        }
-    }
-
     pub(crate) fn panicked(payload: &(dyn std::any::Any + Send)) -> Self {
         let owned = payload.downcast_ref::<String>().map(String::as_str);
         let message = owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
@@ -218,7 +200,7 @@ impl Error {
         ))
     }
 
-    fn sliding(network: &Network, jump: NodeId, time: f64) -> Self {
+    pub(crate) fn sliding(network: &Network, jump: NodeId, time: f64) -> Self {
         let line = network.jump_lines.get(&jump).map_or(String::new(), |line| format!(":{line}"));
         Self::Sliding { location: format!("{}{line}", network.file), time: network.t_start + time }
     }
@@ -243,30 +225,11 @@ impl Error {
         ))
     }
 
-    /// The fault of the model that the lanes have found, if that is why they stalled.
-    pub(crate) fn of_stall(network: &Network, stalled: Stalled) -> Option<Self> {
-        match stalled {
-            Stalled::Sliding(jump, time) => Some(Self::sliding(network, jump, time)),
-            Stalled::Endless(event, time) => Some(Self::endless(network, event, time)),
-            Stalled::Failed | Stalled::OverBudget | Stalled::Stopped => None,
-        }
-    }
-
     pub(crate) fn too_large(error: TooLarge) -> Self {
         Self::TooLarge(error.to_string())
     }
 
     pub(crate) fn file(path: impl Into<PathBuf>) -> impl FnOnce(std::io::Error) -> Self {
         |source| Self::File { path: path.into(), source }
-    }
-
-    pub(crate) fn failed(fault: Fault, place: Place) -> Self {
-        match fault {
-            Fault::NonFinite => Self::NonFinite(place),
-            Fault::StepCollapse => Self::StepCollapse(place),
-            Fault::NoRoot => Self::NoRoot(place),
-            Fault::Singular => Self::Singular(place),
-            Fault::Cancelled => Self::Cancelled,
-        }
     }
 }

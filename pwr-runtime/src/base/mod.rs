@@ -5,3 +5,5 @@ pub(crate) mod error;
 pub(crate) mod files;
 pub(crate) mod progress;
 pub(crate) mod settings;
+pub(crate) mod stats;
+pub(crate) mod words;

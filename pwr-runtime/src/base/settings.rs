@@ -131,6 +131,21 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    /// Warns of a plan file that other settings overrule.
+    pub fn unused_plan(&self) -> Option<String> {
+        let cause = match self.method {
+            Method::Pwr | Method::PwrCollocation => (self.partitioning.is_some()
+                || self.subsystems.is_some())
+            .then_some("--partition and --subsystems choose other subsystems".to_owned()),
+            other => Some(format!("the method `{}` has no use for one", other.name())),
+        };
+        Some(format!(
+            "the plan `{}` is not used, since {}; drop one of the two",
+            self.plan.as_ref()?.display(),
+            cause?
+        ))
+    }
+
     /// Refuses what is wrong whatever the model is.
     pub fn validate(&self) -> Result<(), Error> {
         let require =

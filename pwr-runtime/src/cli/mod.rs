@@ -35,14 +35,14 @@ const AFTER_LOAD: [&str; 7] =
 
 /// Where the model of a run comes from.
 #[derive(Clone, Copy)]
-struct Source<'a> {
+struct Loader<'a> {
     file: Option<&'a Path>,
     load: &'a dyn Fn(Request<'_>) -> Result<Model, Refusal>,
 }
 
 /// Runs `model` as the program's arguments ask. Return the result from `main`.
 pub fn run(model: Model) -> ExitCode {
-    let source = Source { file: None, load: &|_| Ok(model.clone()) };
+    let source = Loader { file: None, load: &|_| Ok(model.clone()) };
     run_from(program_name(), std::env::args_os().skip(1).collect(), source)
 }
 
@@ -54,11 +54,11 @@ pub fn run_one_of(models: impl IntoIterator<Item = Model>) -> ExitCode {
     let Some(model) = models.iter().find(|model| model.name() == wanted) else {
         return launch(|| None, || list_models(&models, &wanted));
     };
-    let source = Source { file: None, load: &|_| Ok(model.clone()) };
+    let source = Loader { file: None, load: &|_| Ok(model.clone()) };
     run_from(format!("{} {wanted}", program_name()), words.collect(), source)
 }
 
-fn run_from(name: String, words: Vec<OsString>, source: Source<'_>) -> ExitCode {
+fn run_from(name: String, words: Vec<OsString>, source: Loader<'_>) -> ExitCode {
     let study = || {
         let arguments = parse(String::new(), &words).ok()?;
         arguments.configure(Study::new((source.load)(arguments.request()).ok()?)).ok()
@@ -71,7 +71,10 @@ fn run_from(name: String, words: Vec<OsString>, source: Source<'_>) -> ExitCode 
 fn launch(study: impl FnOnce() -> Option<Study>, program: impl FnOnce() -> ExitCode) -> ExitCode {
     match crate::solve::ranks::Job::join() {
         Ok(Some(job)) if !job.leads() => {
-            job.serve(study());
+            job.serve(|serve| {
+                let study = study().ok_or("its arguments differ from those of rank 0")?;
+                study.run(|run| Ok(run).map(serve)).map_err(|error| error.to_string())
+            });
             ExitCode::SUCCESS
         }
         Ok(_job) => program(),
@@ -106,7 +109,7 @@ fn list_models(models: &[Model], wanted: &str) -> ExitCode {
     ExitCode::from(WRONG_USAGE)
 }
 
-fn run_as(name: String, words: &[OsString], source: Source<'_>) -> ExitCode {
+fn run_as(name: String, words: &[OsString], source: Loader<'_>) -> ExitCode {
     let arguments = match parse(name, words) {
         Ok(arguments) => arguments,
         Err(error) => {

@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 pub use super::arguments::Request;
 use super::watch::INTERRUPTED;
-use super::{FAILED, Source, WRONG_USAGE, paths, run_from};
+use super::{FAILED, Loader, WRONG_USAGE, paths, run_from};
 use crate::base::error::Error;
 use crate::base::files::Destination;
 use crate::model::Model;
@@ -55,7 +55,7 @@ pub fn run_file(
     file: &Path,
     load: &dyn Fn(Request<'_>) -> Result<Model, Refusal>,
 ) -> ExitCode {
-    run_from(name, words, Source { file: Some(file), load })
+    run_from(name, words, Loader { file: Some(file), load })
 }
 
 /// Finds the mistakes that any run of a model would end with, and solves nothing.

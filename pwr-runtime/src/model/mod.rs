@@ -1,11 +1,10 @@
 //! A model as the macro hands it over, and its binding to data and settings.
 
 pub mod black_box;
-mod flat;
-mod interpreted;
+pub(crate) mod definition;
+pub(crate) mod flat;
+pub(crate) mod interpreted;
 mod plain;
-pub(crate) mod precision;
-pub mod private;
 pub(crate) mod problem;
 pub(crate) mod selection;
 pub mod series;
@@ -23,9 +22,11 @@ use pwr_core::unroll::{self, Data, Inputs, UnrollError};
 use crate::base::error::Error;
 use crate::base::settings::Settings;
 use crate::model::black_box::Assembly;
+use crate::numerics::kernel::generated::GeneratedKernel;
+use crate::numerics::lanes::generated::GeneratedBlock;
+use definition::Definition;
 use interpreted::{Formulas, Interpreted};
 pub use plain::Plain;
-use private::Definition;
 
 /// A model, from the `model()` function that `#[pwr_model]` adds to a module, or from an
 /// [`Assembly`] of black boxes.
@@ -49,6 +50,20 @@ pub enum ModelError {
     /// The model, its data or an override has a mistake.
     #[error(transparent)]
     Unroll(#[from] UnrollError),
+}
+
+impl Error {
+    pub(crate) fn model(error: ModelError) -> Self {
+        match error {
+            ModelError::Data(DataError::Read { path, source }) => Self::File { path, source },
+            ModelError::Unroll(
+                UnrollError::Override { .. }
+                | UnrollError::Variation { .. }
+                | UnrollError::MissingData,
+            ) => Self::Setting(error.to_string()),
+            _ => Self::Model(error.to_string()),
+        }
+    }
 }
 
 /// A model with its data and overrides.
@@ -91,18 +106,18 @@ impl Model {
     }
 
     /// The code that the macro generated.
-    pub(crate) fn kernels(&self) -> &'static [private::kernel::Generated] {
+    pub(crate) fn kernels(&self) -> &'static [GeneratedKernel] {
         self.definition().map_or(&[], |definition| definition.kernels)
     }
 
     /// The code that it generated for points.
-    pub(crate) fn lanes(&self) -> &'static [private::lanes::Generated] {
+    pub(crate) fn lanes(&self) -> &'static [GeneratedBlock] {
         self.definition().map_or(&[], |definition| definition.lanes)
     }
 
     /// The same model with other generated code.
     #[cfg(test)]
-    pub(crate) fn with_kernels(&self, kernels: Vec<private::kernel::Generated>) -> Self {
+    pub(crate) fn with_kernels(&self, kernels: Vec<GeneratedKernel>) -> Self {
         Box::leak(Box::new(Definition { kernels: kernels.leak(), ..*self.definition().unwrap() }))
             .model()
     }

@@ -1,21 +1,17 @@
 //! A model bound to its data and its settings: what every method starts from.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::Arc;
 
 use pwr_core::index::StateId;
 use pwr_core::network::{Network, Observable, Reduction};
 use pwr_core::plan::Truncation;
-use rustc_hash::FxHashMap;
 
 use crate::base::error::Error;
-use crate::base::progress::{Monitor, Stage};
 use crate::base::settings::{Method, Partitioning, Relaxation, Settings};
 use crate::model::selection::Selection;
 use crate::model::timeline::Timeline;
 use crate::model::{Bound, Model};
-use crate::numerics::kernel::generated::Generated;
-use crate::solve::ensemble::{Domain, Lanes};
-use crate::solve::pilot::{Pilot, pilot};
+use crate::numerics::kernel::generated::GeneratedKernel;
 
 /// The default number of equal intervals between output times.
 const INTERVALS: usize = 16;
@@ -32,24 +28,16 @@ pub(crate) struct Problem {
     pub times: Vec<f64>,
     pub timeline: Timeline,
     pub selection: Selection,
-    /// The tolerance, or the error that the run has chosen to aim at without one.
-    pub aim: Option<f64>,
-    pub monitor: Monitor,
-    pilot: Arc<OnceLock<Pilot>>,
-    lanes: Arc<OnceLock<Lanes>>,
-    domain: Arc<OnceLock<Domain>>,
-    invariants: Arc<Mutex<FxHashMap<usize, f64>>>,
 }
 
 impl Problem {
     pub fn new(model: &Model, settings: &Settings) -> Result<Self, Error> {
-        let monitor = Monitor::new(settings.listener.clone(), settings.interrupt.clone());
-        monitor.begin(Stage::Planning)?;
         let span = span(model, settings)?;
         let settings =
             &if model.assembly().is_some() { for_black_boxes(settings)? } else { settings.clone() };
         let mut bound = model.bind(settings, span)?;
         refuse_higher_index(&bound.network)?;
+        bound.network.warnings.extend(settings.unused_plan());
         let selection = Selection::new(&bound.network, &settings.only)?;
         // Tracking costs time at every step, so it is only done for what is reported.
         for (output, observable) in
@@ -72,12 +60,6 @@ impl Problem {
             times,
             timeline,
             selection,
-            aim: settings.tolerance,
-            monitor,
-            pilot: Arc::default(),
-            lanes: Arc::default(),
-            domain: Arc::default(),
-            invariants: Arc::default(),
         })
     }
 
@@ -109,7 +91,7 @@ impl Problem {
         other.selection.outputs = (first..first + observables.len()).collect();
         network.observables.extend(observables);
         let timeline = Timeline::new(network, &self.settings, other.timeline.outputs.clone())?;
-        Ok(Self { timeline, lanes: Arc::default(), domain: Arc::default(), ..other })
+        Ok(Self { timeline, ..other })
     }
 
     /// The positions of the reported outputs that are not [tracked](Observable::is_tracked), and of those that are.
@@ -153,19 +135,12 @@ impl Problem {
         )))
     }
 
-    /// The model in SIMD lanes, unless it is made of black boxes.
-    pub fn lanes(&self) -> Option<&Lanes> {
-        let generated = if self.settings.skip_generated { &[] } else { self.model.lanes() };
-        let compile = || self.lanes.get_or_init(|| Lanes::new(self.network(), generated));
-        self.model.assembly().is_none().then(compile)
-    }
-
     pub fn network(&self) -> &Network {
         &self.bound.network
     }
 
     /// The right-hand sides that the macro emitted.
-    pub fn generated(&self) -> &'static [Generated] {
+    pub fn generated(&self) -> &'static [GeneratedKernel] {
         if self.settings.skip_generated { &[] } else { self.model.kernels() }
     }
 
@@ -184,43 +159,10 @@ impl Problem {
         self.settings.quadrature_level.unwrap_or(self.model.options().quadrature_level)
     }
 
-    /// Refuses an `action` on black boxes.
-    pub fn require_equations(&self, action: &str) -> Result<(), Error> {
-        match self.model.assembly() {
-            Some(_) => Err(Error::setting(format!(
-                "black boxes have no equations to {action}; `plan` shows their bases, and `solve` estimates its error"
-            ))),
-            None => Ok(()),
-        }
-    }
-
-    pub fn wants_estimate(&self) -> bool {
-        !self.settings.skip_check || self.aim.is_some()
-    }
-
     /// Whether its states are smooth in the parameters, as far as the formulas tell. A narrow pulse at an
     /// uncertain time is as bad as a switch.
     pub fn is_smooth(&self) -> bool {
         self.network().is_smooth() && !self.timeline.is_uncertain()
-    }
-
-    /// The outputs whose spread has proved to be all error of integration, as that of a conserved energy is.
-    /// Each has the largest spread that this can explain.
-    pub fn invariants(&self) -> MutexGuard<'_, FxHashMap<usize, f64>> {
-        self.invariants.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn domain(&self) -> &Domain {
-        self.domain.get_or_init(|| Domain::of(self.network()))
-    }
-
-    /// The size of each state's spread, and then of each integral's.
-    pub fn scales(&self) -> &[f64] {
-        &self.pilot().scales
-    }
-
-    pub fn pilot(&self) -> &Pilot {
-        self.pilot.get_or_init(|| pilot(self))
     }
 }
 

@@ -14,7 +14,7 @@ pub(crate) struct Crossings<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Crossing {
+pub(crate) struct SignChange {
     /// Of the step, by the secant.
     pub share: f64,
     pub margin: usize,
@@ -23,7 +23,7 @@ pub(crate) struct Crossing {
 
 impl Crossings<'_> {
     /// The first of them, and their number.
-    pub fn first(self) -> Option<(Crossing, usize)> {
+    pub fn first(self) -> Option<(SignChange, usize)> {
         let counted = self.of(0..self.before.len() / self.points).map(|crossing| (crossing, 1));
         counted.reduce(|(first, count), (next, _)| {
             (if next.share < first.share { next } else { first }, count + 1)
@@ -34,9 +34,9 @@ impl Crossings<'_> {
     /// that ends there sees what happens between them.
     pub fn inside_band(self, bands: &[Range<usize>]) -> Option<f64> {
         let inside = |band: &Range<usize>| {
-            let mut all: Vec<Crossing> = self.of(band.clone()).collect();
+            let mut all: Vec<SignChange> = self.of(band.clone()).collect();
             all.sort_unstable_by(|a, b| a.point.cmp(&b.point).then(a.share.total_cmp(&b.share)));
-            let is_band = |pair: &&[Crossing]| {
+            let is_band = |pair: &&[SignChange]| {
                 pair[0].point == pair[1].point && pair[1].share - pair[0].share > SAME_PLACE
             };
             all.windows(2)
@@ -47,7 +47,7 @@ impl Crossings<'_> {
         bands.iter().filter_map(inside).reduce(f64::min)
     }
 
-    fn of(self, margins: Range<usize>) -> impl Iterator<Item = Crossing> {
+    fn of(self, margins: Range<usize>) -> impl Iterator<Item = SignChange> {
         let Self { before, after, points } = self;
         // Few margins are crossed, and a whole row is tested at once.
         let is_crossed = move |row: &Range<usize>| {
@@ -59,7 +59,7 @@ impl Crossings<'_> {
         let rows =
             margins.map(move |margin| margin * points..(margin + 1) * points).filter(is_crossed);
         let crossed = rows.flatten().filter(move |&at| before[at] * after[at] < 0.0);
-        crossed.map(move |at| Crossing {
+        crossed.map(move |at| SignChange {
             share: before[at] / (before[at] - after[at]),
             margin: at / points,
             point: at % points,

@@ -1,7 +1,7 @@
 //! Roots and peaks of a function of time, within one step.
 
 /// A time, and the function's value there.
-pub(crate) type Sample = (f64, f64);
+pub(crate) type TimedValue = (f64, f64);
 
 /// Three samples show the roots and the peaks of a wave over this many of its periods.
 pub(crate) const MAX_PERIODS: f64 = 0.25;
@@ -29,7 +29,7 @@ const VERTEX_REACH: f64 = 2.0;
 /// It is the Illinois method, which bisects where that stalls.
 pub(crate) fn crossing(
     mut function: impl FnMut(f64) -> f64,
-    [mut before, mut after]: [Sample; 2],
+    [mut before, mut after]: [TimedValue; 2],
     resolution: f64,
 ) -> f64 {
     let was_negative = before.1 < 0.0;
@@ -78,9 +78,9 @@ pub(crate) fn may_peak([first, middle, last]: [f64; 3], record: f64, has_kinks: 
 /// Parabolas close in on it, and golden sections where they do not.
 pub(crate) fn peak(
     mut function: impl FnMut(f64) -> f64,
-    [mut left, mut best, mut right]: [Sample; 3],
+    [mut left, mut best, mut right]: [TimedValue; 3],
     enough: f64,
-) -> Sample {
+) -> TimedValue {
     let resolution = PEAK_RESOLUTION * (right.0 - left.0);
     let mut sample = |time: f64| (time, function(time));
     if best.1 <= left.1.max(right.1) {

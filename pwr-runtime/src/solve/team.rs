@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::Groups;
 use crate::base::error::{Error, Place};
 use crate::base::settings::Sweep;
-use crate::results::solution::Stats;
+use crate::base::stats::Stats;
 use crate::solve::pieces::{Context, Subsystem, Wiring};
 use crate::solve::relax::{Alone, Exchange, Finished, PieceId, Schedule, Stopped};
 
@@ -24,7 +24,7 @@ pub(crate) trait Team: Exchange {
     }
 
     /// Gives the first member the reports of all pieces, ascending, and the others none.
-    fn collect(&mut self, own: Vec<Report>, _stats: &mut Stats) -> Vec<Report> {
+    fn collect(&mut self, own: Vec<PieceReport>, _stats: &mut Stats) -> Vec<PieceReport> {
         own
     }
 }
@@ -32,7 +32,7 @@ pub(crate) trait Team: Exchange {
 impl Team for Alone {}
 
 /// What is known of one piece after the run.
-pub(crate) struct Report {
+pub(crate) struct PieceReport {
     pub finished: Finished,
     /// The [`Subsystem::cost`] of each member.
     pub costs: Vec<f64>,
@@ -40,7 +40,7 @@ pub(crate) struct Report {
 }
 
 /// One process's subsystems, ready to be made into pieces.
-pub(crate) struct Share<'a, S> {
+pub(crate) struct Portion<'a, S> {
     context: Context<'a>,
     groups: &'a Groups,
     is_own: Vec<bool>,
@@ -49,7 +49,7 @@ pub(crate) struct Share<'a, S> {
     foreign_inputs: Vec<Vec<StateId>>,
 }
 
-impl<'a, S: Subsystem> Share<'a, S> {
+impl<'a, S: Subsystem> Portion<'a, S> {
     pub fn new(
         context: Context<'a>,
         groups: &'a Groups,
@@ -60,10 +60,10 @@ impl<'a, S: Subsystem> Share<'a, S> {
             context.plan.partition.subsystems().partition(|id| is_own[labels[id.index()]]);
         // A projector builds each shape's tables once, so there are about as many as threads.
         let prepare = |ids: &[SubsystemId]| {
-            let mut projector = Projector::new(context.problem.quadrature_level());
+            let mut projector = Projector::new(context.run.quadrature_level());
             let name = |id: SubsystemId| context.plan.partition.name(id);
             let prepare = |&id| {
-                context.problem.monitor.poll()?;
+                context.run.monitor.poll()?;
                 S::new(context, id, &mut projector)
                     .map_err(|error| Error::too_large(error.in_subsystem(name(id))))
             };
@@ -111,7 +111,7 @@ impl<'a, S: Subsystem> Share<'a, S> {
             &wanted,
             |id| self.inputs(id),
         ));
-        let schedule = Schedule::new(sources, self.context.problem.settings.sweep == Sweep::Jacobi);
+        let schedule = Schedule::new(sources, self.context.run.settings.sweep == Sweep::Jacobi);
         (schedule, wirings.filter(|(piece, _)| self.is_own[piece.index()]).collect())
     }
 
@@ -126,9 +126,9 @@ impl<'a, S: Subsystem> Share<'a, S> {
         self.groups.joined(readers.flat_map(links))
     }
 
-    pub fn report(&self, finished: Finished) -> Report {
+    pub fn report(&self, finished: Finished) -> PieceReport {
         let members = self.members(finished.piece);
-        Report {
+        PieceReport {
             costs: members.iter().map(|member| member.cost()).collect(),
             generated: members.iter().all(|member| member.is_generated()),
             finished,
@@ -158,7 +158,7 @@ impl<'a, S: Subsystem> Share<'a, S> {
         );
         Some(match (stopped, complaint) {
             (Stopped::Failed { .. }, Some(reason)) => Error::BlackBox { place, reason },
-            (Stopped::Failed { failure, .. }, None) => Error::failed(failure.fault, place),
+            (Stopped::Failed { failure, .. }, None) => failure.fault.at(place),
             (Stopped::NoConvergence { window, .. }, _) if window.length() == 0.0 => {
                 Error::AlgebraicCoupling(place)
             }

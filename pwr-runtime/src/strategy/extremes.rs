@@ -6,9 +6,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::methods::Outcome;
-use crate::model::problem::Problem;
 use crate::numerics::sampling::Draws;
 use crate::numerics::simd::LANES;
+use crate::solve::Run;
 use crate::solve::ensemble::Solver;
 
 /// The fewest and the most batches. Between those it is the run's own number, or what takes this many nanoseconds.
@@ -27,15 +27,15 @@ pub(crate) struct Extremes {
 
 /// Those of the `wanted` positions and sides, if `outcome` rests on points of the model that can be solved again in time.
 pub(crate) fn extremes(
-    problem: &Problem,
+    run: &Run,
     outcome: &Outcome,
     wanted: &[(usize, bool)],
 ) -> Option<Vec<Extremes>> {
     let stepping = outcome.stepping.clone().filter(|_| !wanted.is_empty())?;
-    let (wanted, observing) = observe(problem, wanted)?;
-    let mut solver = Solver::in_lanes(&observing, problem.precision());
+    let (wanted, observing) = observe(run, wanted)?;
+    let mut solver = Solver::in_lanes(&observing, run.precision());
     solver.stepping = stepping;
-    let draws = Draws::sobol(&problem.network().variables, problem.settings.seed);
+    let draws = Draws::sobol(&run.network().variables, run.settings.seed);
     let solve = |batch: usize| solver.attempt(&draws.batch(batch), &solver.stepping).ok();
     let first = solve(0)?;
     let count = (outcome.stats.samples / LANES)
@@ -56,21 +56,21 @@ pub(crate) fn extremes(
 }
 
 /// The problem that reports only those extremes. Left out are outputs that are tracked, which move one way.
-fn observe(problem: &Problem, wanted: &[(usize, bool)]) -> Option<(Vec<(usize, bool)>, Problem)> {
+fn observe(run: &Run, wanted: &[(usize, bool)]) -> Option<(Vec<(usize, bool)>, Run)> {
     let mut wanted = wanted.to_vec();
-    let tracked = problem.split_tracked().1;
+    let tracked = run.split_tracked().1;
     wanted.retain(|(position, _)| !tracked.contains(position));
     wanted.sort_unstable();
     wanted.dedup();
-    let observing = problem.observing(|network| {
+    let observing = run.observing(|network| {
         let observable = |&(position, is_maximum): &(usize, bool)| {
-            let output = problem.selection.outputs[position];
+            let output = run.selection.outputs[position];
             let (earlier, own) =
-                network.observables.split_at(problem.selection.observable(output).unwrap_or(0));
+                network.observables.split_at(run.selection.observable(output).unwrap_or(0));
             // Integrals are the unknowns after the states.
             let integral =
                 network.states.len() + earlier.iter().filter(|own| own.is_integral()).count();
-            let value = match problem.selection.observable(output).map(|_| &own[0]) {
+            let value = match run.selection.observable(output).map(|_| &own[0]) {
                 Some(own) if !own.is_integral() => own.value,
                 Some(_) => network.graph.state(StateId::new(integral)),
                 None => network.graph.state(StateId::new(output)),

@@ -6,5 +6,5 @@ pub(crate) mod extremes;
 pub(crate) mod methods;
 pub(crate) mod planning;
 pub(crate) mod precision;
-pub(crate) mod refine;
+mod refine;
 mod sample;

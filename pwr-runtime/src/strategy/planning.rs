@@ -6,16 +6,22 @@ use pwr_core::project::Forecast;
 
 use crate::base::error::Error;
 use crate::base::settings::{Method, Partitioning};
-use crate::model::problem::Problem;
 use crate::numerics::lanes::Effort;
+use crate::solve::Run;
 use crate::strategy::decompose::{Algorithm, decompose};
-use crate::strategy::refine::{Purpose, refine};
+use crate::strategy::methods::Outcome;
+use crate::strategy::refine::{Purpose, Refined, refine};
 
 /// The evaluations of a Galerkin system for each step of the pilot, and further ones if that step was
 /// implicit: the multistep method takes more steps, and has to factor.
 const EXPLICIT_STEP: f64 = 6.0;
 const IMPLICIT_STEP: f64 = 14.0;
+
+/// The pilot's steps suit about this `rtol`. Their number grows with the root of this order of a finer one, down to
+/// this, which stands in for an `rtol` of zero.
 const PILOT_RTOL: f64 = 1e-4;
+const METHOD_ORDER: f64 = 5.0;
+const FINEST_FORECAST: f64 = 1e-10;
 
 /// A plan, and where it came from.
 #[derive(Clone)]
@@ -23,6 +29,8 @@ pub(crate) struct Planned {
     pub plan: Plan,
     /// The rule that gave its bases, unless a file or a tolerance did.
     pub truncation: Option<Truncation>,
+    /// Its estimated error, if it was refined.
+    pub error: Option<f64>,
     pub spectrum: Spectrum,
     pub warnings: Vec<String>,
 }
@@ -56,9 +64,9 @@ impl Spectrum {
 }
 
 /// Whether the user has named bases, or asked to watch the sweeps on the default ones.
-pub(crate) fn are_named(problem: &Problem) -> bool {
-    let settings = &problem.settings;
-    problem.model.options().names_bases
+pub(crate) fn are_named(run: &Run) -> bool {
+    let settings = &run.settings;
+    run.model.options().names_bases
         || settings.plan.is_some()
         || settings
             .order
@@ -69,42 +77,44 @@ pub(crate) fn are_named(problem: &Problem) -> bool {
 }
 
 /// The predicted nanoseconds of solving a plan, and whether that is cheap.
-pub(crate) fn forecast(problem: &Problem, plan: &Plan) -> (f64, bool) {
-    let Effort { steps, implicit_steps, .. } = problem.pilot().effort.unwrap_or_default();
-    // The pilot's steps suit an accuracy of about this share of the spread, at the fifth order.
-    let refinement = (PILOT_RTOL / problem.rtol()).clamp(1.0, 1e6).powf(0.2);
+pub(crate) fn forecast(run: &Run, plan: &Plan) -> (f64, bool) {
+    let Effort { steps, implicit_steps, .. } = run.pilot().effort.unwrap_or_default();
+    let refinement =
+        (PILOT_RTOL / run.rtol().clamp(FINEST_FORECAST, PILOT_RTOL)).powf(METHOD_ORDER.recip());
     let evaluations =
         refinement * (EXPLICIT_STEP * steps as f64 + IMPLICIT_STEP * implicit_steps as f64);
-    let forecast = Forecast::of(problem.network(), plan, problem.quadrature_level());
+    let forecast = Forecast::of(run.network(), plan, run.quadrature_level());
     (forecast.total(evaluations), forecast.is_cheap(evaluations))
 }
 
 /// The bases that meet the tolerance on their own, or else those that the settings ask for.
-pub(crate) fn choose(problem: &Problem) -> Result<Planned, Error> {
-    let planned = first(problem)?;
-    match problem.settings.tolerance {
-        Some(tolerance) => Ok(Planned {
-            plan: refine(&problem.untracked(), &planned, tolerance, Purpose::Plan)?.plan,
-            truncation: None,
-            ..planned
-        }),
-        None => Ok(planned),
-    }
+pub(crate) fn choose(run: &Run) -> Result<Planned, Error> {
+    let Some(tolerance) = run.settings.tolerance else { return first(run) };
+    let (mut planned, outcome) = refined(&run.untracked(), tolerance, Purpose::Plan)?;
+    planned.warnings.extend(outcome.warnings);
+    Ok(planned)
+}
+
+/// The bases that meet an `aim` on their own, and their result.
+pub(super) fn refined(run: &Run, aim: f64, purpose: Purpose) -> Result<(Planned, Outcome), Error> {
+    let planned = first(run)?;
+    let Refined { plan, outcome } = refine(run, &planned, aim, purpose)?;
+    Ok((Planned { plan, truncation: None, error: Some(outcome.error()), ..planned }, outcome))
 }
 
 /// The plan that the settings ask for. With a tolerance, the search starts from it.
-pub(crate) fn first(problem: &Problem) -> Result<Planned, Error> {
-    problem.require_no_located_event()?;
-    let (network, settings) = (problem.network(), &problem.settings);
+pub(crate) fn first(run: &Run) -> Result<Planned, Error> {
+    run.require_no_located_event()?;
+    let (network, settings) = (run.network(), &run.settings);
     let mut warnings = Vec::new();
     let stored =
-        if settings.method == Method::Galerkin { None } else { stored(problem, &mut warnings)? };
+        if settings.method == Method::Galerkin { None } else { stored(run, &mut warnings)? };
     let stored =
         stored.filter(|_| settings.partitioning.is_none() && settings.subsystems.is_none());
     let is_declared = |plan: &Plan| {
         plan.pieces.is_empty() && Partition::declared(network).as_ref() == Some(&plan.partition)
     };
-    if problem.model.assembly().is_some() && !stored.as_ref().is_none_or(is_declared) {
+    if !run.subject().has_equations() && !stored.as_ref().is_none_or(is_declared) {
         return Err(Error::setting(
             "the subsystems of this plan are not those of the black boxes; write it anew with `plan`",
         ));
@@ -112,46 +122,52 @@ pub(crate) fn first(problem: &Problem) -> Result<Planned, Error> {
     let by_rule = settings.order.or(settings.neighbor_order).or(settings.reach).is_some();
     let (partition, spectrum) = match stored {
         Some(plan) if !by_rule => {
-            return Ok(Planned { plan, truncation: None, spectrum: Spectrum::default(), warnings });
+            return Ok(Planned {
+                plan,
+                truncation: None,
+                error: None,
+                spectrum: Spectrum::default(),
+                warnings,
+            });
         }
         Some(plan) => (plan.partition, Spectrum::default()),
-        None => partition(problem)?,
+        None => partition(run)?,
     };
     // The linear terms are the sensitivities, from which the search learns what else is needed.
     let linear = Truncation { reach: 2, ..LINEAR };
-    let truncation = if problem.aim.is_some() && !by_rule { linear } else { problem.truncation() };
+    let truncation = if run.aim.is_some() && !by_rule { linear } else { run.truncation() };
     let plan = Plan::truncated(network, partition, truncation).map_err(Error::too_large)?;
-    Ok(Planned { plan, truncation: Some(truncation), spectrum, warnings })
+    Ok(Planned { plan, truncation: Some(truncation), error: None, spectrum, warnings })
 }
 
 /// The linear terms of each subsystem and its neighbours.
 pub(crate) const LINEAR: Truncation = Truncation { order: 1, neighbor_order: 1, reach: 1 };
 
 /// The smallest plan that has any variance.
-pub(crate) fn linear(problem: &Problem) -> Result<Planned, Error> {
-    let (partition, spectrum) = partition(problem)?;
-    let plan = Plan::truncated(problem.network(), partition, LINEAR).map_err(Error::too_large)?;
-    Ok(Planned { plan, truncation: Some(LINEAR), spectrum, warnings: Vec::new() })
+pub(crate) fn linear(run: &Run) -> Result<Planned, Error> {
+    let (partition, spectrum) = partition(run)?;
+    let plan = Plan::truncated(run.network(), partition, LINEAR).map_err(Error::too_large)?;
+    Ok(Planned { plan, truncation: Some(LINEAR), error: None, spectrum, warnings: Vec::new() })
 }
 
 /// The plan of a file or of the build, if there is one and no setting overrides it.
-pub(crate) fn stored_only(problem: &Problem) -> Result<Option<Planned>, Error> {
-    let has_one = problem.settings.plan.is_some() || problem.model.plan().is_some();
-    let planned = has_one.then(|| first(problem)).transpose()?;
+pub(crate) fn stored_only(run: &Run) -> Result<Option<Planned>, Error> {
+    let has_one = run.settings.plan.is_some() || run.model.plan().is_some();
+    let planned = has_one.then(|| first(run)).transpose()?;
     Ok(planned.filter(|planned| planned.truncation.is_none()))
 }
 
 /// The plan of the file that the settings name, or else the one that was compiled in.
-fn stored(problem: &Problem, warnings: &mut Vec<String>) -> Result<Option<Plan>, Error> {
-    let settings = &problem.settings;
-    let fit = |text: &str| PlanFile::parse(text)?.fit(problem.network());
+fn stored(run: &Run, warnings: &mut Vec<String>) -> Result<Option<Plan>, Error> {
+    let settings = &run.settings;
+    let fit = |text: &str| PlanFile::parse(text)?.fit(run.network());
     if let Some(path) = &settings.plan {
         let text = std::fs::read_to_string(path).map_err(Error::file(path))?;
         return fit(&text)
             .map(Some)
             .map_err(|error| Error::Model(format!("{}: {error}", path.display())));
     }
-    match problem.model.plan().map(fit).transpose() {
+    match run.model.plan().map(fit).transpose() {
         Err(PlanError::Misfit(reason))
             if settings.data.is_some()
                 || !settings.overrides.is_empty()
@@ -167,15 +183,15 @@ fn stored(problem: &Problem, warnings: &mut Vec<String>) -> Result<Option<Plan>,
 }
 
 /// The subsystems that the settings ask for.
-pub(crate) fn partition(problem: &Problem) -> Result<(Partition, Spectrum), Error> {
-    let (network, count) = (problem.network(), problem.settings.subsystems);
+pub(crate) fn partition(run: &Run) -> Result<(Partition, Spectrum), Error> {
+    let (network, count) = (run.network(), run.settings.subsystems);
     let given = |partition| (partition, Spectrum::default());
     let found = |algorithm| {
-        let found = decompose(network, &problem.pilot().path, problem.scales(), algorithm, count);
+        let found = decompose(network, &run.pilot().path, run.scales(), algorithm, count);
         (found.partition, Spectrum { eigenvalues: found.eigenvalues, gap: found.gap })
     };
-    match problem.settings.partitioning {
-        _ if problem.settings.method == Method::Galerkin => Ok(given(Partition::whole(network))),
+    match run.settings.partitioning {
+        _ if run.settings.method == Method::Galerkin => Ok(given(Partition::whole(network))),
         Some(Partitioning::Declared) => Partition::declared(network).map(given).ok_or_else(|| {
             Error::setting(
                 "the model declares no subsystems; mark its states with `#[subsystem(…)]`, or use the partition `spectral`",
@@ -183,7 +199,7 @@ pub(crate) fn partition(problem: &Problem) -> Result<(Partition, Spectrum), Erro
         }),
         Some(Partitioning::Spectral) => Ok(found(Algorithm::Spectral)),
         Some(Partitioning::Wave) => Ok(found(Algorithm::Wave)),
-        None => Ok(Plan::obvious_partition(network, problem.truncation().order)
+        None => Ok(Plan::obvious_partition(network, run.truncation().order)
             .filter(|_| count.is_none())
             .map_or_else(|| found(Algorithm::Spectral), given)),
     }

@@ -14,9 +14,9 @@ use crate::base::error::Error;
 use crate::base::progress::{Listener, Progress, Stop};
 use crate::base::settings::{Method, Partitioning, Relaxation, Settings, Sweep};
 use crate::model::Model;
-use crate::model::problem::Problem;
 use crate::results::report::Limit;
 use crate::results::solution::Solution;
+use crate::solve::Run;
 use crate::strategy::extremes::extremes;
 use crate::strategy::methods;
 use crate::study::plan::Plan;
@@ -261,11 +261,11 @@ impl Study {
     /// Propagates the uncertainty.
     pub fn solve(&self) -> Result<Solution, Error> {
         let started = Instant::now();
-        let mut solution = self.run(|mut problem| {
-            let limited = limited(&problem)?;
-            let outcome = methods::solve(&mut problem)?;
-            let extremes = extremes(&problem, &outcome, &limited).unwrap_or_default();
-            let mut solution = Solution::new(problem, outcome);
+        let mut solution = self.run(|mut run| {
+            let limited = limited(&run)?;
+            let outcome = methods::solve(&mut run)?;
+            let extremes = extremes(&run, &outcome, &limited).unwrap_or_default();
+            let mut solution = Solution::new(run, outcome);
             solution.extremes = extremes;
             Ok(solution)
         })?;
@@ -275,25 +275,23 @@ impl Study {
 
     /// Chooses the subsystems and bases, to be saved and used again.
     pub fn plan(&self) -> Result<Plan, Error> {
-        self.run(|problem| Plan::new(&problem).map_err(|error| methods::advised(error, &problem)))
+        self.run(|run| Plan::new(&run).map_err(|error| methods::advised(error, &run)))
     }
 
     /// Checks the projected right-hand sides against quadrature of the model's plain function, and
     /// the relaxed solution against full Galerkin.
     pub fn verify(&self) -> Result<Verification, Error> {
-        self.run(|mut problem| {
-            verify::verify(&mut problem).map_err(|error| methods::advised(error, &problem))
-        })
+        self.run(|mut run| verify::verify(&mut run).map_err(|error| methods::advised(error, &run)))
     }
 
     /// Describes the subsystems, their bases and their projected equations, for a person to read.
     pub fn explain(&self) -> Result<String, Error> {
-        self.run(|problem| explain::explain(&problem))
+        self.run(|run| explain::explain(&run))
     }
 
     pub(crate) fn run<T: Send>(
         &self,
-        work: impl FnOnce(Problem) -> Result<T, Error> + Send,
+        work: impl FnOnce(Run) -> Result<T, Error> + Send,
     ) -> Result<T, Error> {
         self.settings.validate()?;
         let pool = rayon::ThreadPoolBuilder::new()
@@ -305,13 +303,13 @@ impl Study {
         })?;
         let run = || {
             pool.install(|| {
-                let problem = Problem::new(&self.model, &self.settings)?;
-                let monitor = problem.monitor.clone();
-                let has_cheaper_route = problem.settings.method == Method::Galerkin
-                    || (problem.settings.method == Method::Pwr
-                        && problem.aim.is_none()
-                        && !methods::is_free(&problem));
-                let result = work(problem);
+                let run = Run::new(&self.model, &self.settings)?;
+                let monitor = run.monitor.clone();
+                let has_cheaper_route = run.settings.method == Method::Galerkin
+                    || (run.settings.method == Method::Pwr
+                        && run.aim.is_none()
+                        && !methods::is_free(&run));
+                let result = work(run);
                 // A strategy carries on after a solve has failed, for whatever cause.
                 match (monitor.stop(), result) {
                     (Some(Stop::Listener), _) => Err(Error::Cancelled),
@@ -331,8 +329,8 @@ impl Study {
 }
 
 /// For each limit, the position of its output and whether it is a ceiling. A mistyped name should not cost a whole solve.
-fn limited(problem: &Problem) -> Result<Vec<(usize, bool)>, Error> {
-    let (network, selection) = (problem.network(), &problem.selection);
+fn limited(run: &Run) -> Result<Vec<(usize, bool)>, Error> {
+    let (network, selection) = (run.network(), &run.selection);
     let find = |text: &String| {
         let limit: Limit = text.parse().map_err(Error::setting)?;
         let position = selection.position(network, &limit.output).ok_or_else(|| {
@@ -342,5 +340,5 @@ fn limited(problem: &Problem) -> Result<Vec<(usize, bool)>, Error> {
         })?;
         Ok((position, limit.is_ceiling()))
     };
-    problem.settings.limits.iter().map(find).collect()
+    run.settings.limits.iter().map(find).collect()
 }

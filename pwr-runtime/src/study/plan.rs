@@ -7,10 +7,9 @@ use pwr_core::plan::PlanFile;
 
 use crate::base::error::Error;
 use crate::base::files::Destination;
-use crate::model::problem::Problem;
-use crate::results::solution::counted;
-use crate::strategy::planning::{self, Spectrum};
-use crate::strategy::refine::{Purpose, refine};
+use crate::base::words::counted;
+use crate::solve::Run;
+use crate::strategy::planning::{self, Planned, Spectrum};
 
 /// Subsystems with their bases, from [`Study::plan`](crate::Study::plan). It prints as a summary.
 ///
@@ -24,20 +23,12 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub(crate) fn new(problem: &Problem) -> Result<Self, Error> {
-        let mut planned = planning::first(problem)?;
-        let tolerance = problem.settings.tolerance;
-        let refined = tolerance
-            .map(|tolerance| refine(&problem.untracked(), &planned, tolerance, Purpose::Plan))
-            .transpose()?;
-        let plan = refined.as_ref().map_or(&planned.plan, |refined| &refined.plan);
-        let mut file = PlanFile::new(problem.model.name(), problem.network(), plan);
-        file.tolerance = tolerance;
-        if let Some(refined) = refined {
-            file.error_estimate = Some(refined.outcome.error().min(f64::MAX));
-            planned.warnings.extend(refined.outcome.warnings);
-        }
-        Ok(Self { file, spectrum: planned.spectrum, warnings: planned.warnings })
+    pub(crate) fn new(run: &Run) -> Result<Self, Error> {
+        let Planned { plan, error, spectrum, warnings, .. } = planning::choose(run)?;
+        let mut file = PlanFile::new(run.model.name(), run.network(), &plan);
+        (file.tolerance, file.error_estimate) =
+            (run.settings.tolerance, error.map(|own| own.min(f64::MAX)));
+        Ok(Self { file, spectrum, warnings: [run.network().warnings.clone(), warnings].concat() })
     }
 
     /// The name and the states of each subsystem.

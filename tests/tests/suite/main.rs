@@ -11,6 +11,7 @@ mod failures;
 mod galerkin;
 mod inputs;
 mod language;
+mod layers;
 mod methods;
 mod plans;
 mod random_networks;

@@ -1,7 +1,7 @@
 //! Plan files.
 
 use pwr_models::{kuramoto80, three_oscillators, two_zone};
-use pwr_runtime::{Study, pwr_model};
+use pwr_runtime::{Method, Study, pwr_model};
 use pwr_tests::reference::{Reference, solve};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
@@ -50,6 +50,22 @@ fn the_sample_opens_whole_at_start_up_and_at_build_time() {
         |text: &str| serde_json::from_str::<serde_json::Value>(text).unwrap()["subsystems"].clone();
     let written = Study::new(planned::model()).plan().unwrap().to_json();
     assert_eq!(json(&written), json(&std::fs::read_to_string(SAMPLE).unwrap()));
+}
+
+#[test]
+fn a_plan_that_is_overruled_is_warned_of_by_every_action() {
+    let study = Study::new(three_oscillators::model()).plan_file(SAMPLE);
+    let is_warning = |text: &String| text.contains("is not used, since");
+    assert!(!study.solve().unwrap().warnings().iter().any(is_warning));
+    assert!(
+        study.clone().method(Method::Galerkin).solve().unwrap().warnings().iter().any(is_warning)
+    );
+    let study = study.subsystems(2);
+    assert!(study.solve().unwrap().warnings().iter().any(is_warning));
+    assert!(study.plan().unwrap().warnings().iter().any(is_warning));
+    assert!(
+        is_warning(&study.explain().unwrap()) && is_warning(&study.verify().unwrap().to_string())
+    );
 }
 
 #[test]

@@ -19,8 +19,35 @@ pub(super) struct Function<'a> {
     used_rows: BTreeSet<usize>,
     numbers: usize,
     signals: usize,
-    /// The name of the register at each position of the current batch.
-    registers: BTreeMap<usize, Ident>,
+    /// The register at each position of the current batch: what it holds, and its name.
+    registers: BTreeMap<usize, (Content, Ident)>,
+}
+
+/// What a register holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Content {
+    /// The coefficients of operands.
+    Operand,
+    Factor,
+    Certain,
+    AtNodes,
+    Projected,
+    Product,
+    Value,
+}
+
+impl Content {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Operand => "operand",
+            Self::Factor => "factor",
+            Self::Certain => "certain",
+            Self::AtNodes => "at_nodes",
+            Self::Projected => "projected",
+            Self::Product => "product",
+            Self::Value => "value",
+        }
+    }
 }
 
 impl<'a> Function<'a> {
@@ -108,27 +135,27 @@ impl<'a> Function<'a> {
     }
 
     fn instruction(&mut self, instruction: &Instruction, operators: &mut Operators) -> TokenStream {
-        let (role, value) = match instruction {
+        let (content, value) = match instruction {
             Instruction::Gather { operands, to } => return self.gather(operands, to),
             Instruction::Scatter { from, uses } => return self.scatter(from, uses),
             Instruction::Load { from, .. } => {
                 let start = number(from.start);
-                ("factor", quote!(load(frame.factors, #start)))
+                (Content::Factor, quote!(load(frame.factors, #start)))
             }
             Instruction::Fill { values, to } => {
                 let (values, nodes) = (values.map(|value| self.value(value)), number(to.len()));
-                ("certain", quote!([Pack([#(#values),*]); #nodes]))
+                (Content::Certain, quote!([Pack([#(#values),*]); #nodes]))
             }
             Instruction::Transform { circuit, from, .. } => {
-                let from = self.register(from);
-                let to_nodes = from.to_string().starts_with("operand");
+                let (content, from) = self.registers[&from.start].clone();
+                let to_nodes = content == Content::Operand;
                 (
-                    if to_nodes { "at_nodes" } else { "projected" },
+                    if to_nodes { Content::AtNodes } else { Content::Projected },
                     operators.transform(circuit, to_nodes, &from),
                 )
             }
             Instruction::Multiply { tensor, from, .. } => (
-                "product",
+                Content::Product,
                 operators.multiply(
                     tensor,
                     from.each_ref().map(|factor| (self.register(factor), factor.len())),
@@ -136,20 +163,20 @@ impl<'a> Function<'a> {
             ),
             Instruction::Unary(operation, x, _) => {
                 let (operation, x) = (format_ident!("{operation:?}"), self.register(x));
-                ("value", quote!(unary(simd, Unary::#operation, &#x)))
+                (Content::Value, quote!(unary(simd, Unary::#operation, &#x)))
             }
             Instruction::Binary(operation, operands, _) => {
                 let (operation, operands) =
                     (format_ident!("{operation:?}"), operands.each_ref().map(|x| self.register(x)));
-                ("value", quote!(binary(simd, Binary::#operation, #(&#operands),*)))
+                (Content::Value, quote!(binary(simd, Binary::#operation, #(&#operands),*)))
             }
             Instruction::Select(operands, _) => {
                 let operands = operands.each_ref().map(|x| self.register(x));
-                ("value", quote!(select(simd, #(&#operands),*)))
+                (Content::Value, quote!(select(simd, #(&#operands),*)))
             }
         };
         let Some(to) = instruction.target() else { return value };
-        let (name, size) = (self.name(role, to), number(to.len()));
+        let (name, size) = (self.name(content, to), number(to.len()));
         quote!(let #name: [Pack; #size] = #value;)
     }
 
@@ -157,7 +184,7 @@ impl<'a> Function<'a> {
         let lanes: [&Affine; LANES] =
             std::array::from_fn(|lane| operands.get(lane).unwrap_or(&operands[0]));
         let (name, size, terms) =
-            (self.name("operand", to), number(to.len()), number(self.program.terms()));
+            (self.name(Content::Operand, to), number(to.len()), number(self.program.terms()));
         let sums = lanes.map(|operand| self.sum(operand));
         let mut statements = quote!(let mut #name = [Pack::ZERO; #size];);
         if operands.iter().any(|operand| !operand.rows.is_empty()) {
@@ -240,20 +267,17 @@ impl<'a> Function<'a> {
         quote!(#list[#position])
     }
 
-    fn name(&mut self, role: &str, register: &Register) -> Ident {
-        let earlier =
-            self.registers.values().filter(|name| name.to_string().starts_with(role)).count();
-        let name = if earlier == 0 {
-            format_ident!("{role}")
-        } else {
-            format_ident!("{role}_{}", earlier + 1)
+    fn name(&mut self, content: Content, register: &Register) -> Ident {
+        let name = match self.registers.values().filter(|own| own.0 == content).count() {
+            0 => format_ident!("{}", content.name()),
+            earlier => format_ident!("{}_{}", content.name(), earlier + 1),
         };
-        self.registers.insert(register.start, name.clone());
+        self.registers.insert(register.start, (content, name.clone()));
         name
     }
 
     fn register(&self, register: &Register) -> Ident {
-        self.registers[&register.start].clone()
+        self.registers[&register.start].1.clone()
     }
 }
 

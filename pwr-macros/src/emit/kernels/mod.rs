@@ -57,7 +57,7 @@ struct Shape {
 pub fn emit(system: Option<(&Network, &Plan)>, quadrature_level: usize) -> TokenStream {
     let Some((network, plan)) = system else {
         return quote!(
-            pub(super) static ALL: &[super::__runtime::kernel::Generated] = &[];
+            pub(super) static ALL: &[super::__runtime::kernel::GeneratedKernel] = &[];
         );
     };
     let System { network, plan } = System::new(network, plan);
@@ -130,7 +130,7 @@ pub fn emit(system: Option<(&Network, &Plan)>, quadrature_level: usize) -> Token
     quote! {
         use super::__runtime::kernel::*;
 
-        pub(super) static ALL: &[Generated] = &[#(#entries),*];
+        pub(super) static ALL: &[GeneratedKernel] = &[#(#entries),*];
 
         #(#functions)*
         #operators

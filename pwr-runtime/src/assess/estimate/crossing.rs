@@ -9,7 +9,7 @@ use pwr_core::index::{NodeId, StateId, VariableId};
 use pwr_core::network::{Field, Network};
 use pwr_core::plan::Plan;
 
-use crate::model::problem::Problem;
+use crate::solve::Run;
 
 /// At most this many parameters that cross zero are examined, each with this many states.
 const MAX_EXAMINED: usize = 16;
@@ -18,17 +18,32 @@ const MAX_STATES: usize = 48;
 /// Growth by less than this many e-folds over the run is harmless.
 const HARMLESS: f64 = 0.1;
 
-pub(crate) fn crossings(problem: &Problem, plan: &Plan) -> Vec<String> {
-    let network = problem.network();
+/// Growth counts beyond this many times that at the mean, which a parameter on its own side of zero can bring too.
+const NOMINAL_MARGIN: f64 = 2.0;
+
+/// The states within this many links are examined, at this many times. Each takes a dense eigenproblem.
+const HOPS: usize = 2;
+const EXAMINED_TIMES: usize = 3;
+
+/// The share of a state's spread over which slopes are taken; a sign needs no more.
+const DIFFERENCE_STEP: f64 = 1e-4;
+
+/// The accuracy and the most iterations of the eigensolver: some forty for each state.
+const SCHUR: (f64, usize) = (1e-10, 2_000);
+
+/// Further parameters would have the same remedy.
+const MAX_WARNINGS: usize = 3;
+
+pub(crate) fn crossings(run: &Run, plan: &Plan) -> Vec<String> {
+    let network = run.network();
     let degrees = plan.max_degrees(network.variables.len());
     let crossings = network.parameters.iter().enumerate().filter_map(|(position, &formula)| {
-        let (variable, node, value) =
-            crossing(network, formula, &degrees, problem.quadrature_level())?;
+        let (variable, node, value) = crossing(network, formula, &degrees, run.quadrature_level())?;
         Some((position, variable, node, value))
     });
     let unstable = crossings
         .take(MAX_EXAMINED)
-        .filter(|&(_, variable, node, _)| destabilises(problem, plan, variable, node));
+        .filter(|&(_, variable, node, _)| destabilises(run, plan, variable, node));
     let warn = |(position, _, _, value): (usize, VariableId, f64, f64)| {
         format!(
             "a quadrature node takes `{}` across zero, to {}, where the system is unstable; \
@@ -37,7 +52,7 @@ pub(crate) fn crossings(problem: &Problem, plan: &Plan) -> Vec<String> {
             Graph::display_number(value)
         )
     };
-    unstable.take(3).map(warn).collect()
+    unstable.take(MAX_WARNINGS).map(warn).collect()
 }
 
 /// The variable of a parameter, an outermost node at which its sign has changed, and its value.
@@ -63,8 +78,8 @@ fn crossing(
 
 /// Whether the states around a variable grow at `node`, somewhere on the nominal path, and faster
 /// than they do at the mean.
-fn destabilises(problem: &Problem, plan: &Plan, variable: VariableId, node: f64) -> bool {
-    let network = problem.network();
+fn destabilises(run: &Run, plan: &Plan, variable: VariableId, node: f64) -> bool {
+    let network = run.network();
     let rate = |state: &StateId| network.states[state.index()].rate;
     let near = plan
         .partition
@@ -73,7 +88,7 @@ fn destabilises(problem: &Problem, plan: &Plan, variable: VariableId, node: f64)
     let members = near.flat_map(|subsystem| plan.partition.members(subsystem));
     let readers = members.filter(|state| network.graph.leaves([rate(state)]).1.contains(&variable));
     let mut states: Vec<StateId> = readers.take(MAX_STATES).copied().collect();
-    for _hop in 0..2 {
+    for _ in 0..HOPS {
         let read = network.graph.leaves(states.iter().map(rate)).0;
         let new: Vec<StateId> = read.into_iter().filter(|state| !states.contains(state)).collect();
         states.extend(new);
@@ -87,7 +102,7 @@ fn destabilises(problem: &Problem, plan: &Plan, variable: VariableId, node: f64)
         variables[variable.index()] = node;
         let mut moved = centre.clone();
         let here = tape.values(Point { time: *time, states: centre, variables: &variables });
-        let step = |position: usize| 1e-4 * problem.scales()[states[position].index()];
+        let step = |position: usize| DIFFERENCE_STEP * run.scales()[states[position].index()];
         let mut jacobian = DMatrix::zeros(states.len(), states.len());
         for (column, state) in states.iter().enumerate() {
             moved[state.index()] += step(column);
@@ -97,14 +112,14 @@ fn destabilises(problem: &Problem, plan: &Plan, variable: VariableId, node: f64)
             moved[state.index()] = centre[state.index()];
         }
         let usable = !states.is_empty() && jacobian.iter().all(|entry: &f64| entry.is_finite());
-        let schur = usable.then(|| Schur::try_new(jacobian, 1e-10, 2_000)).flatten();
+        let schur = usable.then(|| Schur::try_new(jacobian, SCHUR.0, SCHUR.1)).flatten();
         schur.map_or(0.0, |schur| {
             schur.complex_eigenvalues().iter().map(|eigenvalue| eigenvalue.re).fold(0.0, f64::max)
         })
     };
-    let path = &problem.pilot().path;
-    let horizon = problem.timeline.end();
-    path.iter()
-        .step_by(path.len().div_ceil(3).max(1))
-        .any(|point| (growth(point, node) - 2.0 * growth(point, 0.0)) * horizon > HARMLESS)
+    let path = &run.pilot().path;
+    let horizon = run.timeline.end();
+    path.iter().step_by(path.len().div_ceil(EXAMINED_TIMES).max(1)).any(|point| {
+        (growth(point, node) - NOMINAL_MARGIN * growth(point, 0.0)) * horizon > HARMLESS
+    })
 }

@@ -2,7 +2,7 @@
 
 use crate::assess::statistics::Measure;
 use crate::base::budget::Shortfall;
-use crate::model::precision::Precision;
+use crate::solve::Precision;
 
 /// It is to blame for this share of an estimate. The points that check bases see it too, so there it is
 /// counted twice.

@@ -6,24 +6,19 @@
 
 mod crossing;
 mod integration;
+mod lane_expansion;
 mod residual;
-mod surrogate;
 mod warning;
 
 use pwr_core::graph::{Binary, Node, Unary};
 use pwr_core::plan::Plan;
 
 use crate::assess::statistics::{Measure, Moments};
-use crate::base::settings::Relaxation;
-use crate::model::precision::Precision;
-use crate::model::problem::Problem;
 use crate::solve::{Run, Solved};
-use crate::strategy::planning::Planned;
-use crate::strategy::refine::enriched;
 pub(crate) use crossing::crossings;
 pub(crate) use integration::Integration;
+pub(crate) use lane_expansion::LaneExpansion;
 pub(crate) use residual::Residuals;
-pub(crate) use surrogate::Surrogate;
 pub(crate) use warning::{WARNING_LEVEL, diagnose};
 
 /// The number of points at which the plain function is integrated.
@@ -41,15 +36,16 @@ const EVIDENT: f64 = 0.3;
 /// Where richer bases cost too much, this many further points are integrated in SIMD lanes.
 const FURTHER_POINTS: usize = 96;
 
-/// A step on richer bases may cost as much as this many plain steps, or else this many nanoseconds.
-const AFFORDABLE_STEPS: f64 = 80.0;
-const ALWAYS_AFFORDABLE: f64 = 30_000.0;
-
 /// Bases are compared at the ends of about this many intervals.
 const COMPARED_TIMES: usize = 4;
 
 /// The richer solution has an error of its own, so its difference counts this many times.
 const SAFETY: f64 = 1.5;
+
+/// The nanoseconds of a plain operation, of a call to the mathematical library, and of the integrator's work on one state.
+const ARITHMETIC_COST: f64 = 0.5;
+const FUNCTION_COST: f64 = 12.0;
+const STATE_COST: f64 = 4.0;
 
 /// The errors of one output, as shares of its scale.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -106,34 +102,36 @@ impl Errors {
     }
 }
 
-/// The estimates of a run without a tolerance, and its warnings.
+/// The estimates of a run without a tolerance, and its warnings. `richer` solves a run with fewer output times on the next
+/// bases, if it can, given the present solve and about how far off that is.
 pub(crate) fn check(
-    problem: &Problem,
-    planned: &Planned,
+    run: &Run,
+    plan: &Plan,
     solved: &Solved,
     moments: &[Moments],
     integration: &Integration,
+    richer: impl FnOnce(&Run, &Solved, f64) -> Option<Solved>,
 ) -> (Vec<Estimate>, Vec<String>) {
     let precision = integration.precision;
     let mut residuals =
-        Residuals::new(problem, moments, precision.scaled((PLAIN_RTOL / precision.rtol).min(1.0)));
-    residuals.sample(problem, solved, FIRST_POINTS);
+        Residuals::new(run, moments, precision.scaled((PLAIN_RTOL / precision.rtol).min(1.0)));
+    residuals.sample(run, solved, FIRST_POINTS);
     residuals.loosen_and_sample(
-        problem,
+        run,
         solved,
         PLAIN_POINTS - FIRST_POINTS,
         integration.amplification,
     );
     let established = residuals.established();
-    let rows = compared_times(&residuals, problem.timeline.outputs.len());
+    let rows = compared_times(&residuals, run.timeline.outputs.len());
     let compare = || {
-        let (fewer, own) = (problem.at_times(&rows), solved.at_times(&rows));
-        let richer = richer(&fewer, planned, &own, established, integration.amplification)?;
+        let (fewer, own) = (run.at_times(&rows), solved.at_times(&rows));
+        let richer = richer(&fewer, &own, established)?;
         Some(own.errors(&fewer, &richer, &residuals.measure, f64::INFINITY))
     };
     let changes = (established <= EVIDENT).then(compare).flatten();
     if changes.is_none() && established <= EVIDENT {
-        residuals.extend(problem, solved, FURTHER_POINTS);
+        residuals.extend(run, solved, FURTHER_POINTS);
     }
     let known = Errors::new(moments, &residuals.measure, integration, |output, time| {
         let change = changes
@@ -142,14 +140,14 @@ pub(crate) fn check(
         residuals.finding(output, time).established().max(SAFETY * change.unwrap_or(0.0))
     });
     let mut warnings = residuals.warnings();
-    warnings.extend(diagnose(problem, solved, (&residuals, integration), &known, WARNING_LEVEL));
+    warnings.extend(diagnose(run, solved, (&residuals, integration), &known, WARNING_LEVEL));
     let bound = |output: usize, time: usize| residuals.finding(output, time).likely_bound();
     let errors = if changes.is_some() {
         known
     } else {
         Errors::new(moments, &residuals.measure, integration, bound)
     };
-    warnings.extend(crossings(problem, &planned.plan));
+    warnings.extend(crossings(run, plan));
     (errors.estimates(&residuals), warnings)
 }
 
@@ -165,41 +163,16 @@ fn compared_times(residuals: &Residuals, times: usize) -> Vec<usize> {
     rows
 }
 
-/// A solve on the next bases, unless it costs too much or fails. The error is about `expected`.
-fn richer(
-    problem: &Problem,
-    planned: &Planned,
-    solved: &Solved,
-    expected: f64,
-    amplification: f64,
-) -> Option<Solved> {
-    let plan = match planned.truncation {
-        Some(truncation) => {
-            let partition = planned.plan.partition.clone();
-            Plan::truncated(problem.network(), partition, truncation.raised()).ok()?
-        }
-        None => enriched(problem, &planned.plan, solved, expected),
-    };
-    let growth = plan.unknowns() as f64 / planned.plan.unknowns() as f64;
-    let cost = solved.work.iter().map(|&(_, cost)| cost).sum::<f64>() * growth.powf(1.4);
-    if cost > (AFFORDABLE_STEPS * plain_cost(problem)).max(ALWAYS_AFFORDABLE) {
-        return None;
-    }
-    let rtol = (expected / 5.0 / amplification).clamp(solved.precision.rtol.min(1e-3) / 10.0, 1e-3);
-    let precision = Precision { rtol, ..solved.precision };
-    Run { relaxation: Relaxation::None, precision, ..Run::of(problem) }.solve(&plan).ok()
-}
-
 /// Roughly how many nanoseconds the plain function takes, with the integrator's share.
-pub(super) fn plain_cost(problem: &Problem) -> f64 {
-    let network = problem.network();
+pub(crate) fn plain_cost(run: &Run) -> f64 {
+    let network = run.network();
     let cost = |id| match network.graph.node(id) {
-        Node::Unary(Unary::Neg | Unary::Abs, _) => 0.5,
+        Node::Unary(Unary::Neg | Unary::Abs, _) => ARITHMETIC_COST,
         Node::Unary(..)
         | Node::Call(_)
-        | Node::Binary(Binary::Pow | Binary::Atan2 | Binary::Hypot, ..) => 12.0,
-        Node::State(_) => 4.0,
-        _ => 0.5,
+        | Node::Binary(Binary::Pow | Binary::Atan2 | Binary::Hypot, ..) => FUNCTION_COST,
+        Node::State(_) => STATE_COST,
+        _ => ARITHMETIC_COST,
     };
     network.graph.reachable(network.equations()).into_iter().map(cost).sum()
 }

@@ -6,14 +6,12 @@
 use bytemuck::cast;
 use rayon::prelude::*;
 
-use super::surrogate::Surrogate;
+use super::lane_expansion::LaneExpansion;
 use crate::assess::statistics::{GROUPS, Measure, Moments, STANDARD_ERRORS};
-use crate::model::precision::Precision;
-use crate::model::problem::Problem;
 use crate::numerics::sampling::{Points, group_seed};
 use crate::numerics::simd::{LANES, Row, on_rows};
-use crate::solve::Solved;
 use crate::solve::ensemble::{Batch, Solver};
+use crate::solve::{Precision, Run, Solved};
 
 /// The most points that are drawn.
 const MAX_POINTS: usize = 1 << 16;
@@ -24,12 +22,39 @@ const MAX_ROWS: usize = 1 << 20;
 /// This many standard errors bound a correction, even from a few points with heavy tails.
 const SURE: f64 = 8.0;
 
-/// A sample that takes about this long is always worth it.
+/// A correction that is above a limit by this many is so beyond need of more points.
+const CLEAR: f64 = 3.0;
+
+/// Products of residuals are skewed, so they clear the normal bound by this many deviations more, and at few points by a share
+/// of this many over their number.
+const SKEW: (f64, f64) = (2.0, 8.0);
+
+/// With fewer points, a variance says nothing.
+const FEWEST_POINTS: f64 = 3.0;
+
+/// Later points are integrated to this share of the squared residual, which is about the error that they are to show, and
+/// at most to this `rtol`.
+const LOOSENED: (f64, f64) = (1e-2, 3e-5);
+
+/// A point of black boxes is taken to cost as much as this many in lanes.
+const BLACK_BOX_COST: usize = 8;
+
+/// A sample that takes about this long is always worth it, and so is one that takes as long as this many solves.
 const CHEAP_NANOSECONDS: f64 = 5e8;
+const SHARPENING_SOLVES: f64 = 2.0;
+
+/// For those forecasts: the evaluations of a step, the steps that it takes to find their size, and the nanoseconds of a term.
+const STAGES: f64 = 6.0;
+const START_STEPS: usize = 10;
+const TERM_COST: f64 = 1.0 / 3.0;
+
+/// A spread of the points is real if it is this many local errors. As they are few, only this share of it is believed.
+const REAL_SPREAD: f64 = 10.0;
+const SPREAD_SHARE: f64 = 0.5;
 
 /// Sums over the points for one output at one time.
 #[derive(Clone, Copy, Default)]
-struct Sums {
+struct ResidualSums {
     /// Of u, r and (2u + r) r, each with its square.
     expansion: [f64; 2],
     residual: [f64; 2],
@@ -38,7 +63,7 @@ struct Sums {
 
 on_rows! {
     /// Adds the values of the expansion and of the model, in the lanes where the third row is not zero.
-    fn add_lanes<R>(sums: &'a mut Sums, mean: f64, rows: [&'a Row; 3]) {
+    fn add_lanes<R>(sums: &'a mut ResidualSums, mean: f64, rows: [&'a Row; 3]) {
         let [expanded, truth, weights]: [R; 3] = [cast(*rows[0]), cast(*rows[1]), cast(*rows[2])];
         let zero = R::splat(0.0);
         let (centred, residual) = (weights.select(expanded - mean, zero), weights.select(truth - expanded, zero));
@@ -99,7 +124,7 @@ pub(crate) struct Residuals {
     precision: Precision,
     times: usize,
     /// For each output at one time after another.
-    sums: Vec<Sums>,
+    sums: Vec<ResidualSums>,
     /// A correction of this many standard errors is no noise.
     clearance: f64,
     drawn: usize,
@@ -110,15 +135,15 @@ pub(crate) struct Residuals {
 
 impl Residuals {
     /// With no points yet. They will be integrated at `precision`, and keep any state that returns.
-    pub fn new(problem: &Problem, moments: &[Moments], precision: Precision) -> Self {
-        let positions = moments.len() * problem.timeline.outputs.len();
+    pub fn new(run: &Run, moments: &[Moments], precision: Precision) -> Self {
+        let positions = moments.len() * run.timeline.outputs.len();
         Self {
             clearance: f64::INFINITY,
-            measure: Measure::of(problem, moments),
+            measure: Measure::of(run, moments),
             moments: moments.to_vec(),
-            precision: problem.keeping_returns(precision),
-            times: problem.timeline.outputs.len(),
-            sums: vec![Sums::default(); positions],
+            precision: run.keeping_returns(precision),
+            times: run.timeline.outputs.len(),
+            sums: vec![ResidualSums::default(); positions],
             drawn: 0,
             failed: 0,
             failure: None,
@@ -127,40 +152,46 @@ impl Residuals {
 
     /// Integrates the user's plain function at `count` points, unless the rates jump with the states.
     /// The lanes locate jumps, and diffsol only gropes for them, which can fail at this accuracy.
-    pub fn sample(&mut self, problem: &Problem, solved: &Solved, count: usize) {
-        let plain = Solver::plain(problem, self.precision);
+    pub fn sample(&mut self, run: &Run, solved: &Solved, count: usize) {
+        let plain = Solver::plain(run, self.precision);
         self.add(
-            problem,
+            run,
             solved,
             count,
-            &if problem.network().has_jumps() { plain.with_lanes() } else { plain },
+            &if run.network().has_jumps() { plain.with_lanes() } else { plain },
         );
     }
 
     /// Integrates the plain function at further points, no more accurately than the error so far asks.
     pub fn loosen_and_sample(
         &mut self,
-        problem: &Problem,
+        run: &Run,
         solved: &Solved,
         count: usize,
         amplification: f64,
     ) {
         let error =
             (0..self.moments.len()).map(|output| self.peak(output).powi(2)).fold(0.0, f64::max);
-        self.precision.rtol = (error / 100.0 / amplification).min(3e-5).max(self.precision.rtol);
-        self.sample(problem, solved, count);
+        self.precision.rtol =
+            (LOOSENED.0 * error / amplification).min(LOOSENED.1).max(self.precision.rtol);
+        self.sample(run, solved, count);
     }
 
     /// Integrates the model at further points, in SIMD lanes. Black boxes have none, and get fewer.
-    pub fn extend(&mut self, problem: &Problem, solved: &Solved, count: usize) {
-        let solver = Solver::in_lanes(problem, self.precision);
-        self.add(problem, solved, if solver.has_lanes() { count } else { count / 8 }, &solver);
+    pub fn extend(&mut self, run: &Run, solved: &Solved, count: usize) {
+        let solver = Solver::in_lanes(run, self.precision);
+        self.add(
+            run,
+            solved,
+            if solver.has_lanes() { count } else { count / BLACK_BOX_COST },
+            &solver,
+        );
     }
 
     pub fn finding(&self, output: usize, time: usize) -> Finding {
         let count = (self.drawn - self.failed) as f64;
-        let Sums { expansion, residual, product } = self.sums[output * self.times + time];
-        if count < 3.0 || !residual[1].is_finite() {
+        let ResidualSums { expansion, residual, product } = self.sums[output * self.times + time];
+        if count < FEWEST_POINTS || !residual[1].is_finite() {
             return Finding::UNKNOWN;
         }
         let (scale, std) = (self.measure.scales[output], self.moments[output].std[time]);
@@ -209,25 +240,25 @@ impl Residuals {
 
     /// Draws points until every standard error is at most `resolution`, as far as that is cheap
     /// beside the solve. Many small terms that are all missing can add up to what no change shows.
-    pub fn sharpen(&mut self, problem: &Problem, solved: &Solved, resolution: f64) {
-        let stages = |steps: usize| 6.0 * steps as f64;
+    pub fn sharpen(&mut self, run: &Run, solved: &Solved, resolution: f64) {
+        let stages = |steps: usize| STAGES * steps as f64;
         let solve = stages(1) * solved.stepping_cost();
         let steps = solved.work.iter().map(|&(steps, _)| steps).max().unwrap_or(0);
-        let point = stages(steps + 10) * super::plain_cost(problem)
-            + (solved.stats.unknowns * self.times) as f64 / 3.0;
-        let affordable =
-            (CHEAP_NANOSECONDS.max(2.0 * solve) / point).min(MAX_POINTS as f64) as usize;
+        let point = stages(steps + START_STEPS) * super::plain_cost(run)
+            + TERM_COST * (solved.stats.unknowns * self.times) as f64;
+        let affordable = (CHEAP_NANOSECONDS.max(SHARPENING_SOLVES * solve) / point)
+            .min(MAX_POINTS as f64) as usize;
         // What a black box costs is not known.
-        while problem.model.assembly().is_none()
+        while run.subject().has_equations()
             && 2 * self.drawn <= affordable
-            && problem.monitor.check().is_ok()
+            && run.monitor.check().is_ok()
         {
             let mut findings = (0..self.sums.len())
                 .map(|position| self.finding(position / self.times, position % self.times));
             if findings.all(|finding| finding.noise <= resolution) {
                 return;
             }
-            self.extend(problem, solved, self.drawn);
+            self.extend(run, solved, self.drawn);
         }
     }
 
@@ -238,22 +269,22 @@ impl Residuals {
     /// than their own moments, and so slowly that two bases in a row can agree and both be off.
     pub fn resolve_observables(
         &mut self,
-        problem: &Problem,
+        run: &Run,
         solved: &Solved,
         resolution: f64,
         limit: f64,
     ) -> Vec<(usize, Vec<f64>)> {
-        let observables = problem.selection.split().0.len()..self.moments.len();
+        let observables = run.selection.split().0.len()..self.moments.len();
         loop {
             let findings = |output: usize| {
                 (output, (0..self.times).map(|time| self.finding(output, time)).collect::<Vec<_>>())
             };
             let findings: Vec<_> = observables.clone().map(findings).collect();
             let mut all = findings.iter().flat_map(|(_, findings)| findings);
-            let is_late = self.drawn >= MAX_POINTS || problem.monitor.check().is_err();
+            let is_late = self.drawn >= MAX_POINTS || run.monitor.check().is_err();
             if is_late
                 || all.clone().all(|finding| finding.noise <= resolution)
-                || all.any(|finding| finding.correction - 3.0 * finding.noise > limit)
+                || all.any(|finding| finding.correction - CLEAR * finding.noise > limit)
             {
                 let bound = |finding: &Finding| finding.correction + finding.noise;
                 return findings
@@ -261,7 +292,7 @@ impl Residuals {
                     .map(|(output, findings)| (*output, findings.iter().map(bound).collect()))
                     .collect();
             }
-            self.extend(problem, solved, self.drawn);
+            self.extend(run, solved, self.drawn);
         }
     }
 
@@ -288,16 +319,16 @@ impl Residuals {
         self.failure.iter().map(warn).collect()
     }
 
-    fn add(&mut self, problem: &Problem, solved: &Solved, count: usize, solver: &Solver<'_>) {
-        let variables = &problem.network().variables;
+    fn add(&mut self, run: &Run, solved: &Solved, count: usize, solver: &Solver<'_>) {
+        let variables = &run.network().variables;
         // The groups before this one sample the observables. Unpacking the table of a long Sobol
         // sequence would take longer than these few points.
-        let seed = group_seed(problem.settings.seed, GROUPS);
+        let seed = group_seed(run.settings.seed, GROUPS);
         let sequence = match variables.len() {
             dimensions @ ..=Points::QUICK_DIMENSIONS => Points::sobol(dimensions, seed),
             dimensions => Points::random(dimensions, seed),
         };
-        let surrogate = Surrogate::new(problem, solved);
+        let surrogate = LaneExpansion::new(run, solved);
         let mut scratch = surrogate.scratch();
         let end = self.drawn + count;
         let at_once = LANES * (MAX_ROWS / self.sums.len()).clamp(1, rayon::current_num_threads());
@@ -307,7 +338,7 @@ impl Residuals {
                 indices.map(|index| sequence.variables(index, variables)).collect();
             let solve = |points: &[Vec<f64>]| solver.solve(&Row::transposed(points), points.len());
             let batches: Vec<Batch> = points.par_chunks(LANES).map(solve).collect();
-            if problem.monitor.check().is_err() {
+            if run.monitor.check().is_err() {
                 break;
             }
             for (batch, points) in batches.iter().zip(points.chunks(LANES)) {
@@ -333,22 +364,24 @@ impl Residuals {
             self.drawn += points.len();
         }
         self.clearance = clearance(self.sums.len(), self.drawn - self.failed);
-        self.rescale(problem);
+        self.rescale(run);
     }
 
     /// An expansion that has lost its spread would otherwise be measured against the wrong scale.
-    fn rescale(&mut self, problem: &Problem) {
+    fn rescale(&mut self, run: &Run) {
         let count = (self.drawn - self.failed).max(1) as f64;
         let mut widened = self.moments.clone();
-        for (position, Sums { expansion, residual, product }) in self.sums.iter().enumerate() {
+        for (position, ResidualSums { expansion, residual, product }) in
+            self.sums.iter().enumerate()
+        {
             let (own, time) = (&mut widened[position / self.times], position % self.times);
             let spread =
                 moments([expansion[0] + residual[0], expansion[1] + product[0]], count).1.sqrt();
-            if spread > 10.0 * self.precision.rtol * own.mean[time].abs() {
-                own.std[time] = own.std[time].max(0.5 * spread);
+            if spread > REAL_SPREAD * self.precision.rtol * own.mean[time].abs() {
+                own.std[time] = own.std[time].max(SPREAD_SHARE * spread);
             }
         }
-        self.measure = Measure::of(problem, &widened);
+        self.measure = Measure::of(run, &widened);
     }
 }
 
@@ -358,7 +391,7 @@ fn clearance(corrections: usize, points: usize) -> f64 {
     let (largest, freedom) = ((2.0 * (corrections as f64).ln()).sqrt(), points as f64 - 1.0);
     // Student's tails are longer. This is Wallace's (1959) approximation, one deviation further out.
     let student = (freedom * ((1.0 + largest).powi(2) / (freedom - 0.5)).exp_m1()).sqrt();
-    student.max((2.0 + largest) * (1.0 + 8.0 / points as f64))
+    student.max((SKEW.0 + largest) * (1.0 + SKEW.1 / points as f64))
 }
 
 /// The mean and the variance, from the sums of values and of their squares.

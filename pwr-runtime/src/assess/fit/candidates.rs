@@ -23,6 +23,9 @@ const KURTOSIS_PER_POINT: f64 = 2.0;
 /// further below is a guess, and in a few variables guesses would fill the room.
 const DEGREES_AHEAD: usize = 2;
 
+/// A width from this on is a real widening, and not 1 with rounding.
+const WIDENED: f64 = 1.001;
+
 /// Up to `count` terms above the `present` ones, each of which comes with its size: the variance that
 /// it explains. Returns them with their predicted sizes.
 pub(super) fn successors(
@@ -94,7 +97,7 @@ impl Tails<'_> {
                 if degree > family.max_degree().unwrap_or(MAX_DEGREE).min(MAX_DEGREE) {
                     return f64::INFINITY;
                 }
-                if let width @ 1.001.. = self.widening.width(variable) {
+                if let width @ WIDENED.. = self.widening.width(variable) {
                     return weighted_kurtosis(family, degree, width);
                 }
                 let is_continuous = family.is_bounded() && family.max_degree().is_none();

@@ -10,11 +10,11 @@ use crate::numerics::simd::on_rows;
 
 /// Finds each term from the two below it along one axis, by the three-term recurrence.
 #[derive(Clone)]
-pub(super) struct Design(Vec<Step>);
+pub(super) struct Design(Vec<TermRecurrence>);
 
 /// A term is `(slope · ξ + offset) · parent + weight · grandparent`.
 #[derive(Clone, Copy)]
-struct Step {
+struct TermRecurrence {
     variable: usize,
     parent: usize,
     grandparent: usize,
@@ -34,7 +34,7 @@ impl Design {
             let family = &variables[variable].family;
             let step = recurrences.entry((family, degree)).or_insert_with(|| family.step(degree));
             let [slope, offset, weight] = step.map(|number| number as f32);
-            Some(Step {
+            Some(TermRecurrence {
                 variable,
                 parent: below(1)?,
                 grandparent: below(2)?,
@@ -72,7 +72,7 @@ impl Design {
 }
 
 on_rows! {
-    fn evaluate(steps: &'a [Step], chunks: &'a [&'a Chunk], run: usize, values: &'a mut [f32]) {
+    fn evaluate(steps: &'a [TermRecurrence], chunks: &'a [&'a Chunk], run: usize, values: &'a mut [f32]) {
         for (term, step) in (1..).zip(steps) {
             let ((earlier, later), mut first) = (values.split_at_mut(term * run), 0);
             for chunk in chunks {

@@ -7,20 +7,20 @@ use pwr_core::plan::{Partition, Plan};
 use rustc_hash::FxHashMap;
 
 use super::Fit;
-use crate::assess::statistics::{Expansion, Moments};
-use crate::model::problem::Problem;
+use crate::assess::statistics::Moments;
+use crate::solve::{Expansion, Run};
 
 /// The expansion with a subsystem for each of `fits`, and the means of `moments`.
 ///
 /// A reported observable becomes a further state. If there is one, this also returns the network in
 /// which that state is its formula. States that are not reported are left at zero.
 pub(crate) fn expansion(
-    problem: &Problem,
+    run: &Run,
     fits: &[Fit],
     moments: &[Moments],
 ) -> (Expansion, Option<Network>) {
-    let (count, times) = (problem.network().states.len(), problem.timeline.outputs.len());
-    let (states, observables) = problem.selection.split();
+    let (count, times) = (run.network().states.len(), run.timeline.outputs.len());
+    let (states, observables) = run.selection.split();
     let state = |output: usize| {
         states.get(output).copied().unwrap_or_else(|| count + output - states.len())
     };
@@ -45,7 +45,7 @@ pub(crate) fn expansion(
     };
     let (bases, coefficients) = partition.subsystems().map(subsystem).unzip();
     let extend = || {
-        let mut network = problem.network().clone();
+        let mut network = run.network().clone();
         for (position, &output) in observables.iter().enumerate() {
             let value = network.graph.state(StateId::new(count + position));
             let observable = &mut network.observables[output - count];

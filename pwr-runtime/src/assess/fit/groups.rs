@@ -9,7 +9,7 @@ use pwr_core::plan::{Partition, Surroundings};
 use rustc_hash::FxHashSet;
 
 use super::Fit;
-use crate::model::problem::Problem;
+use crate::solve::Run;
 
 /// With up to this many variables, most outputs want the same terms, and all form one group.
 const FEW_VARIABLES: usize = 64;
@@ -17,6 +17,9 @@ const FEW_VARIABLES: usize = 64;
 /// Otherwise a group has about this many columns. With fewer the normal matrices would cost more than
 /// the right-hand sides; with more, each output would pay for the terms of distant ones.
 const COLUMNS: usize = 128;
+
+/// Most states may read no variable, so a search for near ones visits at most this many states for each.
+const STATES_PER_VARIABLE: usize = 16;
 
 /// Outputs that lie close in the network.
 pub(crate) struct Group {
@@ -30,9 +33,9 @@ pub(crate) struct Group {
 
 impl Group {
     /// Divides the reported outputs, which have about these `scales`.
-    pub fn all(problem: &Problem, scales: &[f64]) -> Vec<Self> {
-        let (network, times) = (problem.network(), problem.timeline.outputs.len());
-        let (states, observables) = problem.selection.split();
+    pub fn all(run: &Run, scales: &[f64]) -> Vec<Self> {
+        let (network, times) = (run.network(), run.timeline.outputs.len());
+        let (states, observables) = run.selection.split();
         let (variables, all) = (network.variables.len(), 0..states.len() + observables.len());
         let group = |outputs: &[usize], links: Option<&Arc<[Surroundings]>>| {
             let mut outputs = outputs.to_vec();
@@ -46,7 +49,7 @@ impl Group {
         let alone = Partition::from_labels(0..network.states.len());
         let links: Arc<[Surroundings]> = Surroundings::of_all(network, &alone).into();
         let size = (COLUMNS / times).max(1);
-        let clusters = clusters(problem, &links, size);
+        let clusters = clusters(run, &links, size);
         let observables: Vec<usize> = all.skip(states.len()).collect();
         let near = clusters.iter().map(|outputs| group(outputs, Some(&links)));
         near.chain(observables.chunks(size).map(|outputs| group(outputs, None))).collect()
@@ -59,11 +62,10 @@ impl Group {
         };
         let mut queue = VecDeque::from_iter(self.seeds.iter().copied());
         let (mut seen, mut found) = (FxHashSet::from_iter(queue.clone()), FxHashSet::default());
-        // Most states may read no variable, so the search is bounded in states too.
         while let Some(state) = queue.pop_front().filter(|_| found.len() < count) {
             found.extend(links[state].variables.iter().map(|variable| variable.index()));
             let neighbors = links[state].neighbors.iter().map(|neighbor| neighbor.index());
-            let room = (16 * count).saturating_sub(seen.len());
+            let room = (STATES_PER_VARIABLE * count).saturating_sub(seen.len());
             queue.extend(neighbors.take(room).filter(|&neighbor| seen.insert(neighbor)));
         }
         let mut found = Vec::from_iter(found);
@@ -74,8 +76,8 @@ impl Group {
 
 /// The positions of the reported states, in connected lots of about `size`. A declared subsystem
 /// stays together where it fits.
-fn clusters(problem: &Problem, links: &[Surroundings], size: usize) -> Vec<Vec<usize>> {
-    let (network, reported) = (problem.network(), problem.selection.split().0);
+fn clusters(run: &Run, links: &[Surroundings], size: usize) -> Vec<Vec<usize>> {
+    let (network, reported) = (run.network(), run.selection.split().0);
     let declared = Partition::declared(network);
     let mates = |state: usize| match &declared {
         Some(declared) => declared.members(declared.owner(pwr_core::index::StateId::new(state))),

@@ -49,6 +49,9 @@ const RUN: usize = 512;
 /// apart leave the equations regular. It is a few roundings.
 const RIDGE: f32 = 1e-6;
 
+/// Each column is multiplied by a matrix of the terms about this often, in the substitutions and for its residual.
+const SOLVES: f64 = 3.0;
+
 /// An expansion of some outputs at every output time.
 #[derive(Clone)]
 pub(crate) struct Fit {
@@ -103,7 +106,7 @@ impl Fit {
     pub fn fitting_cost(&self, terms: usize, points: usize) -> f64 {
         let (terms, columns) = (terms as f64, self.coefficients.ncols() as f64);
         let at_points = points as f64 * terms * (terms + 2.0 * columns + SCREENING);
-        FLOP_COST * (at_points + terms * terms * (terms / 2.0 + 3.0 * columns)) + SORTING * terms
+        FLOP_COST * (at_points + terms * terms * (terms / 2.0 + SOLVES * columns)) + SORTING * terms
     }
 
     /// The predicted nanoseconds of evaluating so many `terms` at a point.

@@ -2,15 +2,16 @@
 
 use pwr_core::index::{StateId, SubsystemId};
 use pwr_core::network::Variable;
+use pwr_core::project::LANES as PACKED;
 
-use super::Expansion;
 use crate::numerics::simd::{Pack, Simd, Task, dispatch};
+use crate::solve::Expansion;
 
 /// The number of points that are evaluated together.
 pub(crate) const POINTS: usize = 32;
 
 /// One value for each point.
-type Row = [Pack; POINTS / 4];
+type Packs = [Pack; POINTS / PACKED];
 
 /// Evaluates some states of an expansion.
 #[derive(Clone)]
@@ -20,15 +21,15 @@ pub(crate) struct Evaluator<'a> {
     states: Vec<StateId>,
     subsystems: Vec<SubsystemId>,
     /// For each variable, its polynomials up to the highest degree in any basis.
-    polynomials: Vec<Vec<Row>>,
+    polynomials: Vec<Vec<Packs>>,
     /// For each subsystem that is needed, its terms.
-    terms: Vec<Vec<Row>>,
-    values: Vec<Row>,
+    terms: Vec<Vec<Packs>>,
+    values: Vec<Packs>,
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(expansion: &'a Expansion, variables: &'a [Variable], states: Vec<StateId>) -> Self {
-        let (plan, zero) = (&expansion.plan, Row::default());
+        let (plan, zero) = (&expansion.plan, Packs::default());
         let subsystems = plan.partition.owners(&states);
         let (mut polynomials, mut terms) =
             (vec![Vec::new(); variables.len()], vec![Vec::new(); plan.bases.len()]);
@@ -64,7 +65,7 @@ impl<'a> Evaluator<'a> {
                 self.variables[variable].family.evaluate(point[variable], &mut values);
                 rows.iter_mut()
                     .zip(&values)
-                    .for_each(|(row, &value)| row[lane / 4].0[lane % 4] = value);
+                    .for_each(|(row, &value)| row[lane / PACKED].0[lane % PACKED] = value);
             }
         }
         dispatch(Products(self));
@@ -72,7 +73,7 @@ impl<'a> Evaluator<'a> {
 
     /// The states at an output time, as one row of [`POINTS`] values for each.
     pub fn at(&mut self, time: usize) -> &[f64] {
-        dispatch(Sums { evaluator: self, time });
+        dispatch(SumTask { evaluator: self, time });
         bytemuck::cast_slice(&self.values)
     }
 }
@@ -88,7 +89,7 @@ impl Task for Products<'_, '_> {
         for &subsystem in &*subsystems {
             let basis = expansion.plan.basis(subsystem);
             for (row, term) in terms[subsystem.index()].iter_mut().zip(basis.set().terms()) {
-                let mut product = [Pack::splat(1.0); POINTS / 4];
+                let mut product = [Pack::splat(1.0); POINTS / PACKED];
                 for (axis, degree) in term.degrees() {
                     for (product, &factor) in product
                         .iter_mut()
@@ -103,19 +104,19 @@ impl Task for Products<'_, '_> {
     }
 }
 
-struct Sums<'e, 'a> {
+struct SumTask<'e, 'a> {
     evaluator: &'e mut Evaluator<'a>,
     time: usize,
 }
 
-impl Task for Sums<'_, '_> {
+impl Task for SumTask<'_, '_> {
     type Output = ();
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
         let Evaluator { expansion, states, terms, values, .. } = self.evaluator;
         for (&state, value) in states.iter().zip(values) {
-            let mut sums = Row::default();
+            let mut sums = Packs::default();
             let terms = &terms[expansion.plan.partition.owner(state).index()];
             for (&coefficient, term) in expansion.state(state, self.time).iter().zip(terms) {
                 for (sum, &term) in sums.iter_mut().zip(term) {

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Moments;
-use crate::model::problem::Problem;
+use crate::solve::Run;
 
 /// An output's scale is at least this share of the widest in its array.
 const FIELD_FLOOR: f64 = 0.01;
@@ -33,27 +33,23 @@ pub(crate) struct Gap {
 
 impl Measure {
     /// With the scales of `moments`, which are those of the reported outputs.
-    pub fn of(problem: &Problem, moments: &[Moments]) -> Self {
-        Self::new(problem, problem.selection.outputs.iter().copied(), moments)
+    pub fn of(run: &Run, moments: &[Moments]) -> Self {
+        Self::new(run, run.selection.outputs.iter().copied(), moments)
     }
 
     /// With the scales of `moments`, which are those of `outputs`.
     ///
     /// An output with no spread at all has no such scale, and is measured against its size.
-    pub fn new(
-        problem: &Problem,
-        outputs: impl Iterator<Item = usize>,
-        moments: &[Moments],
-    ) -> Self {
-        let (network, pilot) = (problem.network(), problem.pilot());
-        let invariants = problem.invariants();
+    pub fn new(run: &Run, outputs: impl Iterator<Item = usize>, moments: &[Moments]) -> Self {
+        let (network, pilot) = (run.network(), run.pilot());
+        let invariants = run.invariants();
         let peak = |(output, moments): (usize, &Moments)| {
             let has_vanished =
                 output < network.states.len() && pilot.vanished.binary_search(&output).is_ok();
             let least = if has_vanished { pilot.scales[output] } else { 0.0 };
             let peak = Some(moments.peak_std())
                 .filter(|peak| invariants.get(&output).is_none_or(|noise| peak > noise));
-            (problem.selection.field(network, output), peak.unwrap_or(0.0).max(least))
+            (run.selection.field(network, output), peak.unwrap_or(0.0).max(least))
         };
         let peaks: Vec<(usize, f64)> = outputs.zip(moments).map(peak).collect();
         let mut widest: FxHashMap<usize, f64> = FxHashMap::default();

@@ -2,19 +2,18 @@
 
 mod chunk;
 mod evaluator;
-mod expansion;
 mod measure;
 mod observables;
 mod sampled;
+mod solved;
 mod tally;
 
 pub(crate) use chunk::{Chunk, Kept};
 pub(crate) use evaluator::POINTS;
-pub(crate) use expansion::Expansion;
 pub(crate) use measure::Measure;
 pub(crate) use observables::{Observed, Series, is_linear};
 pub(crate) use sampled::in_own_states;
-pub(crate) use sampled::{Effort, Observer};
+pub(crate) use sampled::{Observer, Thoroughness};
 pub(crate) use tally::{STANDARD_ERRORS, Tally};
 
 /// The mean and standard deviation of one output at each time.

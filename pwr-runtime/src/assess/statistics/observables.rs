@@ -12,10 +12,11 @@ use pwr_core::plan::LocalSum;
 use pwr_core::project::{Degrees, Local, Projector};
 use rustc_hash::FxHashMap;
 
-use super::sampled::{Effort, Observer, Sampler};
-use super::{Expansion, Moments};
+use super::Moments;
+use super::sampled::{Observer, Sampler, Thoroughness};
 use crate::base::progress::Monitor;
 use crate::numerics::kernel::Kernel;
+use crate::solve::Expansion;
 
 /// A nonlinear summand is local while its basis has at most this many terms before widening.
 const MAX_LOCAL_TERMS: usize = 120;
@@ -52,7 +53,7 @@ impl<'a> Observed<'a> {
         expand(self.network, self.expansion, self.times, self.formula)
     }
 
-    pub fn moments(self, effort: Effort) -> Moments {
+    pub fn moments(self, effort: Thoroughness) -> Moments {
         self.series().map_or_else(|| self.sampler().moments(effort), |series| series.moments())
     }
 

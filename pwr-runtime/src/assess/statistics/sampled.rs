@@ -9,15 +9,16 @@ use pwr_core::network::{Network, Variable};
 use rayon::prelude::*;
 
 use super::evaluator::{Evaluator, POINTS};
-use super::{Expansion, GROUPS, Moments, pool};
+use super::{GROUPS, Moments, pool};
 use crate::base::progress::Monitor;
-use crate::numerics::kernel::Batch;
+use crate::numerics::kernel::BatchFormulas;
 use crate::numerics::sampling::{Points, group_seed};
+use crate::solve::Expansion;
 
 /// The points of each group in the first round. Every later round doubles them.
 const FIRST_ROUND: usize = 32;
 
-/// The error and the budget of arithmetic operations of [`Effort::Usual`].
+/// The error and the budget of arithmetic operations of [`Thoroughness::Usual`].
 const USUAL_TARGET: f64 = 3e-3;
 const USUAL_BUDGET: f64 = 2e9;
 
@@ -27,9 +28,19 @@ const MAX_POINTS: usize = 1 << 24;
 /// The linear part takes two evaluations for each variable, so it is only found for this many.
 const MAX_CONTROLS: usize = 512;
 
+/// The operations of a point for each node of a formula, and for each variable, whose quantile has to be found.
+const NODE_COST: usize = 3;
+const VARIABLE_COST: usize = 100;
+
+/// A distance is known well enough once its noise is this share of it.
+const GAP_SHARE: f64 = 0.2;
+
+/// The probabilities between which a slope is taken: about one deviation to either side.
+const SLOPE_LEVELS: [f64; 2] = [0.1, 0.9];
+
 /// How long an observable is sampled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Effort {
+pub(crate) enum Thoroughness {
     /// One round.
     Rough,
     /// Until the error is small enough for a run without a tolerance, or a fixed budget is spent.
@@ -40,7 +51,7 @@ pub(crate) enum Effort {
 #[derive(Clone)]
 pub(crate) struct Observer<'a> {
     evaluator: Evaluator<'a>,
-    formula: Batch,
+    formula: BatchFormulas,
     times: &'a [f64],
     /// Roughly how many operations one point takes.
     pub cost: f64,
@@ -55,8 +66,9 @@ impl<'a> Observer<'a> {
     ) -> Self {
         let (states, graph, roots) = in_own_states(network, &[formula]);
         let terms: usize = states.iter().map(|&state| expansion.state(state, 0).len()).sum();
-        let cost = (times.len() * (terms + 3 * graph.len()) + 100 * network.variables.len()) as f64;
-        let formula = Batch::new(&graph, &roots, states.len(), POINTS);
+        let cost = (times.len() * (terms + NODE_COST * graph.len())
+            + VARIABLE_COST * network.variables.len()) as f64;
+        let formula = BatchFormulas::new(&graph, &roots, states.len(), POINTS);
         Self {
             evaluator: Evaluator::new(expansion, &network.variables, states),
             formula,
@@ -105,7 +117,7 @@ struct LinearPart {
 /// Sums over the points of one group at one time: of the observable less its centre, of its linear
 /// part, and of their squares.
 #[derive(Clone, Copy, Default)]
-struct Sums {
+struct ControlledSums {
     value: [f64; 2],
     linear: [f64; 2],
 }
@@ -115,7 +127,7 @@ pub(super) struct Sampler<'a> {
     observer: Observer<'a>,
     variables: &'a [Variable],
     linear_parts: Vec<LinearPart>,
-    groups: Vec<Vec<Sums>>,
+    groups: Vec<Vec<ControlledSums>>,
     /// The points of each group so far.
     drawn: usize,
     seed: u64,
@@ -129,7 +141,7 @@ impl<'a> Sampler<'a> {
         seed: u64,
         monitor: &'a Monitor,
     ) -> Self {
-        let groups = vec![vec![Sums::default(); observer.times.len()]; GROUPS];
+        let groups = vec![vec![ControlledSums::default(); observer.times.len()]; GROUPS];
         Self {
             linear_parts: linear_parts(&mut observer, variables),
             observer,
@@ -141,12 +153,12 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    pub fn moments(mut self, effort: Effort) -> Moments {
+    pub fn moments(mut self, effort: Thoroughness) -> Moments {
         loop {
             self.double();
             let moments =
                 Moments::pooled((0..self.linear_parts.len()).map(|time| self.by_group(time)));
-            if effort == Effort::Rough
+            if effort == Thoroughness::Rough
                 || self.observer.cost * (GROUPS * self.drawn) as f64 > USUAL_BUDGET
                 || self.is_spent()
                 || moments.peak_noise() <= USUAL_TARGET * moments.peak_std()
@@ -179,7 +191,7 @@ impl<'a> Sampler<'a> {
             let (gap, noise) = found
                 .iter()
                 .fold((0.0, 0.0), |(gap, noise), own| (own.0.max(gap), own.1.max(noise)));
-            if noise <= resolution.max(gap / 5.0) || self.is_spent() {
+            if noise <= resolution.max(GAP_SHARE * gap) || self.is_spent() {
                 return found.into_iter().map(|(gap, noise)| gap + noise).collect();
             }
         }
@@ -226,8 +238,8 @@ impl<'a> Sampler<'a> {
     /// Each group's mean and variance.
     fn by_group(&self, time: usize) -> Vec<(f64, f64)> {
         let (LinearPart { centre, slopes }, count) = (&self.linear_parts[time], self.drawn as f64);
-        let controlled = |sums: &Vec<Sums>| {
-            let Sums { value, linear } = sums[time];
+        let controlled = |sums: &Vec<ControlledSums>| {
+            let ControlledSums { value, linear } = sums[time];
             let mean = (value[0] - linear[0]) / count;
             (centre + mean, (value[1] - linear[1]) / count + dot(slopes, slopes) - mean * mean)
         };
@@ -246,7 +258,7 @@ fn linear_parts(observer: &mut Observer<'_>, variables: &[Variable]) -> Vec<Line
     let controls = if variables.len() <= MAX_CONTROLS { variables.len() } else { 0 };
     let ends: Vec<[f64; 2]> = variables[..controls]
         .iter()
-        .map(|variable| [0.1, 0.9].map(|level| variable.family.quantile(level)))
+        .map(|variable| SLOPE_LEVELS.map(|level| variable.family.quantile(level)))
         .collect();
     let mut points = vec![vec![0.0; variables.len()]; 1 + 2 * controls];
     for (variable, ends) in ends.iter().enumerate() {

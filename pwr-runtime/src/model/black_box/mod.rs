@@ -28,8 +28,6 @@
 //! ```
 
 mod network;
-mod piece;
-mod points;
 
 use std::fmt;
 use std::sync::Arc;
@@ -38,8 +36,6 @@ use pwr_core::syntax::Options;
 
 use crate::base::error::Error;
 use crate::model::Model;
-pub(crate) use piece::Boxed;
-pub(crate) use points::{pilot, solve_at};
 
 /// The default number of steps of the exchange over the run.
 const STEPS: f64 = 16.0;
@@ -61,10 +57,10 @@ pub trait BlackBox: Send + Sync + 'static {
 
 /// A stretch of time, with what a simulator may read during it.
 pub struct Step<'a> {
-    start: f64,
-    end: f64,
-    parameters: &'a [f64],
-    input: &'a dyn Fn(usize, f64) -> f64,
+    pub(crate) start: f64,
+    pub(crate) end: f64,
+    pub(crate) parameters: &'a [f64],
+    pub(crate) input: &'a dyn Fn(usize, f64) -> f64,
 }
 
 impl Step<'_> {
@@ -98,8 +94,8 @@ impl Step<'_> {
 #[must_use]
 pub struct Part {
     name: String,
-    simulator: Arc<dyn BlackBox>,
-    states: Vec<String>,
+    pub(crate) simulator: Arc<dyn BlackBox>,
+    pub(crate) states: Vec<String>,
     parameters: Vec<String>,
     inputs: Vec<String>,
 }
@@ -143,7 +139,7 @@ pub struct Assembly {
     step: Option<f64>,
     /// Each name with its distribution.
     parameters: Vec<(String, String)>,
-    parts: Vec<Part>,
+    pub(crate) parts: Vec<Part>,
 }
 
 impl Assembly {
@@ -186,7 +182,7 @@ impl Assembly {
         Ok(Model::assembled(self))
     }
 
-    fn step_over(&self, horizon: f64) -> f64 {
+    pub(crate) fn step_over(&self, horizon: f64) -> f64 {
         self.step.unwrap_or(horizon / STEPS)
     }
 }

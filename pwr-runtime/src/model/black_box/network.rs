@@ -77,14 +77,14 @@ impl Assembly {
 }
 
 impl Part {
-    pub(super) fn input_states(&self, network: &Network) -> Result<Vec<StateId>, Error> {
+    pub(crate) fn input_states(&self, network: &Network) -> Result<Vec<StateId>, Error> {
         self.inputs
             .iter()
             .map(|name| self.find("state", name, &network.state_fields).map(StateId::new))
             .collect()
     }
 
-    pub(super) fn parameter_formulas(&self, network: &Network) -> Result<Vec<NodeId>, Error> {
+    pub(crate) fn parameter_formulas(&self, network: &Network) -> Result<Vec<NodeId>, Error> {
         self.parameters
             .iter()
             .map(|name| {

@@ -3,7 +3,7 @@
 //! It may be the sum of anything, so a small pulse can ride on a large cycle. What shows it is its
 //! curvature.
 
-use super::signal::Probe;
+use super::signal::SignalAt;
 
 /// A bump bends this many times as sharply as the function mostly does.
 const SHARPER: f64 = 30.0;
@@ -13,7 +13,7 @@ const SHARPER: f64 = 30.0;
 const LEAST_BEND: f64 = 1e-4;
 
 /// The times of the sharpest bends, on a grid of so many `intervals` up to `end`.
-pub(super) fn find(mut probe: Probe<'_>, end: f64, intervals: usize) -> Vec<f64> {
+pub(super) fn find(mut probe: SignalAt<'_>, end: f64, intervals: usize) -> Vec<f64> {
     let time = |position: usize| end * position as f64 / intervals as f64;
     let values: Vec<f64> = (0..=intervals).map(|position| probe.read(time(position))[0]).collect();
     let (low, high) =

@@ -6,7 +6,7 @@
 
 use pwr_core::graph::Interval;
 
-use super::signal::{Probe, earliest};
+use super::signal::{SignalAt, earliest};
 use super::survey::Found;
 use crate::numerics::integrate::Span;
 
@@ -33,13 +33,13 @@ const MAX_CELLS: usize = 1 << 15;
 const ROUNDING: f64 = 1e-9;
 
 #[derive(Clone, Copy)]
-struct Reading {
+struct FlankSample {
     time: f64,
     value: f64,
 }
 
 /// Adds the times on the flanks. `cuts` ascend from zero to the end of the run.
-pub(super) fn find(mut probe: Probe<'_>, cuts: &[f64], found: &mut Found) {
+pub(super) fn find(mut probe: SignalAt<'_>, cuts: &[f64], found: &mut Found) {
     let Some((readings, level)) = resolve(&mut probe, cuts) else { return };
     let mut changes = vec![readings[0]];
     for reading in readings {
@@ -64,10 +64,12 @@ pub(super) fn find(mut probe: Probe<'_>, cuts: &[f64], found: &mut Found) {
 /// Readings between which the signal changes by less than a level, and that level.
 ///
 /// `None` if it overflows, as the exponential in a logistic curve does; the curve is a signal too.
-fn resolve(probe: &mut Probe<'_>, cuts: &[f64]) -> Option<(Vec<Reading>, f64)> {
-    let read = |probe: &mut Probe<'_>, time: f64| Reading { time, value: probe.read(time)[0] };
-    let mut readings: Vec<Reading> = cuts.iter().map(|&time| read(probe, time)).collect();
-    let mut cells: Vec<[Reading; 2]> = readings.windows(2).map(|pair| [pair[0], pair[1]]).collect();
+fn resolve(probe: &mut SignalAt<'_>, cuts: &[f64]) -> Option<(Vec<FlankSample>, f64)> {
+    let read =
+        |probe: &mut SignalAt<'_>, time: f64| FlankSample { time, value: probe.read(time)[0] };
+    let mut readings: Vec<FlankSample> = cuts.iter().map(|&time| read(probe, time)).collect();
+    let mut cells: Vec<[FlankSample; 2]> =
+        readings.windows(2).map(|pair| [pair[0], pair[1]]).collect();
     let (most, earliest) = (MAX_CELLS + cells.len(), earliest(cuts[cuts.len() - 1]));
     loop {
         readings.retain(|reading| !reading.value.is_nan());

@@ -6,8 +6,8 @@
 //! for the [`flanks`] of narrow features. Where such a time is uncertain, that is done for each point.
 
 mod bumps;
+mod event_times;
 mod flanks;
-mod schedule;
 mod signal;
 mod survey;
 mod switches;
@@ -23,7 +23,7 @@ use pwr_core::plan::Plan;
 use crate::base::error::Error;
 use crate::base::settings::Settings;
 use crate::numerics::integrate::Span;
-use schedule::Schedule;
+use event_times::EventTimes;
 use signal::Signal;
 use survey::{Found, Survey};
 
@@ -44,7 +44,7 @@ pub(crate) struct Timeline {
     switches: Vec<f64>,
     /// Ascending. A step ends at each.
     pub stops: Arc<[f64]>,
-    schedule: Arc<Schedule>,
+    schedule: Arc<EventTimes>,
     /// Whether anything can happen at the last time itself.
     has_last_instant: bool,
     /// The user's limit on all steps.
@@ -65,7 +65,7 @@ impl Timeline {
             )));
         }
         let (survey, mut found) = Survey::new(network, Signal::all(network), end, settings);
-        let schedule = Schedule::new(network, settings, &outputs, &mut found.switches);
+        let schedule = EventTimes::new(network, settings, &outputs, &mut found.switches);
         if found.switches.len() > MAX_SWITCHES {
             return Err(Error::setting(format!(
                 "the model switches more than {MAX_SWITCHES} times in a run of length {end}; shorten the run, or average the switching input"

@@ -91,20 +91,20 @@ impl Signal {
     }
 
     /// At the point with these `variables`.
-    pub fn at<'a>(&'a self, variables: &'a [f64]) -> Probe<'a> {
-        Probe { tape: &self.tape, variables, values: Vec::new(), bounds: Vec::new() }
+    pub fn at<'a>(&'a self, variables: &'a [f64]) -> SignalAt<'a> {
+        SignalAt { tape: &self.tape, variables, values: Vec::new(), bounds: Vec::new() }
     }
 }
 
 /// A signal at one point, as a function of the time.
-pub(super) struct Probe<'a> {
+pub(super) struct SignalAt<'a> {
     tape: &'a Tape,
     variables: &'a [f64],
     values: Vec<f64>,
     bounds: Vec<Interval>,
 }
 
-impl Probe<'_> {
+impl SignalAt<'_> {
     /// The results of the tape. One that it lacks is zero.
     pub fn read(&mut self, time: f64) -> [f64; 2] {
         let point = Point { time, variables: self.variables, states: &[] };

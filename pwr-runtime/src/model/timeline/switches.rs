@@ -3,7 +3,7 @@
 use pwr_core::graph::{Binary, Interval, Node, Unary};
 
 use super::MAX_SWITCHES;
-use super::signal::{Kind, Probe, earliest};
+use super::signal::{Kind, SignalAt, earliest};
 
 /// Bounds overestimate, and never settle where both sides of a comparison are equal for a while. So cells
 /// whose sides are equal at both ends are given up when there are the first number more cells than could
@@ -21,7 +21,7 @@ const ROUNDING: f64 = 1e-9;
 
 /// The branch that a node is on, and the difference of its operands.
 #[derive(Clone, Copy)]
-struct Reading {
+struct BranchSample {
     time: f64,
     branch: f64,
     margin: f64,
@@ -31,13 +31,13 @@ struct Reading {
 
 struct Scanner<'a> {
     kind: &'a Kind,
-    probe: Probe<'a>,
+    probe: SignalAt<'a>,
 }
 
 /// The first time on each new branch. `cuts` ascend from zero to the end of the run.
-pub(super) fn find(kind: &Kind, probe: Probe<'_>, cuts: &[f64]) -> Vec<f64> {
+pub(super) fn find(kind: &Kind, probe: SignalAt<'_>, cuts: &[f64]) -> Vec<f64> {
     let mut scanner = Scanner { kind, probe };
-    let readings: Vec<Reading> = cuts.iter().map(|&time| scanner.read(time)).collect();
+    let readings: Vec<BranchSample> = cuts.iter().map(|&time| scanner.read(time)).collect();
     let cells = readings.windows(2).map(|pair| [pair[0], pair[1]]);
     match kind {
         Kind::Outside => cells.filter_map(|cell| scanner.jump(cell)).collect(),
@@ -46,17 +46,17 @@ pub(super) fn find(kind: &Kind, probe: Probe<'_>, cuts: &[f64]) -> Vec<f64> {
 }
 
 /// The time between two others, if there is one.
-fn between([before, after]: [Reading; 2]) -> Option<f64> {
+fn between([before, after]: [BranchSample; 2]) -> Option<f64> {
     Some(before.time.midpoint(after.time)).filter(|&time| before.time < time && time < after.time)
 }
 
 /// NaN differs from nothing.
-fn differs([before, after]: [Reading; 2]) -> bool {
+fn differs([before, after]: [BranchSample; 2]) -> bool {
     before.branch.partial_cmp(&after.branch).is_some_and(|order| order.is_ne())
 }
 
 impl Scanner<'_> {
-    fn read(&mut self, time: f64) -> Reading {
+    fn read(&mut self, time: f64) -> BranchSample {
         let [x, y] = self.probe.read(time);
         let branch = match self.kind {
             Kind::Table(knots) => knots.partition_point(|&knot| knot <= x) as f64,
@@ -68,11 +68,11 @@ impl Scanner<'_> {
             _ => x,
         };
         let is_apart = (x - y).abs() > ROUNDING * y.abs();
-        Reading { time, branch, margin: x - y, is_tie: !is_apart }
+        BranchSample { time, branch, margin: x - y, is_tie: !is_apart }
     }
 
     /// Whether it stays on one branch throughout a cell.
-    fn is_settled(&mut self, [before, after]: [Reading; 2]) -> bool {
+    fn is_settled(&mut self, [before, after]: [BranchSample; 2]) -> bool {
         let [x, y] = self.probe.enclose(before.time, after.time);
         let branches = match self.kind {
             Kind::Table(knots) => Interval::around(
@@ -89,7 +89,7 @@ impl Scanner<'_> {
     }
 
     /// Halves all cells that may hold a switch, round by round.
-    fn bisect(&mut self, mut cells: Vec<[Reading; 2]>, earliest: f64) -> Vec<f64> {
+    fn bisect(&mut self, mut cells: Vec<[BranchSample; 2]>, earliest: f64) -> Vec<f64> {
         let (mut switches, given) = (Vec::new(), cells.len());
         cells = cells.into_iter().flat_map(|cell| self.split_at_secant(cell)).collect();
         while !cells.is_empty() && switches.len() <= MAX_SWITCHES {
@@ -98,7 +98,7 @@ impl Scanner<'_> {
                 return cells.iter().map(|[_, after]| after.time).collect();
             }
             let excess = cells.len().saturating_sub(given + 4 * differing);
-            let searches = |cell: [Reading; 2]| {
+            let searches = |cell: [BranchSample; 2]| {
                 excess
                     <= if cell.iter().all(|end| end.is_tie) {
                         MAX_SEARCHED.0
@@ -120,7 +120,10 @@ impl Scanner<'_> {
     }
 
     /// Most comparisons are of the time itself, and this saves them fifty halvings.
-    fn split_at_secant(&mut self, cell @ [before, after]: [Reading; 2]) -> Vec<[Reading; 2]> {
+    fn split_at_secant(
+        &mut self,
+        cell @ [before, after]: [BranchSample; 2],
+    ) -> Vec<[BranchSample; 2]> {
         let root = before.time
             + (after.time - before.time) * before.margin / (before.margin - after.margin);
         let [low, high] = [1.0 - SECANT_REACH, 1.0 + SECANT_REACH].map(|factor| factor * root);
@@ -132,8 +135,9 @@ impl Scanner<'_> {
     }
 
     /// Outside code is known only by its values: a jump is a change that halving does not shrink.
-    fn jump(&mut self, [mut before, mut after]: [Reading; 2]) -> Option<f64> {
-        let change = |before: Reading, after: Reading| (after.branch - before.branch).abs();
+    fn jump(&mut self, [mut before, mut after]: [BranchSample; 2]) -> Option<f64> {
+        let change =
+            |before: BranchSample, after: BranchSample| (after.branch - before.branch).abs();
         let whole = change(before, after);
         while whole > ROUNDING * after.branch.abs() && change(before, after) > JUMP_SHARE * whole {
             match between([before, after]).map(|time| self.read(time)) {

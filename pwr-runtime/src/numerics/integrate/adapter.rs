@@ -12,7 +12,7 @@ use diffsol::{
 use super::{Control, Ode, Span};
 
 /// The storage of the explicit method, which never builds a matrix.
-pub(super) type Dense = NalgebraMat<f64>;
+pub(super) type NoMatrix = NalgebraMat<f64>;
 /// The storage of the implicit method.
 pub(super) type Sparse = FaerSparseMat<f64>;
 
@@ -47,11 +47,11 @@ impl Slice for FaerVec<f64> {
 
 pub(super) trait Storage: Matrix<T = f64, V: Slice> + 'static {}
 
-impl Storage for Dense {}
+impl Storage for NoMatrix {}
 impl Storage for Sparse {}
 
 /// A system over one span, in a time that is zero at its start, where steps may be tiny.
-pub(super) struct Equations<'a, M: Storage> {
+pub(super) struct SpanSystem<'a, M: Storage> {
     /// diffsol holds its equations by shared reference.
     pub ode: RefCell<&'a mut dyn Ode>,
     pub control: &'a Control,
@@ -60,7 +60,7 @@ pub(super) struct Equations<'a, M: Storage> {
     context: M::C,
 }
 
-impl<'a, M: Storage> Equations<'a, M> {
+impl<'a, M: Storage> SpanSystem<'a, M> {
     pub fn problem(
         ode: &'a mut dyn Ode,
         control: &'a Control,
@@ -93,9 +93,9 @@ impl<'a, M: Storage> Equations<'a, M> {
     }
 }
 
-pub(super) struct Rates<'e, 'a, M: Storage>(&'e Equations<'a, M>);
-pub(super) struct Mass<'e, 'a, M: Storage>(&'e Equations<'a, M>);
-pub(super) struct Start<'e, 'a, M: Storage>(&'e Equations<'a, M>);
+pub(super) struct Rates<'e, 'a, M: Storage>(&'e SpanSystem<'a, M>);
+pub(super) struct Mass<'e, 'a, M: Storage>(&'e SpanSystem<'a, M>);
+pub(super) struct Start<'e, 'a, M: Storage>(&'e SpanSystem<'a, M>);
 
 macro_rules! square_operator {
     ($type:ty $(, $field:tt)?) => {
@@ -124,7 +124,7 @@ macro_rules! square_operator {
     };
 }
 
-square_operator!(Equations<'_, M>);
+square_operator!(SpanSystem<'_, M>);
 square_operator!(Rates<'_, '_, M>, 0);
 square_operator!(Mass<'_, '_, M>, 0);
 square_operator!(Start<'_, '_, M>, 0);
@@ -184,7 +184,7 @@ impl<M: Storage> ConstantOp for Start<'_, '_, M> {
     }
 }
 
-impl<'e, 'a, M: Storage> OdeEquationsRef<'e> for Equations<'a, M> {
+impl<'e, 'a, M: Storage> OdeEquationsRef<'e> for SpanSystem<'a, M> {
     type Rhs = Rates<'e, 'a, M>;
     type Mass = Mass<'e, 'a, M>;
     type Init = Start<'e, 'a, M>;
@@ -193,7 +193,7 @@ impl<'e, 'a, M: Storage> OdeEquationsRef<'e> for Equations<'a, M> {
     type Reset = UnitCallable<M>;
 }
 
-impl<'a, M: Storage> OdeEquations for Equations<'a, M> {
+impl<'a, M: Storage> OdeEquations for SpanSystem<'a, M> {
     fn rhs(&self) -> Rates<'_, 'a, M> {
         Rates(self)
     }

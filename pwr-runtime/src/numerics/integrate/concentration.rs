@@ -13,7 +13,7 @@ const FEW_STATES: usize = 12;
 const ALLOWED: f64 = 2.0;
 
 /// The values of a step at its start, middle and end, and its rates at the ends.
-pub(super) struct Shape<'a> {
+pub(super) struct StepProfile<'a> {
     pub values: [&'a [f64]; 3],
     pub rates: [&'a [f64]; 2],
     pub length: f64,
@@ -26,8 +26,8 @@ impl Control {
     }
 
     /// The factor on a step of order five that brings the worst state within its accuracy.
-    pub(super) fn step_factor(&self, shape: &Shape<'_>) -> f64 {
-        let Shape { values: [start, middle, end], rates: [first, last], length } = *shape;
+    pub(super) fn step_factor(&self, shape: &StepProfile<'_>) -> f64 {
+        let StepProfile { values: [start, middle, end], rates: [first, last], length } = *shape;
         let width = self.accuracy.len().div_ceil(self.states);
         let (mut total, mut largest) = (0.0, 0.0_f64);
         for block in (0..start.len()).step_by(width) {

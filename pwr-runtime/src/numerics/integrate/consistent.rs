@@ -4,7 +4,7 @@ use faer::sparse::{SparseColMat, Triplet};
 
 use super::blocks::Stack;
 use super::stiffness::norm;
-use super::{Control, Cursor, Failure, Fault, Ode, Span, worst};
+use super::{Breakdown, Control, Cursor, Fault, Ode, Span, worst};
 
 const MAX_ITERATIONS: usize = 100;
 const MAX_HALVINGS: i32 = 30;
@@ -21,7 +21,7 @@ pub(crate) fn settle(
     control: &Control,
     cursor: &mut Cursor,
     time: f64,
-) -> Result<(), Failure> {
+) -> Result<(), Breakdown> {
     // The guess may be of another size than the root, and so may the accuracy that suits it.
     for _ in 0..MAX_ITERATIONS {
         let current = control.at(&cursor.values);
@@ -38,7 +38,7 @@ fn settle_within(
     control: &Control,
     cursor: &mut Cursor,
     time: f64,
-) -> Result<(), Failure> {
+) -> Result<(), Breakdown> {
     let unknowns: Vec<usize> =
         (0..control.algebraic.len()).filter(|&unknown| control.algebraic[unknown]).collect();
     if unknowns.is_empty() {
@@ -78,7 +78,7 @@ fn settle_within(
         }
     }
     let unknown = worst(&newton.residual(values), &newton.units);
-    Err(Failure { fault, unknown: newton.unknowns[unknown], time })
+    Err(Breakdown { fault, unknown: newton.unknowns[unknown], time })
 }
 
 struct Newton<'a> {

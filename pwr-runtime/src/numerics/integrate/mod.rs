@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 use diffsol::{BdfState, FaerVec};
 
+use crate::base::error::{Error, Place};
 use crate::base::progress::Monitor;
 pub(crate) use consistent::settle;
 pub(crate) use pattern::Pattern;
@@ -101,6 +102,19 @@ impl Control {
 pub(crate) struct Span {
     pub start: f64,
     pub end: f64,
+}
+
+impl Fault {
+    /// As an error at a `place`.
+    pub fn at(self, place: Place) -> Error {
+        match self {
+            Self::NonFinite => Error::NonFinite(place),
+            Self::StepCollapse => Error::StepCollapse(place),
+            Self::NoRoot => Error::NoRoot(place),
+            Self::Singular => Error::Singular(place),
+            Self::Cancelled => Error::Cancelled,
+        }
+    }
 }
 
 impl Span {
@@ -194,7 +208,7 @@ impl Cursor {
 }
 
 /// One accepted step, with its dense output.
-pub(crate) trait Step {
+pub(crate) trait AcceptedStep {
     fn span(&self) -> Span;
 
     /// The unknowns at a time within the step.
@@ -218,13 +232,13 @@ pub(crate) enum Fault {
 
 /// A fault, with when it happened and the unknown most to blame.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Failure {
+pub(crate) struct Breakdown {
     pub fault: Fault,
     pub unknown: usize,
     pub time: f64,
 }
 
-impl Failure {
+impl Breakdown {
     pub fn cancelled(time: f64) -> Self {
         Self { fault: Fault::Cancelled, unknown: 0, time }
     }

@@ -4,11 +4,13 @@ use std::borrow::Cow;
 
 use diffsol::{BdfState, DiffsolError, OdeEquations, OdeSolverMethod, OdeSolverState, RkState};
 
-use super::adapter::{Dense, Equations, Slice, Sparse};
+use super::adapter::{NoMatrix, Slice, SpanSystem, Sparse};
 use super::blocks::BlockLu;
-use super::concentration::Shape;
+use super::concentration::StepProfile;
 use super::stiffness::spectral_radius;
-use super::{Control, Cursor, Failure, Fault, Ode, Span, Step, next_after, settle, worst};
+use super::{
+    AcceptedStep, Breakdown, Control, Cursor, Fault, Ode, Span, next_after, settle, worst,
+};
 
 /// A pace of more steps than this over a span counts as a collapse.
 pub(crate) const MAX_STEPS: f64 = 5e6;
@@ -42,8 +44,8 @@ pub(crate) fn advance(
     control: &Control,
     cursor: &mut Cursor,
     span: Span,
-    observe: &mut dyn FnMut(&mut dyn Step),
-) -> Result<usize, Failure> {
+    observe: &mut dyn FnMut(&mut dyn AcceptedStep),
+) -> Result<usize, Breakdown> {
     if cursor.step == 0.0 {
         cursor.step = control.horizon / FIRST_STEPS;
     }
@@ -53,7 +55,7 @@ pub(crate) fn advance(
     loop {
         let current = if is_kicked { Cow::Borrowed(control) } else { control.at(&cursor.values) };
         let pauses_at = is_kicked.then_some(steps + 1);
-        let mut run = Run {
+        let mut run = SpanSolver {
             given: control,
             control: &current,
             cursor,
@@ -67,7 +69,7 @@ pub(crate) fn advance(
         // A switch or an event may drive a state up from next to nothing, faster than any step can follow in relative
         // terms. Then one step is taken at the full accuracies.
         is_kicked = match run.go(ode) {
-            Err(Failure { fault: Fault::StepCollapse, time, .. })
+            Err(Breakdown { fault: Fault::StepCollapse, time, .. })
                 if may_be_kicked && time <= span.start * (1.0 + Span::SLIVER) =>
             {
                 (may_be_kicked, run.cursor.history, run.cursor.step) =
@@ -84,15 +86,15 @@ pub(crate) fn advance(
 }
 
 /// The integrator gave up. diffsol's own errors do not tell why, so the cause is sought afterwards.
-struct Stalled;
+struct GaveUp;
 
-impl From<DiffsolError> for Stalled {
+impl From<DiffsolError> for GaveUp {
     fn from(_: DiffsolError) -> Self {
         Self
     }
 }
 
-struct Run<'a> {
+struct SpanSolver<'a> {
     /// As the caller gave it, and with the accuracies that suit the present values.
     given: &'a Control,
     control: &'a Control,
@@ -105,12 +107,12 @@ struct Run<'a> {
     is_rewound: bool,
     /// If the accuracies follow no value for once, the number of steps at which they do so again.
     pauses_at: Option<usize>,
-    observe: &'a mut dyn FnMut(&mut dyn Step),
+    observe: &'a mut dyn FnMut(&mut dyn AcceptedStep),
 }
 
-impl Run<'_> {
+impl SpanSolver<'_> {
     /// Steps until it [pauses](Self::pauses).
-    fn go(&mut self, ode: &mut dyn Ode) -> Result<(), Failure> {
+    fn go(&mut self, ode: &mut dyn Ode) -> Result<(), Breakdown> {
         if !self.cursor.stiff && self.control.algebraic.is_empty() {
             let outcome = self.explicit(ode);
             self.cursor.stiff = !self.pauses();
@@ -122,7 +124,7 @@ impl Run<'_> {
         let mut fresh_starts = 0;
         while !self.pauses() {
             if self.control.monitor.check().is_err() || self.is_spent() {
-                return Err(Failure::cancelled(self.rest.start));
+                return Err(Breakdown::cancelled(self.rest.start));
             }
             if self.cursor.history.is_none() {
                 if fresh_starts == 2 {
@@ -180,9 +182,9 @@ impl Run<'_> {
     }
 
     /// Steps to the end, or to where an implicit method would be cheaper.
-    fn explicit(&mut self, ode: &mut dyn Ode) -> Result<(), Stalled> {
+    fn explicit(&mut self, ode: &mut dyn Ode) -> Result<(), GaveUp> {
         let (span, start) = (self.rest, self.cursor.values.clone());
-        let problem = Equations::<Dense>::problem(ode, self.control, span, &start)?;
+        let problem = SpanSystem::<NoMatrix>::problem(ode, self.control, span, &start)?;
         let mut solver = problem.tsit45_solver(RkState::new_without_initialise(&problem)?)?;
         let mut buffer = solver.state().y.clone();
         let (mut first_rates, mut factor) = (Vec::new(), 1.0);
@@ -216,7 +218,7 @@ impl Run<'_> {
                 solver.interpolate_inplace(from + taken / 2.0, &mut buffer)?;
                 let (end, last_rates) = (solver.state().y.slice(), solver.state().dy.slice());
                 let values = [&self.cursor.values[..], buffer.slice(), end];
-                factor = self.control.step_factor(&Shape {
+                factor = self.control.step_factor(&StepProfile {
                     values,
                     rates: [&first_rates, last_rates],
                     length: taken,
@@ -252,9 +254,9 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn implicit(&mut self, ode: &mut dyn Ode) -> Result<(), Stalled> {
+    fn implicit(&mut self, ode: &mut dyn Ode) -> Result<(), GaveUp> {
         let (span, start) = (self.rest, self.cursor.values.clone());
-        let problem = Equations::<Sparse>::problem(ode, self.control, span, &start)?;
+        let problem = SpanSystem::<Sparse>::problem(ode, self.control, span, &start)?;
         let state = match self.cursor.history.take() {
             Some(mut history) => {
                 *OdeSolverState::as_mut(&mut *history).t = 0.0;
@@ -301,12 +303,12 @@ impl Run<'_> {
     }
 
     /// Takes one step, and returns the solver's time before it.
-    fn step<'p, E, S>(&mut self, solver: &mut S, span: Span) -> Result<f64, Stalled>
+    fn step<'p, E, S>(&mut self, solver: &mut S, span: Span) -> Result<f64, GaveUp>
     where
         E: OdeEquations<T = f64, V: Slice> + 'p,
         S: OdeSolverMethod<'p, E>,
     {
-        self.control.monitor.reach(self.rest.start / self.control.horizon).map_err(|_| Stalled)?;
+        self.control.monitor.reach(self.rest.start / self.control.horizon).map_err(|_| GaveUp)?;
         let from = solver.state().t;
         solver.step()?;
         let to = solver.state().t;
@@ -317,7 +319,7 @@ impl Run<'_> {
             || self.is_spent()
             || solver.state().y.slice().iter().any(|value| !value.is_finite())
         {
-            return Err(Stalled);
+            return Err(GaveUp);
         }
         Ok(from)
     }
@@ -351,7 +353,7 @@ impl Run<'_> {
     }
 
     /// Looks for a rate that is not finite, here or just ahead. Failing that, blames the fastest.
-    fn diagnose(&self, ode: &mut dyn Ode) -> Failure {
+    fn diagnose(&self, ode: &mut dyn Ode) -> Breakdown {
         let (time, values, accuracy) =
             (self.rest.start, &self.cursor.values, &self.control.accuracy);
         let (mut here, mut ahead) = (vec![0.0; values.len()], vec![0.0; values.len()]);
@@ -366,10 +368,10 @@ impl Run<'_> {
                 (0..values.len()).map(|unknown| values[unknown] + step * rate(unknown)).collect();
             self.control.rates(ode, self.rest.inside(time + step), &moved, &mut ahead);
             if let Some(unknown) = ahead.iter().position(|rate| !rate.is_finite()) {
-                return Failure { fault: Fault::NonFinite, unknown, time };
+                return Breakdown { fault: Fault::NonFinite, unknown, time };
             }
         }
-        Failure { fault: Fault::StepCollapse, unknown: fastest, time }
+        Breakdown { fault: Fault::StepCollapse, unknown: fastest, time }
     }
 }
 
@@ -381,7 +383,7 @@ struct Accepted<'a, V> {
     end: Option<f64>,
 }
 
-impl<V: Slice> Step for Accepted<'_, V> {
+impl<V: Slice> AcceptedStep for Accepted<'_, V> {
     fn span(&self) -> Span {
         self.span
     }

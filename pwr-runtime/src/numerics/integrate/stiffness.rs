@@ -14,7 +14,7 @@ pub(super) fn spectral_radius(
         .zip(values)
         .map(|(accuracy, value)| accuracy.max(1e-11 * value.abs()))
         .collect();
-    let mut probe = Probe::new(ode, time, values, &units);
+    let mut probe = LocalJacobian::new(ode, time, values, &units);
     // The golden angle gives a start with a share of every eigenvector.
     let mut direction: Vec<f64> =
         (0..values.len()).map(|unknown| (2.39996 * unknown as f64).cos()).collect();
@@ -47,13 +47,13 @@ pub(crate) fn growth_rate(
         (0..values.len()).map(|i| (other[i] - values[i]) / accuracy[i]).collect();
     let length = norm(&direction);
     direction.iter_mut().for_each(|component| *component /= length);
-    let image = Probe::new(ode, time, values, accuracy).image(&direction);
+    let image = LocalJacobian::new(ode, time, values, accuracy).image(&direction);
     let rate: f64 = direction.iter().zip(image).map(|(component, image)| component * image).sum();
     if rate.is_finite() { rate } else { 0.0 }
 }
 
 /// The Jacobian at one point, with each unknown measured in its accuracy.
-struct Probe<'a> {
+struct LocalJacobian<'a> {
     ode: &'a mut dyn Ode,
     time: f64,
     values: &'a [f64],
@@ -61,7 +61,7 @@ struct Probe<'a> {
     rates: Vec<f64>,
 }
 
-impl<'a> Probe<'a> {
+impl<'a> LocalJacobian<'a> {
     /// How far a unit direction moves, in accuracies: above rounding, and still linear.
     const REACH: f64 = 30.0;
 

@@ -27,7 +27,7 @@ enum Instruction {
 /// Rows hold one value for each point: first the states, then the formulas of variables alone,
 /// which change only with the points, and then the rest.
 #[derive(Clone)]
-pub(crate) struct Batch {
+pub(crate) struct BatchFormulas {
     points: usize,
     state_rows: usize,
     steady: Tape,
@@ -44,7 +44,7 @@ pub(crate) struct Batch {
     tape_work: Vec<f64>,
 }
 
-impl Batch {
+impl BatchFormulas {
     /// For `results` in the first `states` states of `graph`, at `points` points.
     pub fn new(graph: &Graph, results: &[NodeId], states: usize, points: usize) -> Self {
         let (mut graph, results) = graph.extract(results, |leaf| leaf);
@@ -165,12 +165,12 @@ impl Batch {
     }
 }
 
-impl Task for &mut Batch {
+impl Task for &mut BatchFormulas {
     type Output = ();
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let width = Batch::width_for(self.points);
+        let width = BatchFormulas::width_for(self.points);
         let mut parts = &self.parts[..];
         for (position, instruction) in self.instructions.iter().enumerate() {
             let (earlier, later) = self.work.split_at_mut((self.first_row + position) * width);

@@ -28,19 +28,19 @@ pub struct Frame<'a> {
 
 /// The code for one shape of subsystem.
 #[derive(Clone, Copy, Debug)]
-pub struct Generated {
+pub struct GeneratedKernel {
     /// Identifies the shape.
     pub fingerprint: u64,
     /// The kernel.
     pub run: fn(Frame<'_>),
 }
 
-/// Makes a [`Generated`] of a function that is generic over the instruction set.
+/// Makes a [`GeneratedKernel`] of a function that is generic over the instruction set.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __kernel {
     ($fingerprint:literal, $function:ident) => {{
-        use $crate::__private::kernel::{Frame, Generated, Simd, Task, dispatch};
+        use $crate::__private::kernel::{Frame, GeneratedKernel, Simd, Task, dispatch};
         struct Run<'a>(Frame<'a>);
         impl Task for Run<'_> {
             type Output = ();
@@ -49,7 +49,7 @@ macro_rules! __kernel {
                 $function(simd, self.0);
             }
         }
-        Generated { fingerprint: $fingerprint, run: |frame| dispatch(Run(frame)) }
+        GeneratedKernel { fingerprint: $fingerprint, run: |frame| dispatch(Run(frame)) }
     }};
 }
 pub use __kernel as kernel;

@@ -12,8 +12,8 @@ use pwr_core::graph::Point;
 use pwr_core::project::{Circuit, Program, Projected};
 
 use crate::numerics::simd::{Pack, dispatch};
-pub(crate) use batch::Batch;
-use generated::{Frame, Generated};
+pub(crate) use batch::BatchFormulas;
+use generated::{Frame, GeneratedKernel};
 
 /// One subsystem's projected formulas.
 #[derive(Clone)]
@@ -45,7 +45,7 @@ pub(crate) fn transform_rows(circuit: &Circuit, from: &[f64], width: usize, to: 
 
 impl Kernel {
     /// Uses the code among `generated` that was made for this shape, if there is any.
-    pub fn new(projected: Projected, generated: &[Generated]) -> Self {
+    pub fn new(projected: Projected, generated: &[GeneratedKernel]) -> Self {
         let fingerprint = projected.program.fingerprint;
         Self {
             generated: generated
@@ -69,8 +69,8 @@ impl Kernel {
     pub fn run(&self, time: f64, states: &[f64], inputs: &[f64], results: &mut [f64]) {
         let Projected { program, numbers, signals: formulas, factors } = &self.projected;
         SCRATCH.with_borrow_mut(|Scratch { work, signals, tape }| {
-            if work.len() < program.work + tables::SMALL_SLOTS {
-                work.resize(program.work + tables::SMALL_SLOTS, Pack::ZERO);
+            if work.len() < program.work {
+                work.resize(program.work, Pack::ZERO);
             }
             if !formulas.is_empty() {
                 signals.clear();
@@ -79,7 +79,7 @@ impl Kernel {
             let frame = Frame { states, inputs, numbers, signals, factors, work, results };
             match self.generated {
                 Some(run) => run(frame),
-                None => dispatch(tables::Run { program, frame }),
+                None => dispatch(tables::TableTask { program, frame }),
             }
         });
     }

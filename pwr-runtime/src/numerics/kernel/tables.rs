@@ -7,23 +7,19 @@ use pwr_core::project::{
 use super::generated::Frame;
 use crate::numerics::simd::{Pack, Simd, Task};
 
-/// A byte indexes this many slots, so small circuits need no bounds checks.
-pub(super) const SMALL_SLOTS: usize = 256;
-
-pub(super) struct Run<'a, 'f> {
+pub(super) struct TableTask<'a, 'f> {
     pub program: &'a Program,
     pub frame: Frame<'f>,
 }
 
-impl Task for Run<'_, '_> {
+impl Task for TableTask<'_, '_> {
     type Output = ();
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
         let Frame { states, inputs, numbers, signals, factors, work, results } = self.frame;
         let terms = self.program.terms();
-        let (work, small) = work.split_at_mut(self.program.work);
-        let reader = Reader { terms, states, inputs, numbers, signals };
+        let reader = Operands { terms, states, inputs, numbers, signals };
         for (affine, result) in
             self.program.shape.results.iter().zip(results.chunks_exact_mut(terms))
         {
@@ -47,14 +43,14 @@ impl Task for Run<'_, '_> {
                 Instruction::Transform { circuit, from, scratch, to } => {
                     let (earlier, to) = split(work, to);
                     let (earlier, scratch) = split(earlier, scratch);
-                    let (gates, outputs, from) =
-                        (&circuit.gates, &circuit.outputs, &earlier[from.clone()]);
-                    match small.get_mut(..SMALL_SLOTS).filter(|_| circuit.slots <= SMALL_SLOTS) {
-                        Some(small) => run_gates(simd, gates, outputs, from, small, to, |slot| {
-                            usize::from(slot as u8)
-                        }),
-                        None => transform(simd, gates, outputs, from, scratch, to),
-                    }
+                    transform(
+                        simd,
+                        &circuit.gates,
+                        &circuit.outputs,
+                        &earlier[from.clone()],
+                        scratch,
+                        to,
+                    );
                 }
                 Instruction::Multiply { tensor, from, to } => {
                     let (earlier, to) = split(work, to);
@@ -122,7 +118,7 @@ fn split<'a>(work: &'a mut [Pack], register: &Register) -> (&'a mut [Pack], &'a 
     work[..register.end].split_at_mut(register.start)
 }
 
-struct Reader<'a> {
+struct Operands<'a> {
     terms: usize,
     states: &'a [f64],
     inputs: &'a [f64],
@@ -130,7 +126,7 @@ struct Reader<'a> {
     signals: &'a [f64],
 }
 
-impl Reader<'_> {
+impl Operands<'_> {
     #[inline(always)]
     fn weight(&self, weight: Weight) -> f64 {
         match weight {
@@ -223,27 +219,15 @@ pub(super) fn transform<S: Simd>(
     slots: &mut [Pack],
     to: &mut [Pack],
 ) {
-    run_gates(simd, gates, outputs, from, slots, to, |slot| slot as usize);
-}
-
-#[inline(always)]
-fn run_gates<S: Simd>(
-    simd: S,
-    gates: &[Gate],
-    outputs: &[u32],
-    from: &[Pack],
-    slots: &mut [Pack],
-    to: &mut [Pack],
-    index: impl Fn(u32) -> usize,
-) {
     slots[0] = Pack::ZERO;
     slots[1..=from.len()].copy_from_slice(from);
     for &Gate { target, base, sources: [first, second], weights } in gates {
-        let sum = simd.mul_add(Pack::splat(weights[0]), slots[index(first)], slots[index(base)]);
-        slots[index(target)] = simd.mul_add(Pack::splat(weights[1]), slots[index(second)], sum);
+        let sum =
+            simd.mul_add(Pack::splat(weights[0]), slots[first as usize], slots[base as usize]);
+        slots[target as usize] = simd.mul_add(Pack::splat(weights[1]), slots[second as usize], sum);
     }
     for (output, &slot) in to.iter_mut().zip(outputs) {
-        *output = slots[index(slot)];
+        *output = slots[slot as usize];
     }
 }
 

@@ -9,7 +9,7 @@ use pwr_core::project::{Local, Projector};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::{Batch, Kernel};
+use super::{BatchFormulas, Kernel};
 
 const STATES: usize = 4;
 const TIME: f64 = 0.7;
@@ -160,7 +160,7 @@ fn a_batch_gives_each_point_the_value_of_its_formulas() {
             (0..count).map(|_| random.random_range(-1.0..1.0)).collect()
         };
         let (states, variables) = (draw(STATES * points), draw(3 * points));
-        let mut batch = Batch::new(&network.graph, &rates, STATES, points);
+        let mut batch = BatchFormulas::new(&network.graph, &rates, STATES, points);
         variables
             .chunks(3)
             .enumerate()

@@ -4,11 +4,11 @@ use bytemuck::{cast, cast_slice_mut};
 use pwr_core::graph::Body;
 use pwr_core::lanes::{Block, Instruction, Operation};
 
-use super::generated::Generated;
+use super::generated::GeneratedBlock;
 use crate::numerics::simd::{Row, Several, binary, has_wide_vectors, on_rows, unary};
 
 pub(super) struct Code {
-    blocks: Vec<(Block, Option<Generated>)>,
+    blocks: Vec<(Block, Option<GeneratedBlock>)>,
     bodies: Vec<Option<Body>>,
     /// Roughly its time, in multiply-adds of rows.
     pub cost: f64,
@@ -16,7 +16,11 @@ pub(super) struct Code {
 
 impl Code {
     /// Uses the code among `generated` that was made for these blocks.
-    pub fn new(blocks: Vec<Block>, bodies: Vec<Option<Body>>, generated: &[Generated]) -> Self {
+    pub fn new(
+        blocks: Vec<Block>,
+        bodies: Vec<Option<Body>>,
+        generated: &[GeneratedBlock],
+    ) -> Self {
         let generated = if has_wide_vectors() { generated } else { &[] };
         let cost = blocks.iter().map(Block::cost).sum::<usize>() as f64;
         let paired = |block: Block| {

@@ -49,7 +49,7 @@ const SLIDING_ATTEMPTS: f64 = 5_000.0;
 
 /// One step to be tried.
 #[derive(Clone, Copy)]
-pub(super) struct Attempt<'a> {
+pub(super) struct TrialStep<'a> {
     pub segment: Span,
     /// Since the start of the segment, where steps may be tiny.
     pub elapsed: f64,
@@ -59,7 +59,7 @@ pub(super) struct Attempt<'a> {
     pub relative: f64,
 }
 
-impl Attempt<'_> {
+impl TrialStep<'_> {
     /// The time at which it begins.
     pub fn start(&self) -> f64 {
         self.segment.start + self.elapsed
@@ -90,17 +90,17 @@ pub(crate) struct Integrator<'a> {
 }
 
 /// What a step works on.
-pub(super) struct Step<'a> {
+pub(super) struct StepRows<'a> {
     pub rates: &'a Program,
     pub memory: &'a mut Memory,
     pub values: &'a [Row],
     pub next: &'a mut [Row],
     pub stages: &'a mut [Stages],
-    pub attempt: Attempt<'a>,
+    pub attempt: TrialStep<'a>,
 }
 
 /// Where the integration of one batch stands.
-struct Run<'r, 'a> {
+struct Driver<'r, 'a> {
     integrator: &'r mut Integrator<'a>,
     variables: &'r [Row],
     stepping: &'r Stepping,
@@ -171,7 +171,7 @@ impl<'a> Integrator<'a> {
         if let Some(tracker) = &mut tracker {
             tracker.begin(variables, &stepping.accuracy, course.outputs[course.outputs.len() - 1]);
         }
-        let mut run = Run {
+        let mut run = Driver {
             step_cost: self.explicit_cost(),
             integrator: self,
             variables,
@@ -189,15 +189,15 @@ impl<'a> Integrator<'a> {
             next_poll: POLL_INTERVAL,
         };
         let outcome = run.all_segments().map(|()| run.effort);
-        let Run { factors, watch, tracker, .. } = run;
+        let Driver { factors, watch, tracker, .. } = run;
         (self.factors, self.watch, self.tracker) =
             (factors.or(self.factors.take()), watch, tracker);
         outcome
     }
 
-    pub(super) fn step<'s>(&'s mut self, attempt: Attempt<'s>) -> Step<'s> {
+    pub(super) fn step<'s>(&'s mut self, attempt: TrialStep<'s>) -> StepRows<'s> {
         let Self { system, rates: memory, values, next, stages, .. } = self;
-        Step { rates: &system.rates, memory, values, next, stages, attempt }
+        StepRows { rates: &system.rates, memory, values, next, stages, attempt }
     }
 
     fn begin(&mut self, variables: &[Row], start: &[Row]) {
@@ -207,7 +207,7 @@ impl<'a> Integrator<'a> {
     }
 }
 
-impl<'r> Run<'r, '_> {
+impl<'r> Driver<'r, '_> {
     fn all_segments(&mut self) -> Result<(), Stalled> {
         if self.stepping.scheme == Scheme::Implicit || !self.integrator.algebraic.is_empty() {
             self.turn_implicit()?;
@@ -226,7 +226,7 @@ impl<'r> Run<'r, '_> {
     }
 
     /// Runs the events at the start of `attempt`, shows what they leave, and prepares the steps from there.
-    fn restart(&mut self, attempt: Attempt<'_>, scheduled: &[EventId]) -> Result<(), Stalled> {
+    fn restart(&mut self, attempt: TrialStep<'_>, scheduled: &[EventId]) -> Result<(), Stalled> {
         let (time, outputs) = (attempt.start(), self.course.outputs);
         if let Some(tracker) = &mut self.tracker {
             tracker.instant(self.integrator, self.factors.as_mut(), attempt, scheduled)?;
@@ -307,7 +307,7 @@ impl<'r> Run<'r, '_> {
     }
 
     /// What the events make of a step that is otherwise good.
-    fn judge_events(&mut self, attempt: Attempt<'_>) -> Result<Ruling, Stalled> {
+    fn judge_events(&mut self, attempt: TrialStep<'_>) -> Result<Ruling, Stalled> {
         let Some(tracker) = self.tracker.as_mut().filter(|own| own.triggers.has_probes()) else {
             return Ok(Ruling::Quiet);
         };
@@ -325,7 +325,7 @@ impl<'r> Run<'r, '_> {
         Ok(ruling)
     }
 
-    fn try_step(&mut self, attempt: Attempt<'_>) -> Verdict {
+    fn try_step(&mut self, attempt: TrialStep<'_>) -> Verdict {
         let error = match &mut self.factors {
             Some(factors) => self.integrator.implicit_step(factors, attempt),
             None => self.integrator.explicit_step(attempt),
@@ -343,11 +343,11 @@ impl<'r> Run<'r, '_> {
         jump.map_or(Ok(()), |jump| Err(Stalled::Sliding(jump, time)))
     }
 
-    fn attempt(&self, segment: Span, elapsed: f64, length: f64) -> Attempt<'r> {
+    fn attempt(&self, segment: Span, elapsed: f64, length: f64) -> TrialStep<'r> {
         let Stepping { accuracy, depths, relative, .. } = self.stepping;
         let follows = length == 0.0 || length > SHORTEST_FOLLOWING * elapsed;
         let depths = if follows { &depths[..] } else { &[] };
-        Attempt { segment, elapsed, length, accuracy, depths, relative: relative.max(ROUNDING) }
+        TrialStep { segment, elapsed, length, accuracy, depths, relative: relative.max(ROUNDING) }
     }
 
     /// The length of the next step, the elapsed time at its end, and whether that is a stop.
@@ -406,8 +406,8 @@ impl<'r> Run<'r, '_> {
     }
 
     /// Shows the step, and moves to its `end`.
-    fn accept(&mut self, attempt: Attempt<'_>, end: f64) {
-        let Attempt { segment, elapsed, length, .. } = attempt;
+    fn accept(&mut self, attempt: TrialStep<'_>, end: f64) {
+        let TrialStep { segment, elapsed, length, .. } = attempt;
         let (integrator, tracked) =
             (&mut *self.integrator, self.tracker.as_ref().map_or(&[][..], |own| own.tracked()));
         while let Some(&time) = self.course.outputs.get(self.next_output)
@@ -433,7 +433,7 @@ impl<'r> Run<'r, '_> {
     }
 
     /// Whether the implicit method should take over after this explicit step.
-    fn gives_way(&mut self, attempt: Attempt<'_>) -> bool {
+    fn gives_way(&mut self, attempt: TrialStep<'_>) -> bool {
         let Scheme::ExplicitUntil(ratio) = self.stepping.scheme else { return true };
         let Course { segments, outputs, .. } = self.course;
         let left = outputs[outputs.len() - 1] - attempt.time(1.0);

@@ -2,7 +2,7 @@
 
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 
-use super::driver::{Attempt, Integrator, Step};
+use super::driver::{Integrator, StepRows, TrialStep};
 use super::program::{Memory, Program};
 use super::sums::{Dense, Stages, Worst, advance, largest, weighted};
 use crate::numerics::simd::{Row, Vector, on_rows};
@@ -72,7 +72,7 @@ impl Integrator<'_> {
     }
 
     /// Leaves the new values in `next`, and returns the error over what is allowed.
-    pub(super) fn explicit_step(&mut self, attempt: Attempt<'_>) -> f64 {
+    pub(super) fn explicit_step(&mut self, attempt: TrialStep<'_>) -> f64 {
         largest(step(self.step(attempt)))
     }
 
@@ -97,14 +97,14 @@ impl Integrator<'_> {
 
     /// The last step times the spectral radius, from its last two stages, which share their time
     /// (Hairer and Wanner, section IV.2).
-    pub(super) fn stiffness(&self, attempt: Attempt<'_>) -> f64 {
+    pub(super) fn stiffness(&self, attempt: TrialStep<'_>) -> f64 {
         largest(stiffness(&self.values, &self.stages, attempt))
     }
 }
 
 on_rows! {
-    fn step<R>(step: Step<'a>) -> Row {
-        let Step { rates, memory, values, next, stages, attempt } = step;
+    fn step<R>(step: StepRows<'a>) -> Row {
+        let StepRows { rates, memory, values, next, stages, attempt } = step;
         let (values, stages) = (cast_slice::<Row, R>(values), cast_slice_mut::<Stages, [R; 7]>(stages));
         stage::<R, 1>(rates, memory, values, stages, attempt);
         stage::<R, 2>(rates, memory, values, stages, attempt);
@@ -129,7 +129,7 @@ fn stage<R: Vector, const KNOWN: usize>(
     memory: &mut Memory,
     values: &[R],
     stages: &mut [[R; 7]],
-    attempt: Attempt<'_>,
+    attempt: TrialStep<'_>,
 ) {
     let weights: [f64; KNOWN] = std::array::from_fn(|own| attempt.length * WEIGHTS[KNOWN - 1][own]);
     let (points, results) = rates.points_and_results::<R>(memory);
@@ -145,7 +145,7 @@ fn stage<R: Vector, const KNOWN: usize>(
 }
 
 on_rows! {
-    fn stiffness<R>(values: &'a [Row], stages: &'a [Stages], attempt: Attempt<'a>) -> Row {
+    fn stiffness<R>(values: &'a [Row], stages: &'a [Stages], attempt: TrialStep<'a>) -> Row {
         let weights: [f64; 6] = std::array::from_fn(|own| WEIGHTS[5][own] - WEIGHTS[4].get(own).unwrap_or(&0.0));
         let (mut moved, mut changed) = (Worst::new(attempt), Worst::new(attempt));
         let unknowns = cast_slice::<Row, R>(values).iter().enumerate();

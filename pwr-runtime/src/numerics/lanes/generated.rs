@@ -4,19 +4,21 @@ pub use crate::numerics::simd::{Row, RowTask, Vector, try_dispatch_rows};
 
 /// The code for one block of instructions.
 #[derive(Clone, Copy, Debug)]
-pub struct Generated {
+pub struct GeneratedBlock {
     /// Identifies the block.
     pub fingerprint: u64,
     /// Runs it on rows and numbers, if the processor has wide vectors.
     pub run: fn(&mut [Row], &[f64]),
 }
 
-/// Makes a [`Generated`] of a function that is generic over the vectors.
+/// Makes a [`GeneratedBlock`] of a function that is generic over the vectors.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __block {
     ($fingerprint:literal, $function:ident) => {{
-        use $crate::__private::lanes::{Generated, Row, RowTask, Vector, parts, try_dispatch_rows};
+        use $crate::__private::lanes::{
+            GeneratedBlock, Row, RowTask, Vector, parts, try_dispatch_rows,
+        };
         struct Run<'a>(&'a mut [Row], &'a [f64]);
         impl RowTask for Run<'_> {
             type Output = ();
@@ -27,7 +29,7 @@ macro_rules! __block {
             }
         }
         let run = |rows: &mut [Row], numbers: &[f64]| _ = try_dispatch_rows(Run(rows, numbers));
-        Generated { fingerprint: $fingerprint, run }
+        GeneratedBlock { fingerprint: $fingerprint, run }
     }};
 }
 pub use __block as block;

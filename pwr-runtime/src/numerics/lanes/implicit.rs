@@ -6,7 +6,7 @@
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 
 use super::code::Code;
-use super::driver::{Attempt, Integrator, Step};
+use super::driver::{Integrator, StepRows, TrialStep};
 use super::program::{Linear, Memory};
 use super::sums::{Dense, Stages, Worst, are_within, excess, largest, sanitise, weighted};
 use super::task::Stalled;
@@ -131,11 +131,11 @@ impl Integrator<'_> {
     pub(super) fn settle_next(
         &mut self,
         factors: &mut Factors<'_>,
-        attempt: Attempt<'_>,
+        attempt: TrialStep<'_>,
     ) -> Result<(), Stalled> {
         let start = std::mem::replace(&mut self.values, self.next.clone());
-        let settled =
-            self.settle(factors, Attempt { elapsed: attempt.elapsed + attempt.length, ..attempt });
+        let settled = self
+            .settle(factors, TrialStep { elapsed: attempt.elapsed + attempt.length, ..attempt });
         self.next = std::mem::replace(&mut self.values, start);
         settled
     }
@@ -148,7 +148,11 @@ impl Integrator<'_> {
     }
 
     /// Leaves the new values in `next`, and returns the error over what is allowed.
-    pub(super) fn implicit_step(&mut self, factors: &mut Factors<'_>, attempt: Attempt<'_>) -> f64 {
+    pub(super) fn implicit_step(
+        &mut self,
+        factors: &mut Factors<'_>,
+        attempt: TrialStep<'_>,
+    ) -> f64 {
         let (start, nudged) = (attempt.time(0.0), attempt.time(DRIFT_SHARE));
         if !factors.factor(start, &self.values, (DIAGONAL * attempt.length).recip()) {
             return f64::INFINITY;
@@ -158,7 +162,7 @@ impl Integrator<'_> {
         if drifts {
             self.next.copy_from_slice(self.system.rates.run(nudged, &mut self.rates));
         }
-        let solves = Solves {
+        let solves = StepSystems {
             code: &factors.linear.solve,
             rows: &mut factors.memory.rows,
             vector: factors.vector,
@@ -174,7 +178,7 @@ impl Integrator<'_> {
     pub(super) fn settle(
         &mut self,
         factors: &mut Factors<'_>,
-        attempt: Attempt<'_>,
+        attempt: TrialStep<'_>,
     ) -> Result<(), Stalled> {
         for _ in 0..MAX_ITERATIONS {
             factors.factor(attempt.time(0.0), &self.values, FROZEN);
@@ -207,7 +211,7 @@ impl Integrator<'_> {
     }
 
     /// Solves for Newton's step from `next`, and returns its length in accuracies.
-    fn newton_step(&mut self, factors: &mut Factors<'_>, attempt: Attempt<'_>) -> Row {
+    fn newton_step(&mut self, factors: &mut Factors<'_>, attempt: TrialStep<'_>) -> Row {
         self.rates.rows[..self.next.len()].copy_from_slice(&self.next);
         let residuals = self.system.rates.run(attempt.time(0.0), &mut self.rates);
         factors.vector().fill(Row::ZERO);
@@ -217,7 +221,7 @@ impl Integrator<'_> {
 }
 
 /// The linear systems of one step.
-struct Solves<'a> {
+struct StepSystems<'a> {
     code: &'a Code,
     rows: &'a mut [Row],
     vector: usize,
@@ -227,7 +231,7 @@ struct Solves<'a> {
 }
 
 on_rows! {
-    fn step<R>(step: Step<'a>, solves: Solves<'a>) -> Row {
+    fn step<R>(step: StepRows<'a>, solves: StepSystems<'a>) -> Row {
         let (mut step, mut solves) = (step, solves);
         stage::<R, 0>(&mut step, &mut solves);
         stage::<R, 1>(&mut step, &mut solves);
@@ -250,7 +254,7 @@ on_rows! {
 ///
 /// The seventh place among the stages holds the step times the derivative by time.
 #[inline(always)]
-fn stage<R: Vector, const KNOWN: usize>(step: &mut Step<'_>, solves: &mut Solves<'_>) {
+fn stage<R: Vector, const KNOWN: usize>(step: &mut StepRows<'_>, solves: &mut StepSystems<'_>) {
     let stages = cast_slice_mut::<Stages, [R; 7]>(step.stages);
     let vector = cast_slice_mut::<Row, R>(&mut solves.rows[solves.vector..]);
     if KNOWN > 0 {

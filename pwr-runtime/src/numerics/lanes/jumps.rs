@@ -13,7 +13,7 @@ use pwr_core::lanes::Jumps;
 use pwr_core::network::Network;
 
 use super::program::{Memory, Program};
-use crate::numerics::crossings::{Crossing, Crossings};
+use crate::numerics::crossings::{Crossings, SignChange};
 use crate::numerics::integrate::Span;
 use crate::numerics::simd::{LANES, Row};
 
@@ -118,7 +118,7 @@ impl<'a> Watch<'a> {
             None => error,
         };
         let next = match first {
-            Some((Crossing { share, margin, point: lane }, count)) if error > 1.0 => {
+            Some((SignChange { share, margin, point: lane }, count)) if error > 1.0 => {
                 let crossing = (AIM * length / error).max(shortest);
                 let resumed = self.hunt.map_or(length, |hunt| hunt.resumed);
                 let is_worth = length > HUNT_STEPS * count as f64 * crossing;

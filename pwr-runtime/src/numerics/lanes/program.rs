@@ -12,7 +12,7 @@ use pwr_core::network::Network;
 use super::clock::{Clock, Reading};
 use super::code::Code;
 use super::events::Triggers;
-use super::generated::Generated;
+use super::generated::GeneratedBlock;
 use super::jumps::Margins;
 use crate::numerics::depth::BELOW_ZERO;
 use crate::numerics::simd::{Row, Vector};
@@ -53,7 +53,7 @@ pub(crate) struct System {
     pub(super) triggers: Option<Triggers>,
     /// Built when an implicit step first asks for it.
     linear: OnceLock<Option<Linear>>,
-    generated: &'static [Generated],
+    generated: &'static [GeneratedBlock],
 }
 
 /// The parts of [`pwr_core::lanes::Linearised`].
@@ -65,7 +65,7 @@ pub(super) struct Linear {
 }
 
 impl Compiled {
-    fn new(graph: &Graph, routine: Routine, generated: &[Generated]) -> Self {
+    fn new(graph: &Graph, routine: Routine, generated: &[GeneratedBlock]) -> Self {
         let Routine { results, rows, numbers, bodies, blocks, .. } = routine;
         let (code, clock) = (Code::new(blocks, bodies, generated), Clock::new(graph, &numbers));
         Self { code, clock, results, rows }
@@ -84,7 +84,7 @@ impl Program {
         Self::of(variables, Formulas::new(graph, results, states), &[])
     }
 
-    fn of(variables: usize, mut formulas: Formulas, generated: &[Generated]) -> Self {
+    fn of(variables: usize, mut formulas: Formulas, generated: &[GeneratedBlock]) -> Self {
         let preparation = formulas.preparation(variables);
         Self {
             preparation: Compiled::new(&formulas.graph, preparation, &[]),
@@ -183,7 +183,7 @@ impl Program {
 
 impl System {
     /// The [`Network::equations`], on the code among `generated` that fits them.
-    pub fn new(network: &Network, generated: &'static [Generated]) -> Self {
+    pub fn new(network: &Network, generated: &'static [GeneratedBlock]) -> Self {
         let Equations { rates, algebraic } = Equations::new(network);
         let rates = Program::of(network.variables.len(), rates, generated);
         let rates = rates.with_roots(&network.graph, network.equations());

@@ -2,7 +2,7 @@
 
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 
-use super::driver::Attempt;
+use super::driver::TrialStep;
 use crate::numerics::simd::{Row, Vector, on_rows};
 
 /// The stages of one unknown lie together, so that a pass over the unknowns reads memory in order.
@@ -60,7 +60,7 @@ on_rows! {
 
 /// In each lane, the largest of some errors over what is allowed.
 pub(super) struct Worst<'a, R> {
-    attempt: Attempt<'a>,
+    attempt: TrialStep<'a>,
     largest: R,
     /// It keeps a NaN, which a maximum would drop.
     sum: R,
@@ -68,7 +68,7 @@ pub(super) struct Worst<'a, R> {
 
 impl<'a, R: Vector> Worst<'a, R> {
     #[inline(always)]
-    pub fn new(attempt: Attempt<'a>) -> Self {
+    pub fn new(attempt: TrialStep<'a>) -> Self {
         Self { attempt, largest: R::splat(0.0), sum: R::splat(0.0) }
     }
 
@@ -93,7 +93,7 @@ impl<'a, R: Vector> Worst<'a, R> {
 
 on_rows! {
     /// The [`Worst`] of `errors` at `values`.
-    pub(super) fn excess<R>(errors: &'a [Row], values: &'a [Row], attempt: Attempt<'a>) -> Row {
+    pub(super) fn excess<R>(errors: &'a [Row], values: &'a [Row], attempt: TrialStep<'a>) -> Row {
         let mut worst = Worst::<R>::new(attempt);
         for (unknown, (&error, value)) in errors.iter().zip(cast_slice::<Row, R>(values)).enumerate() {
             worst.note(unknown, cast(error), value, *value);

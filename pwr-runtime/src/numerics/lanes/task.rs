@@ -1,7 +1,9 @@
 //! What an integration in lanes is given, and what it tells.
 
 use pwr_core::index::{EventId, NodeId};
+use pwr_core::network::Network;
 
+use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::numerics::depth::Depth;
 use crate::numerics::integrate::Span;
@@ -105,3 +107,14 @@ pub(crate) enum Stalled {
 /// Is shown a time, its number if it is an output time, the unknowns there, and the records of the tracked
 /// observables. An output time is shown again after its events.
 pub(crate) type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[Row], &[Row]);
+
+impl Stalled {
+    /// The fault of the model, if that is the cause.
+    pub fn error(self, network: &Network) -> Option<Error> {
+        match self {
+            Self::Sliding(jump, time) => Some(Error::sliding(network, jump, time)),
+            Self::Endless(event, time) => Some(Error::endless(network, event, time)),
+            Self::Failed | Self::OverBudget | Self::Stopped => None,
+        }
+    }
+}

@@ -47,12 +47,12 @@ const TAIL_PROBABILITY: f64 = 0.02425;
 /// An endless sequence of batches.
 pub(crate) struct Draws<'a> {
     variables: &'a [Variable],
-    sequence: Sequence,
+    sequence: DrawSource,
     normal: Family,
     uniform: Family,
 }
 
-enum Sequence {
+enum DrawSource {
     Sobol(Scrambles),
     Random(Points),
 }
@@ -60,15 +60,15 @@ enum Sequence {
 impl<'a> Draws<'a> {
     /// Batch n holds the Sobol point n under a scramble of its own in each lane.
     pub fn sobol(variables: &'a [Variable], seed: u64) -> Self {
-        Self::new(variables, Sequence::Sobol(Scrambles::new(variables.len(), seed)))
+        Self::new(variables, DrawSource::Sobol(Scrambles::new(variables.len(), seed)))
     }
 
     /// Independent pseudo-random points.
     pub fn random(variables: &'a [Variable], seed: u64) -> Self {
-        Self::new(variables, Sequence::Random(Points::random(variables.len(), seed)))
+        Self::new(variables, DrawSource::Random(Points::random(variables.len(), seed)))
     }
 
-    fn new(variables: &'a [Variable], sequence: Sequence) -> Self {
+    fn new(variables: &'a [Variable], sequence: DrawSource) -> Self {
         Self { variables, sequence, normal: Family::normal(), uniform: Family::uniform() }
     }
 
@@ -81,8 +81,8 @@ impl<'a> Draws<'a> {
     pub fn widened(&self, index: usize, widening: &Widening) -> (Vec<Row>, Row) {
         let mut rows = vec![Row::ZERO; self.variables.len()];
         match &self.sequence {
-            Sequence::Sobol(scrambles) => scrambles.fill(index, &mut rows),
-            Sequence::Random(points) => {
+            DrawSource::Sobol(scrambles) => scrambles.fill(index, &mut rows),
+            DrawSource::Random(points) => {
                 let mut point = vec![0.0; rows.len()];
                 for lane in 0..LANES {
                     points.fill(LANES * index + lane, &mut point);

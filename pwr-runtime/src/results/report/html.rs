@@ -11,9 +11,10 @@ use serde_json::{Value, json};
 use super::json::{LimitEntry, processes};
 use super::{LEVELS, Limit, Report, Shares};
 use crate::assess::estimate::WARNING_LEVEL;
+use crate::base::stats::Route;
+use crate::base::words::counted;
 use crate::results::solution::{
-    Crossing, Distribution, EventSummary, Grouping, Output, Route, Share, Solution, Work, counted,
-    duration,
+    Crossing, Distribution, EventSummary, Grouping, Output, Share, Solution, Work, duration,
 };
 
 /// The most output times that are drawn.

@@ -6,9 +6,10 @@ use rayon::prelude::*;
 use serde::{Serialize, Serializer};
 
 use super::{LEVELS, Limit, Report, Shares};
+use crate::base::stats::Stats;
 use crate::results::solution::{
     Crossing, Effect, EventSummary, Grouping, Interaction, Output, Probability, Share, Sobol,
-    Solution, Stats, Work,
+    Solution, Work,
 };
 
 const FORMAT_VERSION: u32 = 1;
@@ -41,7 +42,7 @@ struct Document<'a> {
 }
 
 #[derive(Serialize)]
-struct Entry<'a> {
+struct OutputEntry<'a> {
     mean: &'a [f64],
     std: &'a [f64],
     error_estimate: Option<f64>,
@@ -75,14 +76,14 @@ struct Indices {
     total: Map<String, Vec<Option<f64>>>,
     weighted_first: Map<String, Option<f64>>,
     weighted_total: Map<String, Option<f64>>,
-    pairs: Option<Vec<Pair>>,
+    pairs: Option<Vec<PairEntry>>,
     noise: f64,
     unexplained: Vec<Option<f64>>,
     weighted_unexplained: Option<f64>,
 }
 
 #[derive(Serialize)]
-struct Pair {
+struct PairEntry {
     names: [String; 2],
     over_time: Vec<Option<f64>>,
     weighted: Option<f64>,
@@ -162,7 +163,7 @@ fn outputs<S: Serializer>(report: &Report<'_>, serializer: S) -> Result<S::Ok, S
     let entries =
         report.each(|output| (output, shares.map(|own| Statistics::of(output, own.of(output)))));
     serializer.collect_map(entries.map(|(output, statistics)| {
-        let entry = Entry {
+        let entry = OutputEntry {
             mean: output.mean(),
             std: output.std(),
             error_estimate: output.error_estimate(),
@@ -225,7 +226,7 @@ impl Indices {
             pairs.sort_by(|a, b| weighted(&b.share).total_cmp(&weighted(&a.share)));
         }
         let strongest = |pairs: Vec<Interaction>| {
-            let pairs = pairs.into_iter().take(MAX_PAIRS).map(|pair| Pair {
+            let pairs = pairs.into_iter().take(MAX_PAIRS).map(|pair| PairEntry {
                 names: pair.names,
                 over_time: pair.share.over_time,
                 weighted: pair.share.weighted,

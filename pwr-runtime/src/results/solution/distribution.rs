@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use pwr_core::network::Reduction;
 
 use super::Output;
-use super::sample::{FEWEST, Sample, Work, noise};
+use super::sample::{FEWEST, SampledValues, Work, noise};
 use crate::assess::statistics::GROUPS;
 
 /// The most numbers in a sample: 2 GB.
@@ -20,8 +20,8 @@ const RESIDUALS: f64 = 2.0;
 /// A sample of one output at every output time, from [`Output::distribution`].
 #[derive(Clone, Debug)]
 pub struct Distribution {
-    values: Sample,
-    sorted: OnceLock<Sample>,
+    values: SampledValues,
+    sorted: OnceLock<SampledValues>,
     varies: Vec<bool>,
     /// How far the model may be from a value, at each time.
     margins: Vec<f64>,
@@ -100,7 +100,7 @@ impl Output<'_> {
         self.sample(work).map(|values| self.distribution_of(values))
     }
 
-    fn distribution_of(self, values: Sample) -> Distribution {
+    fn distribution_of(self, values: SampledValues) -> Distribution {
         let varies = self.varies();
         // A certain start is exact, whatever becomes of the expansion later.
         let margin = |(&time, &varies): (&f64, &bool)| {
@@ -181,10 +181,10 @@ impl Distribution {
     }
 
     fn crossing(&self, excess: impl Fn(f64) -> f64, extreme: &Extreme) -> Crossing {
-        let mut ever = vec![Verdict::Within; self.points()];
+        let mut ever = vec![Standing::Within; self.points()];
         let at = |(values, &margin): (&Vec<f64>, &f64)| {
-            let verdicts: Vec<Verdict> =
-                values.iter().map(|&value| Verdict::of(excess(value), margin)).collect();
+            let verdicts: Vec<Standing> =
+                values.iter().map(|&value| Standing::of(excess(value), margin)).collect();
             ever.iter_mut().zip(&verdicts).for_each(|(ever, &now)| *ever = now.max(*ever));
             Probability::of(&verdicts)
         };
@@ -192,7 +192,7 @@ impl Distribution {
         let mut ever = Probability::of(&ever);
         if let Extreme::Sampled(values) = extreme {
             let between = Probability::of(
-                &values.iter().map(|&value| Verdict::of(excess(value), 0.0)).collect::<Vec<_>>(),
+                &values.iter().map(|&value| Standing::of(excess(value), 0.0)).collect::<Vec<_>>(),
             );
             // It is another sample, which may be below the first by chance.
             ever = if between.estimate >= ever.estimate {
@@ -204,7 +204,7 @@ impl Distribution {
         Crossing { over_time, ever, between_outputs: !matches!(extreme, Extreme::Unknown) }
     }
 
-    fn sorted(&self) -> &Sample {
+    fn sorted(&self) -> &SampledValues {
         self.sorted.get_or_init(|| {
             let mut sorted = self.values.clone();
             sorted.iter_mut().for_each(|values| values.sort_unstable_by(f64::total_cmp));
@@ -215,7 +215,7 @@ impl Distribution {
 
 /// Where a point lies with respect to a limit.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Verdict {
+enum Standing {
     Within,
     /// Within by less than the margin, or NaN.
     Doubtful,
@@ -224,7 +224,7 @@ enum Verdict {
     ClearlyBeyond,
 }
 
-impl Verdict {
+impl Standing {
     fn of(excess: f64, margin: f64) -> Self {
         match excess {
             _ if excess > margin => Self::ClearlyBeyond,
@@ -236,9 +236,9 @@ impl Verdict {
 }
 
 impl Probability {
-    fn of(verdicts: &[Verdict]) -> Self {
+    fn of(verdicts: &[Standing]) -> Self {
         let each = verdicts.len() / GROUPS;
-        let share = |least: Verdict| {
+        let share = |least: Standing| {
             let counts: [f64; GROUPS] = std::array::from_fn(|group| {
                 let own = &verdicts[group * each..][..each];
                 own.iter().filter(|&&verdict| verdict >= least).count() as f64
@@ -248,7 +248,7 @@ impl Probability {
                 .map(|count: f64| count / verdicts.len() as f64)
         };
         let [[clear, clear_noise], [estimate, _], [possible, possible_noise]] =
-            [Verdict::ClearlyBeyond, Verdict::Beyond, Verdict::Doubtful].map(share);
+            [Standing::ClearlyBeyond, Standing::Beyond, Standing::Doubtful].map(share);
         Self {
             estimate,
             low: (clear - clear_noise).max(0.0),

@@ -4,8 +4,8 @@ use pwr_core::graph::Graph;
 use pwr_core::network::{Event, Field};
 use serde::{Deserialize, Serialize};
 
-use super::counted;
-use crate::model::problem::Problem;
+use crate::base::words::counted;
+use crate::solve::Run;
 
 /// The most times that are kept of one event, and that are spelt out.
 const MAX_TIMES: usize = 1_000;
@@ -25,9 +25,9 @@ pub(crate) struct EventSummary {
 }
 
 impl EventSummary {
-    /// Those of `problem`, in source order.
-    pub fn all(problem: &Problem) -> Vec<Self> {
-        let network = problem.network();
+    /// Those of `run`, in source order.
+    pub fn all(run: &Run) -> Vec<Self> {
+        let network = run.network();
         let events: Vec<&Event> = network.events.iter().map(|(_, event)| event).collect();
         let summarise = |elements: &[&Event]| {
             let first = elements[0];
@@ -37,7 +37,7 @@ impl EventSummary {
                 .collect();
             fields.sort_by_key(|field| field.range.start);
             fields.dedup_by_key(|field| field.range.start);
-            let own = problem
+            let own = run
                 .timeline
                 .scheduled()
                 .filter(|&(_, id)| network.events.get(id).function == first.function);

@@ -26,48 +26,56 @@ pub enum Grouping {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Inputs {
+pub(super) struct ParameterMap {
     /// For each variable, its parameter in the user's units; none for a mode of a process.
     ///
     /// A formula rises with its own variable, and reads no later one.
     pub formulas: Vec<Option<NodeId>>,
-    variables: Groups,
-    parameters: Groups,
-    subsystems: Groups,
+    variables: VariableGroups,
+    parameters: VariableGroups,
+    subsystems: VariableGroups,
 }
 
 /// A division of the variables.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Groups {
+pub(super) struct VariableGroups {
     pub names: Vec<String>,
     /// The group of each variable.
     pub of: Vec<usize>,
 }
 
 impl Solution {
-    pub(super) fn inputs(&self) -> &Inputs {
+    pub(super) fn inputs(&self) -> &ParameterMap {
         self.inputs.get_or_init(|| {
             let network = &self.network;
-            Inputs::new(&network.variables, formulas(network), owners(network, &self.partition()))
+            ParameterMap::new(
+                &network.variables,
+                formulas(network),
+                owners(network, &self.partition()),
+            )
         })
     }
 }
 
-impl Inputs {
-    pub fn new(variables: &[Variable], formulas: Vec<Option<NodeId>>, subsystems: Groups) -> Self {
+impl ParameterMap {
+    pub fn new(
+        variables: &[Variable],
+        formulas: Vec<Option<NodeId>>,
+        subsystems: VariableGroups,
+    ) -> Self {
         let names = || variables.iter().map(|variable| variable.name.as_str());
         let parameters = names().zip(&formulas).map(|(name, formula)| {
             name.rsplit_once(".mode").filter(|_| formula.is_none()).map_or(name, |split| split.0)
         });
         Self {
-            variables: Groups::named(names()),
-            parameters: Groups::named(parameters),
+            variables: VariableGroups::named(names()),
+            parameters: VariableGroups::named(parameters),
             subsystems,
             formulas,
         }
     }
 
-    pub fn groups(&self, grouping: Grouping) -> &Groups {
+    pub fn groups(&self, grouping: Grouping) -> &VariableGroups {
         match grouping {
             Grouping::Parameter => &self.parameters,
             Grouping::Variable => &self.variables,
@@ -76,7 +84,7 @@ impl Inputs {
     }
 }
 
-impl Groups {
+impl VariableGroups {
     fn named<'a>(names: impl Iterator<Item = &'a str>) -> Self {
         let (mut groups, mut known) = (Self::default(), FxHashMap::default());
         for name in names {
@@ -97,7 +105,7 @@ fn formulas(network: &Network) -> Vec<Option<NodeId>> {
     network.variables.iter().map(|variable| named.get(&variable.name).copied()).collect()
 }
 
-fn owners(network: &Network, partition: &Partition) -> Groups {
+fn owners(network: &Network, partition: &Partition) -> VariableGroups {
     let mut owners = vec![None; network.variables.len()];
     for (subsystem, found) in partition.subsystems().zip(Surroundings::of_all(network, partition)) {
         for variable in found.variables {
@@ -105,5 +113,5 @@ fn owners(network: &Network, partition: &Partition) -> Groups {
             *owner = Some(owner.map_or(partition.name(subsystem), |_| SHARED));
         }
     }
-    Groups::named(owners.into_iter().map(|owner| owner.unwrap_or(SHARED)))
+    VariableGroups::named(owners.into_iter().map(|owner| owner.unwrap_or(SHARED)))
 }

@@ -9,7 +9,6 @@ mod polynomial;
 mod sample;
 mod saved;
 mod sobol;
-mod stats;
 mod surrogate;
 mod table;
 mod topology;
@@ -23,23 +22,24 @@ use pwr_core::plan::Partition;
 use rustc_hash::FxHashMap;
 
 use crate::assess::estimate::Estimate;
-use crate::assess::statistics::{Expansion, Kept, Measure, Moments, Observed, Series};
+use crate::assess::statistics::{Kept, Measure, Moments, Observed, Series};
 use crate::base::progress::Monitor;
 use crate::base::settings::Method;
+use crate::base::stats::{Route, Stats};
 use crate::model::problem::Problem;
+use crate::solve::{Expansion, Run};
 use crate::strategy::extremes::Extremes;
 use crate::strategy::methods::{Outcome, Terms};
 use crate::strategy::planning::Spectrum;
 pub use distribution::{Crossing, Distribution, Histogram, Probability};
 pub(crate) use events::EventSummary;
 pub use inputs::Grouping;
-use inputs::Inputs;
+use inputs::ParameterMap;
 pub use output::{Output, Term};
 pub(crate) use sample::Work;
 pub use sobol::{Effect, Interaction, Share, Sobol};
-pub use stats::{Route, Stats, Window};
 pub use surrogate::{Realization, Surrogate};
-pub(crate) use table::{counted, duration, some_names};
+pub(crate) use table::duration;
 pub(crate) use topology::Topology;
 
 /// The distribution of every reported output at every output time.
@@ -70,14 +70,14 @@ pub struct Solution {
     pub(crate) extremes: Vec<Extremes>,
     pub(crate) events: Vec<EventSummary>,
     positions: OnceLock<FxHashMap<String, usize>>,
-    inputs: OnceLock<Inputs>,
+    inputs: OnceLock<ParameterMap>,
     topology: OnceLock<Topology>,
 }
 
 #[derive(Clone, Debug)]
 struct Record {
     name: String,
-    source: Source,
+    source: OutputForm,
     moments: Moments,
     estimate: Option<Estimate>,
     /// The residual in the output's units; zero if it is not known.
@@ -89,7 +89,7 @@ struct Record {
 
 /// What an output is in terms of the expansion.
 #[derive(Clone, Debug)]
-enum Source {
+enum OutputForm {
     State(StateId),
     /// An observable, with its own expansion if it has one.
     Formula(NodeId, OnceLock<Option<Series>>),
@@ -99,33 +99,33 @@ enum Source {
 
 impl Solution {
     /// Takes the problem's network along, which costs less than dropping it.
-    pub(crate) fn new(problem: Problem, outcome: Outcome) -> Self {
+    pub(crate) fn new(run: Run, outcome: Outcome) -> Self {
         let precision = outcome.terms.as_ref().map(|terms| match terms {
             Terms::Solved(solved) => solved.precision,
-            Terms::Fitted(..) => problem.precision(),
+            Terms::Fitted(..) => run.precision(),
         });
         let (expansion, extended) = match outcome.terms {
             Some(Terms::Solved(solved)) => (Some(solved.expansion), solved.extended),
             Some(Terms::Fitted(expansion, extended)) => (Some(expansion), extended.map(|own| *own)),
             None => (None, None),
         };
-        let (measure, events) =
-            (Measure::of(&problem, &outcome.moments), EventSummary::all(&problem));
-        let states = problem.network().states.len();
-        let mut accuracy = precision.map_or(Vec::new(), |own| problem.accuracy(own));
+        let (measure, events) = (Measure::of(&run, &outcome.moments), EventSummary::all(&run));
+        let states = run.network().states.len();
+        let mut accuracy = precision.map_or(Vec::new(), |own| run.accuracy(own));
         accuracy.truncate(states);
-        let selection = &problem.selection;
+        let has_equations = run.subject().has_equations();
+        let Problem { model, settings, bound, times, selection, .. } = run.into_problem();
         let mut network =
-            extended.unwrap_or_else(|| Arc::unwrap_or_clone(problem.bound).network).in_own_time();
+            extended.unwrap_or_else(|| Arc::unwrap_or_clone(bound).network).in_own_time();
         let mut estimates = outcome.estimates.into_iter().zip(&measure.scales);
         let mut floors = measure.is_floored.iter().copied();
         let record = |(&output, moments): (&usize, Moments)| {
             let source = match selection.observable(output) {
-                _ if expansion.is_none() => Source::None,
+                _ if expansion.is_none() => OutputForm::None,
                 Some(position) => {
-                    Source::Formula(network.observables[position].value, OnceLock::new())
+                    OutputForm::Formula(network.observables[position].value, OnceLock::new())
                 }
-                None => Source::State(StateId::new(output)),
+                None => OutputForm::State(StateId::new(output)),
             };
             let (estimate, scale) = estimates.next().unzip();
             let residual = estimate.and_then(|estimate| estimate.residual);
@@ -148,22 +148,22 @@ impl Solution {
         let records = selection.outputs.iter().zip(outcome.moments).map(record).collect();
 
         network.states.truncate(states);
-        let is_sampled = matches!(problem.settings.method, Method::Qmc | Method::Mc)
+        let is_sampled = matches!(settings.method, Method::Qmc | Method::Mc)
             || matches!(outcome.stats.route, Route::Fitted | Route::GalerkinAndPoints);
         let of_model =
             network.warnings.iter().chain(network.switch_warnings.iter().filter(|_| !is_sampled));
         Self {
-            model: problem.model.name().to_owned(),
-            method: problem.settings.method,
-            times: problem.times,
+            model: model.name().to_owned(),
+            method: settings.method,
+            times,
             records,
-            tolerance: problem.settings.tolerance,
+            tolerance: settings.tolerance,
             warnings: of_model.cloned().chain(outcome.warnings).collect(),
             spectrum: outcome.spectrum,
             stats: outcome.stats,
-            seed: problem.settings.seed,
+            seed: settings.seed,
             network,
-            has_equations: problem.model.assembly().is_none(),
+            has_equations,
             expansion,
             accuracy,
             kept: outcome.kept,

@@ -8,7 +8,7 @@ use pwr_core::index::{NodeId, StateId};
 
 use super::polynomial::Polynomial;
 use super::sample::{Work, joint_sample};
-use super::{Record, Solution, Source};
+use super::{OutputForm, Record, Solution};
 
 /// A spread below this share of a value is rounding.
 const ROUNDING: f64 = 1e-12;
@@ -113,7 +113,7 @@ impl<'a> Output<'a> {
     }
 
     pub(crate) fn is_observable(self) -> bool {
-        matches!(self.record().source, Source::Formula(..))
+        matches!(self.record().source, OutputForm::Formula(..))
     }
 
     /// The skewness and the kurtosis.
@@ -162,10 +162,10 @@ impl<'a> Output<'a> {
     pub(super) fn polynomial(self) -> Option<Polynomial<'a>> {
         let (solution, variables) = (self.solution, &self.solution.network.variables[..]);
         match &self.record().source {
-            Source::State(state) => {
+            OutputForm::State(state) => {
                 Some(Polynomial::of_state(solution.expansion.as_ref()?, *state, variables))
             }
-            Source::Formula(formula, series) => {
+            OutputForm::Formula(formula, series) => {
                 if let Node::State(state) = solution.network.graph.node(*formula) {
                     return Some(Polynomial::of_state(
                         solution.expansion.as_ref()?,
@@ -176,18 +176,18 @@ impl<'a> Output<'a> {
                 let series = series.get_or_init(|| solution.observed(*formula)?.series());
                 Some(Polynomial::of_series(series.as_ref()?, variables))
             }
-            Source::None => None,
+            OutputForm::None => None,
         }
     }
 
     /// Whether its spread is more than rounding and the error of integration, at each time.
     pub(super) fn varies(self) -> Vec<bool> {
         let floors = match self.record().source {
-            Source::State(state) => {
+            OutputForm::State(state) => {
                 vec![self.solution.allowance(state); self.solution.times.len()]
             }
-            Source::Formula(formula, _) => self.solution.inherited_error(formula),
-            Source::None => vec![0.0; self.solution.times.len()],
+            OutputForm::Formula(formula, _) => self.solution.inherited_error(formula),
+            OutputForm::None => vec![0.0; self.solution.times.len()],
         };
         let moments = self.mean().iter().zip(self.std()).zip(floors);
         moments

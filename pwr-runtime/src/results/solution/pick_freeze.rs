@@ -6,10 +6,10 @@
 
 use rayon::prelude::*;
 
-use super::inputs::Groups;
+use super::inputs::VariableGroups;
 use super::sample::{FEWEST, Work, noise, sequence};
-use super::sobol::Parts;
-use super::{Output, Source};
+use super::sobol::VarianceParts;
+use super::{Output, OutputForm};
 use crate::assess::statistics::{GROUPS, Observer, POINTS};
 
 /// With fewer points the indices would be mostly noise.
@@ -17,7 +17,7 @@ const FEWEST_POINTS: usize = 2 * FEWEST;
 
 /// One group's sums over its points, at one time.
 #[derive(Clone)]
-struct Sums {
+struct PickFreezeSums {
     variance: f64,
     /// The first-order and the total part of each group of variables.
     effects: Vec<[f64; 2]>,
@@ -26,22 +26,23 @@ struct Sums {
 /// `None` if that would take more than `work`. The noise is that of the times that `vary`.
 pub(super) fn parts(
     output: Output<'_>,
-    groups: &Groups,
+    groups: &VariableGroups,
     varies: &[bool],
     work: Work,
-) -> Option<Parts> {
-    let Source::Formula(formula, _) = output.record().source else { return None };
+) -> Option<VarianceParts> {
+    let OutputForm::Formula(formula, _) = output.record().source else { return None };
     let observer = output.solution.observed(formula)?.observer();
     let count = work.points(observer.cost * (groups.names.len() + 2) as f64);
     if count < FEWEST_POINTS {
         return None;
     }
     let run = |run| sum(output, groups, observer.clone(), run, count / GROUPS);
-    let runs: Vec<Vec<Sums>> = (0..GROUPS).into_par_iter().map(run).collect();
+    let runs: Vec<Vec<PickFreezeSums>> = (0..GROUPS).into_par_iter().map(run).collect();
 
-    let mut parts = Parts::default();
+    let mut parts = VarianceParts::default();
     for (time, &varies) in varies.iter().enumerate() {
-        let each = |of: &dyn Fn(&Sums) -> f64| std::array::from_fn(|run| of(&runs[run][time]));
+        let each =
+            |of: &dyn Fn(&PickFreezeSums) -> f64| std::array::from_fn(|run| of(&runs[run][time]));
         let variances: [f64; GROUPS] = each(&|sums| sums.variance);
         let variance = variances.iter().sum();
         parts.variance.push(variance);
@@ -61,11 +62,11 @@ pub(super) fn parts(
 
 fn sum(
     output: Output<'_>,
-    groups: &Groups,
+    groups: &VariableGroups,
     mut observer: Observer<'_>,
     run: usize,
     count: usize,
-) -> Vec<Sums> {
+) -> Vec<PickFreezeSums> {
     let variables = &output.solution.network.variables;
     let sequence = sequence(2 * variables.len(), output.solution.seed, run);
     let pair = |index: usize| {
@@ -76,7 +77,7 @@ fn sum(
             .map(|(pair, own)| (own.family.quantile(pair[0]), own.family.quantile(pair[1])))
             .unzip::<f64, f64, Vec<f64>, Vec<f64>>()
     };
-    let empty = Sums { variance: 0.0, effects: vec![[0.0; 2]; groups.names.len()] };
+    let empty = PickFreezeSums { variance: 0.0, effects: vec![[0.0; 2]; groups.names.len()] };
     let mut sums = vec![empty; output.mean().len()];
     for first in (0..count).step_by(POINTS) {
         let (a, b): (Vec<Vec<f64>>, Vec<Vec<f64>>) = (first..first + POINTS).map(pair).unzip();

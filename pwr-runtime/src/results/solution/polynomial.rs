@@ -6,7 +6,8 @@ use pwr_core::network::Variable;
 use rustc_hash::FxHashMap;
 
 use super::sample::Work;
-use crate::assess::statistics::{Expansion, POINTS, Series};
+use crate::assess::statistics::{POINTS, Series};
+use crate::solve::Expansion;
 
 /// The most terms that are squared for the skewness and the kurtosis.
 const MAX_SQUARED: usize = 200;

@@ -6,11 +6,11 @@
 use rayon::prelude::*;
 
 use super::polynomial::Polynomial;
-use super::{Output, Route, Source};
+use super::{Output, OutputForm, Route};
 use crate::assess::statistics::{COVERAGE, GROUPS, Observer, POINTS};
 use crate::numerics::sampling::{Points, group_seed};
 
-pub(super) type Sample = Vec<Vec<f64>>;
+pub(super) type SampledValues = Vec<Vec<f64>>;
 
 /// The fewest and the most points that are drawn unasked.
 pub(super) const FEWEST: usize = GROUPS * POINTS;
@@ -50,7 +50,7 @@ enum Function<'a> {
 impl<'a> Function<'a> {
     fn of(output: Output<'a>) -> Option<Self> {
         match output.record().source {
-            Source::Formula(formula, _) if output.solution.stats.route != Route::Fitted => {
+            OutputForm::Formula(formula, _) if output.solution.stats.route != Route::Fitted => {
                 Some(Self::Observable(Box::new(output.solution.observed(formula)?.observer())))
             }
             _ => output.polynomial().map(Self::State),
@@ -68,7 +68,7 @@ impl<'a> Function<'a> {
     }
 
     /// At points in the variables with the ascending positions `drawn`.
-    fn values(&self, drawn: &[usize], points: &[Vec<f64>]) -> Sample {
+    fn values(&self, drawn: &[usize], points: &[Vec<f64>]) -> SampledValues {
         match self {
             Self::State(polynomial) => {
                 let column = |axis| drawn.partition_point(|&other| other < polynomial.global(axis));
@@ -82,16 +82,16 @@ impl<'a> Function<'a> {
 }
 
 impl Output<'_> {
-    pub(super) fn sample(self, work: Work) -> Option<Sample> {
+    pub(super) fn sample(self, work: Work) -> Option<SampledValues> {
         joint_sample([self], work).map(|[sample]| sample)
     }
 
     /// Of a multiple of [`FEWEST`] points.
-    pub(super) fn sample_of(self, count: usize) -> Option<Sample> {
+    pub(super) fn sample_of(self, count: usize) -> Option<SampledValues> {
         draw([self], |_| count).map(|[sample]| sample)
     }
 
-    fn kept(self) -> Option<Sample> {
+    fn kept(self) -> Option<SampledValues> {
         let (kept, times) = (&self.solution.kept, 0..self.solution.times.len());
         (kept.points > 0).then(|| times.map(|time| kept.values(self.position, time)).collect())
     }
@@ -101,7 +101,7 @@ impl Output<'_> {
 pub(super) fn joint_sample<const N: usize>(
     outputs: [Output<'_>; N],
     work: Work,
-) -> Option<[Sample; N]> {
+) -> Option<[SampledValues; N]> {
     let times = outputs[0].solution.times.len();
     let room = Work(USUAL_NUMBERS as f64).points(times as f64);
     draw(outputs, |cost| work.points(cost + (SORT_COST * times) as f64).min(room).max(FEWEST))
@@ -124,7 +124,7 @@ pub(super) fn sequence(dimensions: usize, seed: u64, group: usize) -> Points {
 fn draw<const N: usize>(
     outputs: [Output<'_>; N],
     count: impl Fn(f64) -> usize,
-) -> Option<[Sample; N]> {
+) -> Option<[SampledValues; N]> {
     let solution = outputs[0].solution;
     if outputs.iter().any(|output| output.prefers_points()) {
         return outputs.into_iter().map(Output::kept).collect::<Option<Vec<_>>>()?.try_into().ok();
@@ -157,7 +157,7 @@ fn draw<const N: usize>(
             }
             point
         };
-        let mut samples: [Sample; N] = empty();
+        let mut samples: [SampledValues; N] = empty();
         for first in (0..each).step_by(batch) {
             let points: Vec<Vec<f64>> = (first..each.min(first + batch)).map(point).collect();
             for (sample, function) in samples.iter_mut().zip(&functions) {
@@ -166,13 +166,13 @@ fn draw<const N: usize>(
         }
         samples
     };
-    let mut samples: [Sample; N] = empty();
+    let mut samples: [SampledValues; N] = empty();
     for group in (0..GROUPS).into_par_iter().map(group).collect::<Vec<_>>() {
         samples.iter_mut().zip(group).for_each(|(sample, more)| append(sample, more));
     }
     Some(samples)
 }
 
-fn append(sample: &mut Sample, more: Sample) {
+fn append(sample: &mut SampledValues, more: SampledValues) {
     sample.iter_mut().zip(more).for_each(|(values, more)| values.extend(more));
 }

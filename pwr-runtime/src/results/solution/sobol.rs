@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use pwr_core::network::Labels;
 
-use super::inputs::Groups;
+use super::inputs::VariableGroups;
 use super::polynomial::Polynomial;
 use super::sample::Work;
 use super::{Grouping, Output, Route, pick_freeze};
@@ -78,7 +78,7 @@ impl Output<'_> {
         self.solution.expansion.as_ref()?;
         let (groups, varies) = (self.solution.inputs().groups(grouping), self.varies());
         let mut parts = match self.polynomial() {
-            Some(polynomial) => Parts::of(&polynomial, groups),
+            Some(polynomial) => VarianceParts::of(&polynomial, groups),
             None => pick_freeze::parts(self, groups, &varies, work)?,
         };
         let is_fitted =
@@ -120,7 +120,7 @@ impl Output<'_> {
 
 /// A variance and its parts, at each time.
 #[derive(Default)]
-pub(super) struct Parts {
+pub(super) struct VarianceParts {
     pub variance: Vec<f64>,
     /// The first-order and the total part of each group.
     pub effects: BTreeMap<usize, [Vec<f64>; 2]>,
@@ -128,8 +128,8 @@ pub(super) struct Parts {
     pub noise: f64,
 }
 
-impl Parts {
-    fn of(polynomial: &Polynomial<'_>, groups: &Groups) -> Self {
+impl VarianceParts {
+    fn of(polynomial: &Polynomial<'_>, groups: &VariableGroups) -> Self {
         let zeros = || vec![0.0; polynomial.rows.len()];
         let (mut variance, mut effects, mut pairs) = (zeros(), BTreeMap::new(), BTreeMap::new());
         for (position, term) in polynomial.terms.iter().enumerate().skip(1) {

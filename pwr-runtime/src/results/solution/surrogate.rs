@@ -6,11 +6,11 @@ use pwr_core::graph::{Graph, Point, Tape};
 use pwr_core::index::NodeId;
 use rustc_hash::FxHashMap;
 
-use super::{Solution, Source};
-use crate::assess::statistics::Expansion;
+use super::{OutputForm, Solution};
 use crate::base::error::Error;
 use crate::model::selection::nearest;
 use crate::numerics::sampling::Points;
+use crate::solve::Expansion;
 
 /// No variable is sought further than this many deviations from its mean, unless its parameter is
 /// linear in it. The rank of a normal variable is not resolved beyond.
@@ -47,7 +47,7 @@ impl Solution {
     pub fn surrogate(&self) -> Option<Surrogate<'_>> {
         let expansion = self.expansion.as_ref()?;
         let formulas = self.records.iter().filter_map(|record| match record.source {
-            Source::Formula(formula, _) => Some(formula),
+            OutputForm::Formula(formula, _) => Some(formula),
             _ => None,
         });
         let parameters: Vec<NodeId> = self.inputs().formulas.iter().copied().flatten().collect();
@@ -143,9 +143,9 @@ impl<'a> Surrogate<'a> {
                 self.observables.evaluate(Point { time, states: &states, variables }, &mut work);
             for (values, record) in values.chunks_exact_mut(times).zip(&solution.records) {
                 values[row] = match record.source {
-                    Source::State(state) => states[state.index()],
-                    Source::Formula(..) => observed.next().unwrap_or(f64::NAN),
-                    Source::None => f64::NAN,
+                    OutputForm::State(state) => states[state.index()],
+                    OutputForm::Formula(..) => observed.next().unwrap_or(f64::NAN),
+                    OutputForm::None => f64::NAN,
                 };
             }
         }

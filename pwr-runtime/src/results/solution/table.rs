@@ -4,13 +4,12 @@ use std::fmt;
 
 use pwr_core::graph::Graph;
 
-use super::{Route, Solution};
+use super::Solution;
+use crate::base::stats::Route;
+use crate::base::words::{counted, some_names};
 
 /// A longer table shows its first and last rows.
 const MAX_ROWS: usize = 12;
-
-/// The most names in a message.
-const NAMED: usize = 3;
 
 const CERTAIN: &str =
     "No parameter is uncertain, so this is a plain simulation. To change that, try --vary '*=10%'.";
@@ -100,20 +99,6 @@ impl Solution {
             "Judged against 1% of the widest std in their array: {names}. Name one with --only to hold it to its own."
         ))
     }
-}
-
-/// The first few of `names` in backticks and how many follow, unless there is none.
-pub(crate) fn some_names(mut names: impl Iterator<Item = String>) -> Option<String> {
-    let first: Vec<String> = names.by_ref().take(NAMED).map(|name| format!("`{name}`")).collect();
-    match names.count() {
-        0 => Some(first.join(", ")).filter(|_| !first.is_empty()),
-        more => Some(format!("{} and {more} more", first.join(", "))),
-    }
-}
-
-/// A count with its noun.
-pub(crate) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 fn number(value: f64) -> String {

@@ -8,7 +8,7 @@ use pwr_core::network::{Network, Reduction, Trigger};
 
 use super::{Domain, Written};
 use crate::base::error::Error;
-use crate::numerics::integrate::{Span, Step};
+use crate::numerics::integrate::{AcceptedStep, Span};
 use crate::numerics::rhythm::Rhythm;
 use crate::numerics::search::{MAX_PERIODS, higher, may_peak, peak};
 
@@ -134,7 +134,7 @@ impl<'a> Hunter<'a> {
     }
 
     /// The first time in a step of `segment` at which a condition turns true, if any does.
-    pub fn search(&mut self, segment: Span, step: &mut dyn Step) -> Option<f64> {
+    pub fn search(&mut self, segment: Span, step: &mut dyn AcceptedStep) -> Option<f64> {
         (!self.holds.is_empty()).then_some(())?;
         let (span, t_start) = (step.span(), self.network.t_start);
         let rungs = if std::mem::take(&mut self.is_fresh) && self.holds.contains(&true) {
@@ -172,7 +172,7 @@ impl<'a> Hunter<'a> {
     }
 
     /// Follows the extremes over a `span` of a step of `segment`.
-    pub fn follow(&mut self, segment: Span, span: Span, step: &mut dyn Step) {
+    pub fn follow(&mut self, segment: Span, span: Span, step: &mut dyn AcceptedStep) {
         let pairs =
             if self.extremes.is_empty() { 0 } else { PARTS / 2 * self.stretches(span, step) };
         let (points, t_start) = (self.functions.points(), self.network.t_start);
@@ -206,7 +206,7 @@ impl<'a> Hunter<'a> {
     }
 
     /// Into how many a `span` of a step has to be cut, so that each follows the waves.
-    fn stretches(&mut self, span: Span, step: &mut dyn Step) -> usize {
+    fn stretches(&mut self, span: Span, step: &mut dyn AcceptedStep) -> usize {
         if self.domain.waves.is_empty() {
             return 1;
         }

@@ -3,12 +3,12 @@
 use pwr_core::index::NodeId;
 use pwr_core::network::{Network, Reduction};
 
-use crate::model::problem::Problem;
-use crate::numerics::lanes::generated::Generated;
+use crate::numerics::lanes::generated::GeneratedBlock;
 use crate::numerics::lanes::{
     Course, Effort, Integrator, Memory, Program, Stalled, Stepping, System, Visit,
 };
 use crate::numerics::simd::{LANES, Row};
+use crate::solve::Run;
 
 /// A model, compiled once for all its runs at points.
 pub(crate) struct Lanes {
@@ -19,7 +19,7 @@ pub(crate) struct Lanes {
 
 /// One thread's memory for [`Lanes`].
 pub(crate) struct Worker<'a> {
-    problem: &'a Problem,
+    run: &'a Run,
     lanes: &'a Lanes,
     integrator: Integrator<'a>,
     starts: Memory,
@@ -29,7 +29,7 @@ pub(crate) struct Worker<'a> {
 }
 
 impl Lanes {
-    pub fn new(network: &Network, generated: &'static [Generated]) -> Self {
+    pub fn new(network: &Network, generated: &'static [GeneratedBlock]) -> Self {
         let starts: Vec<NodeId> = network.states.iter().map(|state| state.start).collect();
         // An integral is among the unknowns, and the integrator keeps the tracked ones.
         let observables =
@@ -44,11 +44,11 @@ impl Lanes {
 }
 
 impl<'a> Worker<'a> {
-    pub fn new(problem: &'a Problem, lanes: &'a Lanes) -> Self {
+    pub fn new(run: &'a Run, lanes: &'a Lanes) -> Self {
         Self {
-            problem,
+            run,
             lanes,
-            integrator: Integrator::new(&lanes.system, problem.network()),
+            integrator: Integrator::new(&lanes.system, run.network()),
             starts: lanes.starts.memory(),
             observables: None,
             work: Vec::new(),
@@ -75,7 +75,7 @@ impl<'a> Worker<'a> {
         self.lanes.starts.set_points(variables, &mut self.starts, &mut self.work);
         let start = self.lanes.starts.run(0.0, &mut self.starts);
         let point = |lane: usize| -> Vec<f64> { variables.iter().map(|row| row.0[lane]).collect() };
-        let timeline = self.problem.timeline.at((0..LANES).map(point));
+        let timeline = self.run.timeline.at((0..LANES).map(point));
         let course = Course {
             segments: &timeline
                 .segments()
@@ -85,7 +85,7 @@ impl<'a> Worker<'a> {
             stops: &timeline.stops,
             longest_step: timeline.longest_step(self.lanes.system.reads_time()),
             first_step: timeline.first_step(),
-            monitor: &self.problem.monitor,
+            monitor: &self.run.monitor,
         };
         self.integrator.integrate(variables, start, stepping, course, visit)
     }
@@ -97,9 +97,9 @@ impl<'a> Worker<'a> {
         stepping: &Stepping,
         values: &mut [Row],
     ) -> Result<Effort, Stalled> {
-        let (problem, program) = (self.problem, &self.lanes.observables);
-        let (network, times) = (problem.network(), problem.timeline.outputs.len());
-        let ((states, observables), count) = (problem.selection.split(), network.states.len());
+        let (run, program) = (self.run, &self.lanes.observables);
+        let (network, times) = (run.network(), run.timeline.outputs.len());
+        let ((states, observables), count) = (run.selection.split(), network.states.len());
         let sources = sources(network);
         let mut memory = (!observables.is_empty()).then(|| {
             let mut memory = self.observables.take().unwrap_or_else(|| program.memory());
@@ -116,9 +116,9 @@ impl<'a> Worker<'a> {
                 let observed = program.run(time, memory);
                 for (&output, slot) in observables.iter().zip(slots) {
                     *slot = match sources[output - count] {
-                        Source::Formula(result) => observed[result],
-                        Source::Integral(unknown) => unknowns[unknown],
-                        Source::Tracked(track) => {
+                        Location::Formula(result) => observed[result],
+                        Location::Integral(unknown) => unknowns[unknown],
+                        Location::Tracked(track) => {
                             let observable = &network.observables[output - count];
                             Row::from_fn(|lane| {
                                 observable.reported(tracked[track].0[lane], time, network.t_start)
@@ -136,18 +136,18 @@ impl<'a> Worker<'a> {
 }
 
 /// Where an observable is found.
-enum Source {
+enum Location {
     Formula(usize),
     Integral(usize),
     Tracked(usize),
 }
 
-fn sources(network: &Network) -> Vec<Source> {
+fn sources(network: &Network) -> Vec<Location> {
     let (mut results, mut unknowns, mut tracks) = (0.., network.states.len().., 0..);
     let source = |reduction: Reduction| match reduction {
-        Reduction::None => results.next().map(Source::Formula),
-        Reduction::Integral => unknowns.next().map(Source::Integral),
-        Reduction::Max | Reduction::Min | Reduction::First => tracks.next().map(Source::Tracked),
+        Reduction::None => results.next().map(Location::Formula),
+        Reduction::Integral => unknowns.next().map(Location::Integral),
+        Reduction::Max | Reduction::Min | Reduction::First => tracks.next().map(Location::Tracked),
     };
     network.observables.iter().map(|observable| observable.reduction).filter_map(source).collect()
 }

@@ -6,8 +6,8 @@
 mod domain;
 mod events;
 mod lanes;
+mod passage;
 mod plain;
-mod run;
 mod solver;
 
 use std::borrow::Cow;
@@ -18,21 +18,21 @@ use pwr_core::index::{NodeId, StateId};
 use pwr_core::network::Network;
 
 use crate::base::error::Error;
-use crate::model::problem::Problem;
 use crate::model::timeline::Timeline;
 use crate::numerics::crossings::Crossings;
 use crate::numerics::integrate::{Control, Cursor, Followed, Ode, Pattern, Span, lifted};
 use crate::numerics::lanes::Stepping;
+use crate::solve::Run;
 pub(crate) use domain::Domain;
 use events::Hunter;
 pub(crate) use lanes::{Lanes, Worker};
+use passage::Passage;
 pub(crate) use plain::Written;
-use run::Run;
 pub(crate) use solver::{Batch, Solver};
 
 /// Is shown a time, its number if it is an output time, the unknowns there, and the [`Hunter::records`] if there
 /// are any. An output time is shown again after its events.
-type Visit<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[f64], &[f64]);
+type VisitPlain<'a> = &'a mut dyn FnMut(f64, Option<usize>, &[f64], &[f64]);
 
 /// Integrates the user's own functions on diffsol.
 pub(crate) struct Ensemble<'a> {
@@ -46,28 +46,28 @@ pub(crate) struct Ensemble<'a> {
     pub was_implicit: bool,
     /// The number of its steps.
     pub steps: usize,
-    problem: &'a Problem,
+    run: &'a Run,
     pattern: OnceLock<Arc<Pattern>>,
 }
 
 impl<'a> Ensemble<'a> {
     /// At `points`, each given by the values of all variables.
-    pub fn new(problem: &'a Problem, points: &'a [Vec<f64>]) -> Self {
+    pub fn new(run: &'a Run, points: &'a [Vec<f64>]) -> Self {
         Self {
-            functions: Written::at(problem, points),
+            functions: Written::at(run, points),
             points,
-            timeline: problem.timeline.at(points),
+            timeline: run.timeline.at(points),
             max_steps: None,
             was_implicit: false,
             steps: 0,
-            problem,
+            run,
             pattern: OnceLock::new(),
         }
     }
 
     /// The unknowns at time zero, before any algebraic equation is solved.
     pub fn start(&mut self) -> Vec<f64> {
-        let (network, points) = (self.problem.network(), self.functions.points());
+        let (network, points) = (self.run.network(), self.functions.points());
         let mut values = vec![0.0; network.equations().count() * points];
         self.functions.start(&mut values[..network.states.len() * points]);
         values
@@ -75,8 +75,8 @@ impl<'a> Ensemble<'a> {
 
     /// Integrates, and shows the unknowns at time zero, at each output time with its number, and at the
     /// end of each step. The method is diffsol's, whatever the scheme.
-    pub fn integrate(&mut self, stepping: &Stepping, visit: Visit<'_>) -> Result<(), Error> {
-        let (network, timeline) = (self.problem.network(), &self.timeline.clone());
+    pub fn integrate(&mut self, stepping: &Stepping, visit: VisitPlain<'_>) -> Result<(), Error> {
+        let (network, timeline) = (self.run.network(), &self.timeline.clone());
         let (Stepping { accuracy, depths, .. }, points) = (stepping, self.functions.points());
         let algebraic = (0..accuracy.len())
             .map(|row| network.states.get(row).is_some_and(|state| state.algebraic));
@@ -100,38 +100,45 @@ impl<'a> Ensemble<'a> {
             implicit_surcharge: 0.0,
             max_steps: self.max_steps,
             schedule: stepping.schedule.clone(),
-            monitor: self.problem.monitor.quiet(),
+            monitor: self.run.monitor.quiet(),
         };
         let hunter = network.has_events_or_tracks().then(|| {
             Hunter::new(
-                (network, self.problem.domain()),
-                Written::at(self.problem, self.points),
+                (network, self.run.domain()),
+                Written::at(self.run, self.points),
                 timeline.end(),
-                self.problem.reports_tracked(),
+                self.run.reports_tracked(),
             )
         });
         let cursor = Cursor::new(self.start());
-        let mut run =
-            Run { ensemble: self, control: &control, timeline, cursor, hunter, visit, steps: 0 };
-        let outcome = timeline.segments().try_for_each(|segment| run.cross(segment));
+        let mut passage = Passage {
+            ensemble: self,
+            control: &control,
+            timeline,
+            cursor,
+            hunter,
+            visit,
+            steps: 0,
+        };
+        let outcome = timeline.segments().try_for_each(|segment| passage.cross(segment));
         (self.steps, self.was_implicit) =
-            (run.steps, run.cursor.stiff || !control.algebraic.is_empty());
+            (passage.steps, passage.cursor.stiff || !control.algebraic.is_empty());
         outcome
     }
 
     /// Integrates, and returns one row of points for each state and observable at each output time.
     pub fn outputs(&mut self, stepping: &Stepping) -> Result<Vec<Vec<f64>>, Error> {
-        let mut outputs = vec![Vec::new(); self.problem.timeline.outputs.len()];
+        let mut outputs = vec![Vec::new(); self.run.timeline.outputs.len()];
         let mut records = outputs.clone();
         self.integrate(stepping, &mut |_, output, values, tracked| {
             if let Some(output) = output {
                 (outputs[output], records[output]) = (values.to_vec(), tracked.to_vec());
             }
         })?;
-        let (network, points) = (self.problem.network(), self.functions.points());
+        let (network, points) = (self.run.network(), self.functions.points());
         let (states, rooted) = (network.states.len() * points, self.rooted(&stepping.accuracy));
         for ((values, records), &time) in
-            outputs.iter_mut().zip(records).zip(&self.problem.timeline.outputs)
+            outputs.iter_mut().zip(records).zip(&self.run.timeline.outputs)
         {
             let integrals = values.split_off(states);
             if !network.observables.is_empty() {
@@ -160,7 +167,7 @@ impl<'a> Ensemble<'a> {
 
     /// See [`Control::rooted`].
     fn rooted(&self, accuracy: &[f64]) -> Vec<(usize, f64)> {
-        let (states, points) = (self.problem.domain().rooted.iter(), self.functions.points());
+        let (states, points) = (self.run.domain().rooted.iter(), self.functions.points());
         let of =
             |state: usize| (0..points).map(move |point| (state * points + point, accuracy[state]));
         states.flat_map(|state| of(state.index())).collect()
@@ -169,13 +176,13 @@ impl<'a> Ensemble<'a> {
 
 impl Ode for Ensemble<'_> {
     fn rates(&mut self, time: f64, values: &[f64], rates: &mut [f64]) {
-        let states = self.problem.network().states.len() * self.functions.points();
+        let states = self.run.network().states.len() * self.functions.points();
         self.functions.rates(time, &values[..states], rates);
-        self.functions.fence(self.problem.domain(), time, &values[..states], rates);
+        self.functions.fence(self.run.domain(), time, &values[..states], rates);
     }
 
     fn inside_band(&mut self, step: Span, values: [&[f64]; 2]) -> Option<f64> {
-        let domain = Some(self.problem.domain()).filter(|own| !own.bands.is_empty())?;
+        let domain = Some(self.run.domain()).filter(|own| !own.bands.is_empty())?;
         let [before, after] = [(step.start, values[0]), (step.end, values[1])]
             .map(|(time, values)| self.functions.formulas(&domain.margins, time, values));
         Crossings { before: &before, after: &after, points: self.functions.points() }
@@ -183,7 +190,7 @@ impl Ode for Ensemble<'_> {
     }
 
     fn pattern(&mut self) -> Arc<Pattern> {
-        let (network, points) = (self.problem.network(), self.functions.points());
+        let (network, points) = (self.run.network(), self.functions.points());
         let rates: Vec<NodeId> = network.equations().collect();
         self.pattern
             .get_or_init(|| {

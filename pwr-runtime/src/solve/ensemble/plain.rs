@@ -5,7 +5,7 @@ use pwr_core::network::Event;
 
 use super::Domain;
 use crate::model::Plain;
-use crate::model::problem::Problem;
+use crate::solve::Run;
 
 /// The model as written. Only the map from variables to parameters comes from the compiler.
 ///
@@ -32,11 +32,11 @@ struct Instance {
 }
 
 impl Written {
-    pub fn new(problem: &Problem, points: usize) -> Self {
-        let network = problem.network();
+    pub fn new(run: &Run, points: usize) -> Self {
+        let network = run.network();
         let instance = |plain| Instance { plain, variables: vec![0.0; network.variables.len()] };
         Self {
-            points: problem.bound.plain(points).into_iter().map(instance).collect(),
+            points: run.bound.plain(points).into_iter().map(instance).collect(),
             parameters: Tape::new(&network.graph, &network.parameters),
             processes: network
                 .parameters
@@ -58,8 +58,8 @@ impl Written {
     }
 
     /// At `points`, each given by the values of all variables.
-    pub fn at(problem: &Problem, points: &[Vec<f64>]) -> Self {
-        let mut functions = Self::new(problem, points.len());
+    pub fn at(run: &Run, points: &[Vec<f64>]) -> Self {
+        let mut functions = Self::new(run, points.len());
         points.iter().enumerate().for_each(|(lane, point)| functions.set_point(lane, point));
         functions
     }

@@ -4,14 +4,12 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rayon::prelude::*;
 
-use super::{Ensemble, Worker};
+use super::Worker;
 use crate::base::error::Error;
-use crate::model::black_box;
-use crate::model::precision::Precision;
-use crate::model::problem::Problem;
 use crate::numerics::depth::Depth;
 use crate::numerics::lanes::{Effort, Scheme, Stalled, Stepping};
 use crate::numerics::simd::Row;
+use crate::solve::{Precision, Run};
 
 /// On steps that were chosen for other points, a point may have this many times the local error.
 const SHARED_STEP_SLACK: f64 = 100.0;
@@ -22,7 +20,7 @@ const RETRY_TIGHTENING: f64 = 100.0;
 
 /// Solves batches of points. Threads share it.
 pub(crate) struct Solver<'a> {
-    problem: &'a Problem,
+    run: &'a Run,
     pub stepping: Stepping,
     /// The idle workers. Without any list, the user's own code runs.
     workers: Option<Mutex<Vec<Worker<'a>>>>,
@@ -46,21 +44,21 @@ impl Batch {
 
 impl<'a> Solver<'a> {
     /// Runs the user's own code, one point at a time.
-    pub fn plain(problem: &'a Problem, precision: Precision) -> Self {
-        let pilot = problem.pilot().effort.unwrap_or_default();
-        let stepping = Stepping { first_step: pilot.first_step, ..problem.stepping(precision) };
-        Self { problem, stepping, workers: None }
+    pub fn plain(run: &'a Run, precision: Precision) -> Self {
+        let pilot = run.pilot().effort.unwrap_or_default();
+        let stepping = Stepping { first_step: pilot.first_step, ..run.stepping(precision) };
+        Self { run, stepping, workers: None }
     }
 
     /// Runs in SIMD lanes, if the model has equations.
-    pub fn in_lanes(problem: &'a Problem, precision: Precision) -> Self {
-        Self::plain(problem, precision).with_lanes()
+    pub fn in_lanes(run: &'a Run, precision: Precision) -> Self {
+        Self::plain(run, precision).with_lanes()
     }
 
     /// The same in SIMD lanes, if the model has equations.
     pub fn with_lanes(&self) -> Self {
-        let workers = self.problem.lanes().map(|_| Mutex::default());
-        Self { problem: self.problem, stepping: self.stepping.clone(), workers }
+        let workers = self.run.lanes().map(|_| Mutex::default());
+        Self { run: self.run, stepping: self.stepping.clone(), workers }
     }
 
     pub fn has_lanes(&self) -> bool {
@@ -69,19 +67,19 @@ impl<'a> Solver<'a> {
 
     /// Whether its rates were emitted at build time.
     pub fn is_generated(&self) -> bool {
-        self.has_lanes() && self.problem.lanes().is_some_and(|lanes| lanes.system.is_generated())
+        self.has_lanes() && self.run.lanes().is_some_and(|lanes| lanes.system.is_generated())
     }
 
     /// Makes all points take the steps of a batch of `leaders`, so that their error is smooth in the
     /// parameters. Returns their number, unless the model needs another method than the explicit one.
     pub fn follow(&mut self, leaders: &[Row]) -> Option<usize> {
-        (!self.problem.timeline.is_uncertain() && !self.problem.network().has_events_or_tracks())
+        (!self.run.timeline.is_uncertain() && !self.run.network().has_events_or_tracks())
             .then_some(())?;
         let mut stops = Vec::new();
         let mut note = |time: f64, output: Option<usize>| {
             stops.extend((output.is_none() && time > 0.0).then_some(time));
         };
-        let mut worker = Worker::new(self.problem, self.problem.lanes()?);
+        let mut worker = Worker::new(self.run, self.run.lanes()?);
         let effort =
             worker.integrate(leaders, &self.stepping, &mut |time, at, _, _| note(time, at));
         let steps = effort.ok().filter(|effort| effort.implicit_steps == 0)?.steps;
@@ -113,10 +111,10 @@ impl<'a> Solver<'a> {
         }
         // Following small values keeps them in their domain, unless they are rounding.
         if matches!(attempt, Err(Stalled::Failed)) {
-            let following = self.problem.following(self.problem.precision());
+            let following = self.run.following(self.run.precision());
             let other = following
                 .filter(|_| stepping.depths.is_empty())
-                .map_or(Vec::new(), |own| self.problem.depths(own));
+                .map_or(Vec::new(), |own| self.run.depths(own));
             if other != stepping.depths {
                 attempt = self.attempt(variables, &tighter(other));
             }
@@ -124,8 +122,7 @@ impl<'a> Solver<'a> {
         match attempt {
             Ok(batch) => batch,
             Err(stalled) => {
-                let failure =
-                    |lane: usize| Some((lane, Error::of_stall(self.problem.network(), stalled)?));
+                let failure = |lane: usize| Some((lane, stalled.error(self.run.network())?));
                 match (0..count).map(failure).collect() {
                     Some(failures) => Batch { failures, ..self.empty() },
                     None => self.as_written(variables, count, &tighter(stepping.depths.clone())),
@@ -139,10 +136,12 @@ impl<'a> Solver<'a> {
         let point = |lane: usize| variables.iter().map(|row| row.0[lane]).collect();
         let points: Vec<_> = (0..count)
             .into_par_iter()
-            .map(|lane| self.solve_plain(point(lane), stepping))
+            .map(|lane| {
+                self.run.monitor.poll()?;
+                self.run.subject().solve_point(self.run, point(lane), stepping)
+            })
             .collect();
-        let (times, outputs) =
-            (self.problem.timeline.outputs.len(), &self.problem.selection.outputs);
+        let (times, outputs) = (self.run.timeline.outputs.len(), &self.run.selection.outputs);
         let mut batch = self.empty();
         for (lane, solved) in points.into_iter().enumerate() {
             match solved {
@@ -161,34 +160,20 @@ impl<'a> Solver<'a> {
     /// Solves in lanes, on any `stepping`.
     pub fn attempt(&self, variables: &[Row], stepping: &Stepping) -> Result<Batch, Stalled> {
         let (workers, lanes) =
-            self.workers.as_ref().zip(self.problem.lanes()).ok_or(Stalled::Failed)?;
-        self.problem.monitor.poll().map_err(|_| Stalled::Stopped)?;
+            self.workers.as_ref().zip(self.run.lanes()).ok_or(Stalled::Failed)?;
+        self.run.monitor.poll().map_err(|_| Stalled::Stopped)?;
         let idle =
             || -> MutexGuard<'_, _> { workers.lock().unwrap_or_else(PoisonError::into_inner) };
         let known = idle().pop();
-        let mut worker = known.unwrap_or_else(|| Worker::new(self.problem, lanes));
+        let mut worker = known.unwrap_or_else(|| Worker::new(self.run, lanes));
         let mut batch = self.empty();
         let effort = worker.report(variables, stepping, &mut batch.values);
         idle().push(worker);
         Ok(Batch { effort: effort?, ..batch })
     }
 
-    /// All states and observables at each output time, and the number of steps.
-    fn solve_plain(
-        &self,
-        point: Vec<f64>,
-        stepping: &Stepping,
-    ) -> Result<(Vec<Vec<f64>>, usize), Error> {
-        self.problem.monitor.poll()?;
-        if self.problem.model.assembly().is_some() {
-            return Ok((black_box::solve_at(self.problem, &stepping.accuracy, &point)?, 0));
-        }
-        let mut ensemble = Ensemble::new(self.problem, std::slice::from_ref(&point));
-        Ok((ensemble.outputs(stepping)?, ensemble.steps))
-    }
-
     fn empty(&self) -> Batch {
-        let size = self.problem.selection.outputs.len() * self.problem.timeline.outputs.len();
+        let size = self.run.selection.outputs.len() * self.run.timeline.outputs.len();
         Batch { values: vec![Row::ZERO; size], effort: Effort::default(), failures: Vec::new() }
     }
 }

@@ -12,7 +12,7 @@ use super::integrated::{Dynamics, Expand, Integrated, Linearisation};
 use super::started::Started;
 use super::{Context, Subsystem, Wiring, galerkin};
 use crate::numerics::integrate::{Control, Followed, Pattern};
-use crate::numerics::kernel::{Batch, transform_rows};
+use crate::numerics::kernel::{BatchFormulas, transform_rows};
 use crate::solve::ensemble::pointwise_entries;
 use crate::solve::relax::Piece;
 
@@ -67,7 +67,7 @@ impl Subsystem for Collocated {
     fn piece<'a>(context: Context<'a>, members: Vec<&'a Self>, wiring: Wiring) -> impl Piece + 'a {
         let on = |rule: fn(&Self) -> &Rule| {
             let expansion =
-                Expansion::new(members.iter().map(|&member| (member, rule(member))).collect());
+                Interpolation::new(members.iter().map(|&member| (member, rule(member))).collect());
             let widths = members.iter().map(|member| rule(member).grid.nodes.len());
             let unknowns = context.repeated(&wiring, widths);
             let depths = unknowns.iter().map(|&(state, _)| (1, context.depths.get(state).copied()));
@@ -112,12 +112,12 @@ impl Collocated {
 
 /// From the values of some subsystems at their nodes to their coefficients.
 #[derive(Clone)]
-struct Expansion<'a> {
+struct Interpolation<'a> {
     members: Vec<(&'a Collocated, &'a Rule)>,
     coefficients: Vec<f64>,
 }
 
-impl<'a> Expansion<'a> {
+impl<'a> Interpolation<'a> {
     fn new(members: Vec<(&'a Collocated, &'a Rule)>) -> Self {
         Self {
             coefficients: vec![0.0; members.iter().map(|(member, _)| member.start.len()).sum()],
@@ -126,7 +126,7 @@ impl<'a> Expansion<'a> {
     }
 }
 
-impl Expand for Expansion<'_> {
+impl Expand for Interpolation<'_> {
     fn coefficients<'a>(&'a mut self, mut values: &'a [f64]) -> &'a [f64] {
         let mut offset = 0;
         for (member, rule) in &self.members {
@@ -146,9 +146,10 @@ impl Expand for Expansion<'_> {
 }
 
 /// Some `formulas` at the nodes of a `rule` for the `rates` of their subsystem. A variable that has no axis there is zero.
-fn at_nodes(formulas: &Local, rates: &Local, rule: &Rule) -> Batch {
+fn at_nodes(formulas: &Local, rates: &Local, rule: &Rule) -> BatchFormulas {
     let nodes = rule.grid.nodes.len();
-    let mut batch = Batch::new(&formulas.graph, &formulas.results, formulas.rows.len(), nodes);
+    let mut batch =
+        BatchFormulas::new(&formulas.graph, &formulas.results, formulas.rows.len(), nodes);
     let axes: Vec<Option<usize>> = formulas
         .axes
         .iter()
@@ -168,14 +169,14 @@ fn at_nodes(formulas: &Local, rates: &Local, rule: &Rule) -> Batch {
 
 /// The equations of some subsystems at all their nodes.
 struct Collocation<'a> {
-    expansion: Expansion<'a>,
+    expansion: Interpolation<'a>,
     /// Each member's rates, and its inputs at its nodes.
-    batches: Vec<(Batch, Vec<f64>)>,
+    batches: Vec<(BatchFormulas, Vec<f64>)>,
     pattern: Option<Arc<Pattern>>,
 }
 
 impl<'a> Collocation<'a> {
-    fn new(expansion: Expansion<'a>) -> Self {
+    fn new(expansion: Interpolation<'a>) -> Self {
         let batch = |&(Collocated { local, .. }, rule): &(&Collocated, &Rule)| {
             (at_nodes(local, local, rule), vec![0.0; local.inputs().len() * rule.grid.nodes.len()])
         };

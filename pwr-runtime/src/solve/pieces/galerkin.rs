@@ -31,7 +31,7 @@ impl Subsystem for Projected {
     ) -> Result<Self, TooLarge> {
         let local = Local::rates(context.network, context.plan, id);
         let mut kernel = |mut local: Local| {
-            Ok(Kernel::new(projector.project(&mut local)?, context.problem.generated()))
+            Ok(Kernel::new(projector.project(&mut local)?, context.run.generated()))
         };
         let (inputs, jumps) = (local.inputs().to_vec(), Jumps::new(context, &local, &mut kernel)?);
         let rates = kernel(local)?;

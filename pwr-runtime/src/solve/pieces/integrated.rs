@@ -7,8 +7,8 @@ use pwr_core::index::EventId;
 use super::{Context, Wiring};
 use crate::model::timeline::Timeline;
 use crate::numerics::integrate::{
-    Control, Cursor, Failure, Followed, Ode, Pattern, Span, Step, advance, growth_rate, settle,
-    worst,
+    AcceptedStep, Breakdown, Control, Cursor, Followed, Ode, Pattern, Span, advance, growth_rate,
+    settle, worst,
 };
 use crate::solve::relax::{Attempt, Piece, Waveform};
 
@@ -137,7 +137,7 @@ impl<D: Dynamics, E: Expand> Piece for Integrated<'_, D, E> {
         window: Span,
         waveforms: &[Waveform],
         output: &mut Waveform,
-    ) -> Result<Attempt, Failure> {
+    ) -> Result<Attempt, Breakdown> {
         let Self {
             dynamics, expand, wiring, outputs, timeline, control, inputs, attempted, ..
         } = self;
@@ -156,7 +156,7 @@ impl<D: Dynamics, E: Expand> Piece for Integrated<'_, D, E> {
         } else {
             attempted.rewind_to(&self.accepted);
             output.begin(wiring.exports.len(), window.start);
-            let mut record = |step: &mut dyn Step| {
+            let mut record = |step: &mut dyn AcceptedStep| {
                 if !wiring.exports.is_empty() {
                     output.push(step.span(), |time, sink| {
                         sink.fill(wiring.exported(expand.coefficients(step.at(time))))

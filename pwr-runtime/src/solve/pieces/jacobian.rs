@@ -43,7 +43,7 @@ struct Means {
 
 /// How the terms of a result depend on the terms of one row.
 #[derive(Default)]
-struct Coupling<'a> {
+struct TermCoupling<'a> {
     dense: bool,
     /// Tensors in which the row is the left factor.
     tensors: Vec<&'a Tensor>,
@@ -58,10 +58,7 @@ impl Jacobian {
         let product = |&id| {
             let mut local =
                 Local::rates(piece.context.network, piece.context.plan, id).jacobian_product();
-            Some(Kernel::new(
-                projector.project(&mut local).ok()?,
-                piece.context.problem.generated(),
-            ))
+            Some(Kernel::new(projector.project(&mut local).ok()?, piece.context.run.generated()))
         };
         let products = wiring.members.iter().map(product).collect();
 
@@ -213,11 +210,12 @@ fn entries(piece: &Galerkin<'_>, wiring: &Wiring, exact: bool) -> Vec<(usize, us
 }
 
 /// The coupling of each pair of a result and a row that it reads.
-fn couplings(program: &Program) -> BTreeMap<(usize, usize), Coupling<'_>> {
+fn couplings(program: &Program) -> BTreeMap<(usize, usize), TermCoupling<'_>> {
     let rows = |affine: &Affine| affine.rows.iter().map(|&(_, row)| row).collect::<Vec<_>>();
-    let mut couplings: BTreeMap<(usize, usize), Coupling<'_>> = BTreeMap::new();
+    let mut couplings: BTreeMap<(usize, usize), TermCoupling<'_>> = BTreeMap::new();
     for (result, affine) in program.shape.results.iter().enumerate() {
-        couplings.extend(rows(affine).into_iter().map(|row| ((result, row), Coupling::default())));
+        couplings
+            .extend(rows(affine).into_iter().map(|row| ((result, row), TermCoupling::default())));
     }
     for (batch, instructions) in program.shape.batches.iter().zip(&program.batches) {
         let tensor = match &instructions[..] {

@@ -14,10 +14,10 @@ use pwr_core::network::Network;
 use pwr_core::plan::Plan;
 use pwr_core::project::Projector;
 
-use crate::model::problem::Problem;
 use crate::model::timeline::Timeline;
 use crate::numerics::depth::Depth;
 use crate::numerics::integrate::{Control, Followed};
+use crate::solve::Run;
 use crate::solve::relax::Piece;
 pub(crate) use collocation::Collocated;
 pub(crate) use galerkin::Projected;
@@ -27,7 +27,7 @@ pub(crate) use wiring::Wiring;
 /// What all pieces of a run are built from.
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
-    pub problem: &'a Problem,
+    pub run: &'a Run,
     /// The model with its integrals as states.
     pub network: &'a Network,
     pub plan: &'a Plan,
@@ -134,8 +134,8 @@ impl Context<'_> {
             horizon: self.timeline.end(),
             // Among several pieces it is the windows that tell how far the run has come.
             monitor: match count == self.network.states.len() {
-                true => self.problem.monitor.clone(),
-                false => self.problem.monitor.quiet(),
+                true => self.run.monitor.clone(),
+                false => self.run.monitor.quiet(),
             },
             ..Control::default()
         }

@@ -5,7 +5,7 @@
 
 use pwr_core::index::EventId;
 
-use crate::numerics::integrate::{Failure, Span};
+use crate::numerics::integrate::{Breakdown, Span};
 use crate::solve::relax::{Attempt, Piece, Waveform};
 
 /// A piece whose first attempt is made by a cheaper one.
@@ -37,7 +37,7 @@ impl<P: Piece> Piece for Started<P> {
         window: Span,
         inputs: &[Waveform],
         output: &mut Waveform,
-    ) -> Result<Attempt, Failure> {
+    ) -> Result<Attempt, Breakdown> {
         let first = self.first.take_if(|_| self.algebraic || window.length() > 0.0);
         let started = first.and_then(|mut first| first.attempt(window, inputs, output).ok());
         self.provisional = started.is_some();

@@ -3,7 +3,7 @@
 use pwr_core::index::StateId;
 use pwr_core::network::Network;
 
-use crate::model::problem::Problem;
+use crate::solve::Run;
 
 /// A first rate below this share of the largest in its array counts as none.
 const AT_REST: f64 = 1e-5;
@@ -57,13 +57,13 @@ pub(super) struct Log {
 
 impl Log {
     /// `start` and `rates` hold a row of so many `points` for each unknown, the centre first.
-    pub fn new(problem: &Problem, start: &[f64], rates: &[f64], points: usize) -> Self {
-        let horizon = problem.timeline.end();
+    pub fn new(run: &Run, start: &[f64], rates: &[f64], points: usize) -> Self {
+        let horizon = run.timeline.end();
         let rows = start.chunks_exact(points).zip(rates.chunks_exact(points));
-        let guesses = guess_magnitudes(problem.network(), rows, horizon);
+        let guesses = guess_magnitudes(run.network(), rows, horizon);
         let unseen = |(guess, &start): (f64, &f64)| Seen { guess, start, ..Seen::default() };
         let seen = guesses.into_iter().zip(start.iter().step_by(points)).map(unseen).collect();
-        let network = problem.network();
+        let network = run.network();
         let mut modes: Vec<bool> =
             StateId::all(network.states.len()).map(|state| network.is_mode(state)).collect();
         modes.resize(start.len() / points, false);

@@ -10,12 +10,11 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::base::error::Error;
-use crate::model::black_box;
-use crate::model::problem::Problem;
 use crate::numerics::depth::Depth;
 use crate::numerics::integrate::Ode;
 use crate::numerics::lanes::{Effort, Stalled, Stepping};
 use crate::numerics::simd::{LANES, Row};
+use crate::solve::Run;
 use crate::solve::ensemble::{Ensemble, Lanes, Worker};
 use log::{Log, Seen};
 use small::Floors;
@@ -23,7 +22,7 @@ pub(crate) use small::Small;
 
 /// The pilot's points are the centre, and others about one deviation from it in every variable. They
 /// fill the lanes, or are this many where the user's own code has to run.
-const PLAIN_POINTS: usize = 4;
+pub(super) const PLAIN_POINTS: usize = 4;
 
 /// Past this many states a batch outgrows the caches, and the few plain points are far cheaper.
 const MAX_STATES_IN_LANES: usize = 640;
@@ -87,18 +86,15 @@ struct Flight {
 /// Runs the pilot.
 ///
 /// If the model fails on the way, what was seen so far serves, and the real run reports the failure.
-pub(crate) fn pilot(problem: &Problem) -> Pilot {
-    let (network, points) = (problem.network(), points(problem));
-    if problem.model.assembly().is_some() {
-        return black_box::pilot(problem, &points[..PLAIN_POINTS]);
-    }
-    let (mut floors, mut flight) = (Floors::new(network), fly(problem, &points, (&[], 1.0), None));
+pub(crate) fn pilot(run: &Run) -> Pilot {
+    let (network, points) = (run.network(), points(run));
+    let (mut floors, mut flight) = (Floors::new(network), fly(run, &points, (&[], 1.0), None));
     let (first, mut depths) = (flight.outcome, Vec::new());
-    if let Some(deeper) = recover(problem, &points, &flight, &mut floors) {
+    if let Some(deeper) = recover(run, &points, &flight, &mut floors) {
         (flight, depths) = deeper;
     }
     let vanished =
-        vanished(&flight, || fly(problem, &points, (&depths, RESIDUE.1), flight.outcome.ok()));
+        vanished(&flight, || fly(run, &points, (&depths, RESIDUE.1), flight.outcome.ok()));
     for &unknown in &vanished {
         flight.log.seen[unknown].spread_at_outputs = flight.log.seen[unknown].spread;
     }
@@ -109,7 +105,7 @@ pub(crate) fn pilot(problem: &Problem) -> Pilot {
     Pilot {
         scales: scales::scales(network, &flight.log.seen),
         spreads: flight.log.seen.iter().map(|seen| seen.spread_at_outputs).collect(),
-        time_scale: problem.timeline.end() * (MANY_STEPS / steps as f64).min(1.0),
+        time_scale: run.timeline.end() * (MANY_STEPS / steps as f64).min(1.0),
         path: flight.log.path,
         has_lanes: flight.has_lanes,
         stalled: first.err(),
@@ -121,21 +117,20 @@ pub(crate) fn pilot(problem: &Problem) -> Pilot {
 
 /// Fails if the pilot has found what bases would hide, or take long to find: a sliding switch, an endless event, or a
 /// root of a negative state, past which their formulas are continued.
-pub(crate) fn require_sound(problem: &Problem) -> Result<(), Error> {
-    let (pilot, network) = (problem.pilot(), problem.network());
-    if let Some(error) = pilot.stalled.and_then(|stalled| Error::of_stall(network, stalled)) {
+pub(crate) fn require_sound(run: &Run) -> Result<(), Error> {
+    let (pilot, network) = (run.pilot(), run.network());
+    if let Some(error) = pilot.stalled.and_then(|stalled| stalled.error(network)) {
         return Err(error);
     }
     if pilot.effort.is_none() && !network.graph.rooted_states(network.equations()).is_empty() {
-        Ensemble::new(problem, &points(problem)[..1])
-            .outputs(&problem.stepping(problem.precision()))?;
+        Ensemble::new(run, &points(run)[..1]).outputs(&run.stepping(run.precision()))?;
     }
     Ok(())
 }
 
 /// If the `first` flight has failed or lost a state, one that follows small values, with its depths.
 fn recover(
-    problem: &Problem,
+    run: &Run,
     points: &[Vec<f64>],
     first: &Flight,
     floors: &mut Floors,
@@ -147,11 +142,11 @@ fn recover(
     };
     for _ in 0..runs {
         let depths = floors.for_pilot(&first.log.seen);
-        let deep = fly(problem, points, (&depths, 1.0), first.outcome.ok());
+        let deep = fly(run, points, (&depths, 1.0), first.outcome.ok());
         if deep.outcome.is_ok() {
             return Some((deep, depths));
         }
-        (problem.monitor.check().is_ok() && floors.give_up(&deep.log.seen)).then_some(())?;
+        (run.monitor.check().is_ok() && floors.give_up(&deep.log.seen)).then_some(())?;
     }
     None
 }
@@ -174,14 +169,14 @@ fn vanished(flight: &Flight, closer: impl FnOnce() -> Flight) -> Vec<usize> {
     suspects
 }
 
-fn points(problem: &Problem) -> Vec<Vec<f64>> {
+pub(super) fn points(run: &Run) -> Vec<Vec<f64>> {
     let mut random = Pcg64::seed_from_u64(0);
     let mut level = |point: usize| match (point, random.random_range(0.08..0.3), random.random()) {
         (0, ..) => 0.5,
         (_, level, true) => level,
         (_, level, false) => 1.0 - level,
     };
-    let variables = &problem.network().variables;
+    let variables = &run.network().variables;
     let point = |point: usize| {
         variables.iter().map(|variable| variable.family.quantile(level(point))).collect()
     };
@@ -190,7 +185,7 @@ fn points(problem: &Problem) -> Vec<Vec<f64>> {
 
 /// At some `depths`, with a `share` of the usual error, and with a budget from an `earlier` flight.
 fn fly(
-    problem: &Problem,
+    run: &Run,
     points: &[Vec<f64>],
     (depths, share): (&[Depth], f64),
     earlier: Option<Effort>,
@@ -210,30 +205,28 @@ fn fly(
         )
     };
     // Only the lanes locate jumps, and many events in a step.
-    let network = problem.network();
+    let network = run.network();
     let suits = network.states.len() <= MAX_STATES_IN_LANES
         || network.has_jumps()
         || !network.events.is_empty();
-    let flight = suits
-        .then(|| problem.lanes())
-        .flatten()
-        .map(|lanes| in_lanes(problem, lanes, points, &stepping));
+    let flight =
+        suits.then(|| run.lanes()).flatten().map(|lanes| in_lanes(run, lanes, points, &stepping));
     // Exchanging pivots may get through where the lanes do not.
     let flight = flight.filter(|own| !matches!(own.outcome, Err(Stalled::Failed)));
-    flight.unwrap_or_else(|| as_written(problem, &points[..PLAIN_POINTS], &stepping, max_steps))
+    flight.unwrap_or_else(|| as_written(run, &points[..PLAIN_POINTS], &stepping, max_steps))
 }
 
 fn in_lanes(
-    problem: &Problem,
+    run: &Run,
     lanes: &Lanes,
     points: &[Vec<f64>],
     stepping: &dyn Fn(&Log) -> Stepping,
 ) -> Flight {
-    let (mut worker, variables) = (Worker::new(problem, lanes), Row::transposed(points));
+    let (mut worker, variables) = (Worker::new(run, lanes), Row::transposed(points));
     let mut start = worker.start(&variables);
     start.resize(lanes.system.size(), Row::ZERO);
     let rates = worker.rates(0.0, &variables, &start);
-    let mut log = Log::new(problem, cast_slice(&start), cast_slice(rates), LANES);
+    let mut log = Log::new(run, cast_slice(&start), cast_slice(rates), LANES);
     let stepping = stepping(&log);
     let mut visit =
         |time, output, values: &[Row], _: &[Row]| log.note(time, output, cast_slice(values));
@@ -242,22 +235,22 @@ fn in_lanes(
 }
 
 fn as_written(
-    problem: &Problem,
+    run: &Run,
     points: &[Vec<f64>],
     stepping: &dyn Fn(&Log) -> Stepping,
     max_steps: Option<usize>,
 ) -> Flight {
-    let mut ensemble = Ensemble::new(problem, points);
+    let mut ensemble = Ensemble::new(run, points);
     let start = ensemble.start();
     let mut rates = vec![0.0; start.len()];
     ensemble.rates(0.0, &start, &mut rates);
-    let mut log = Log::new(problem, &start, &rates, points.len());
+    let mut log = Log::new(run, &start, &rates, points.len());
     ensemble.max_steps = max_steps;
     let outcome = ensemble
         .integrate(&stepping(&log), &mut |time, output, values, _| log.note(time, output, values));
     let (steps, is_stiff) = (ensemble.steps, ensemble.was_implicit);
     let effort = Effort {
-        work: steps as f64 * (ROWS_PER_NODE * problem.network().graph.len() as f64),
+        work: steps as f64 * (ROWS_PER_NODE * run.network().graph.len() as f64),
         implicit_steps: if is_stiff { steps } else { 0 },
         first_step: None,
         steps,

@@ -6,7 +6,7 @@
 use pwr_core::network::Network;
 
 use super::log::Seen;
-use crate::model::precision::CERTAIN_SHARE;
+use crate::solve::precision::CERTAIN_SHARE;
 
 pub(super) fn scales(network: &Network, seen: &[Seen]) -> Vec<f64> {
     let mut scales: Vec<f64> =

@@ -7,10 +7,10 @@ use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Sour
 
 use super::{RUNNING, Reader, Writer, abort, divide, world};
 use crate::base::error::Error;
-use crate::results::solution::Stats;
+use crate::base::stats::Stats;
 use crate::solve::pieces::Context;
-use crate::solve::relax::{Exchange, Finished, PieceId, Tally, Waveform};
-use crate::solve::{Groups, Report, Team};
+use crate::solve::relax::{Exchange, Finished, PieceId, SweepOutcome, Waveform};
+use crate::solve::{Groups, PieceReport, Team};
 
 /// Reports are sent in messages of about this many words.
 const REPORT_WORDS: usize = 1 << 17;
@@ -93,13 +93,13 @@ impl Exchange for Ranks {
         });
     }
 
-    fn reduce(&mut self, own: Tally) -> Tally {
-        let mut all = vec![Tally::EMPTY; world().size() as usize];
+    fn reduce(&mut self, own: SweepOutcome) -> SweepOutcome {
+        let mut all = vec![SweepOutcome::EMPTY; world().size() as usize];
         world().all_gather_into(
-            bytemuck::cast_slice::<Tally, u64>(&[own]),
-            bytemuck::cast_slice_mut::<Tally, u64>(&mut all),
+            bytemuck::cast_slice::<SweepOutcome, u64>(&[own]),
+            bytemuck::cast_slice_mut::<SweepOutcome, u64>(&mut all),
         );
-        all.into_iter().fold(Tally::EMPTY, Tally::and)
+        all.into_iter().fold(SweepOutcome::EMPTY, SweepOutcome::and)
     }
 
     fn unite(&mut self, own: Vec<PieceId>) -> Vec<PieceId> {
@@ -158,7 +158,7 @@ impl Team for Ranks {
         })
     }
 
-    fn collect(&mut self, mut reports: Vec<Report>, stats: &mut Stats) -> Vec<Report> {
+    fn collect(&mut self, mut reports: Vec<PieceReport>, stats: &mut Stats) -> Vec<PieceReport> {
         let world = world();
         for sent in Self::gather(&self.sent) {
             (stats.ranks, stats.messages, stats.message_bytes) = (
@@ -173,7 +173,7 @@ impl Team for Ranks {
             loop {
                 let mut message = Writer::default();
                 while message.0.len() < REPORT_WORDS
-                    && let Some(Report { finished, costs, generated }) = reports.next()
+                    && let Some(PieceReport { finished, costs, generated }) = reports.next()
                 {
                     message
                         .number(finished.piece.index())
@@ -197,7 +197,11 @@ impl Team for Ranks {
                     let (piece, steps, generated) =
                         (PieceId::new(message.number()), message.number(), message.number() == 1);
                     let finished = Finished { piece, steps, outputs: message.list().to_vec() };
-                    reports.push(Report { finished, costs: message.list().to_vec(), generated });
+                    reports.push(PieceReport {
+                        finished,
+                        costs: message.list().to_vec(),
+                        generated,
+                    });
                 }
             }
         }

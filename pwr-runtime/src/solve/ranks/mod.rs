@@ -16,7 +16,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::Communicator;
 
 use crate::base::error::Error;
-use crate::study::Study;
+use crate::solve::Run;
 pub(crate) use exchange::Ranks;
 pub(crate) use message::{Reader, Writer};
 
@@ -56,24 +56,19 @@ impl Job {
         world().rank() == 0
     }
 
-    /// Takes part in each solve of rank 0, until that ends. It reports any wrong usage, too.
-    pub fn serve(&self, study: Option<Study>) {
-        match study {
-            Some(study) => {
-                let mut has_served = false;
-                let outcome = study.run(|mut problem| {
-                    has_served = true;
-                    std::sync::Arc::make_mut(&mut problem.bound).keep_only_network();
-                    order::serve(Ok(&problem));
-                    Ok(())
-                });
-                match outcome {
-                    Ok(()) => {}
-                    Err(error) if has_served => abort(&error),
-                    Err(error) => order::serve(Err(error.to_string())),
-                }
-            }
-            None => order::serve(Err("its arguments differ from those of rank 0".to_owned())),
+    /// Takes part in each solve of rank 0, until that ends. `start` sets this rank's run up, and does the work that it is given
+    /// on that. Rank 0 hears if it cannot.
+    pub fn serve(&self, start: impl FnOnce(&(dyn Fn(Run) + Sync)) -> Result<(), String>) {
+        let has_served = AtomicBool::new(false);
+        let outcome = start(&|mut run| {
+            has_served.store(true, Ordering::Relaxed);
+            std::sync::Arc::make_mut(&mut run.bound).keep_only_network();
+            order::serve(Ok(&run));
+        });
+        match outcome {
+            Ok(()) => {}
+            Err(error) if has_served.into_inner() => abort(&error),
+            Err(error) => order::serve(Err(error)),
         }
     }
 }

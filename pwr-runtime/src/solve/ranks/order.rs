@@ -12,11 +12,9 @@ use rustc_hash::{FxHashMap, FxHasher};
 
 use super::{Ranks, Reader, Writer, world};
 use crate::base::error::Error;
-use crate::base::settings::{Relaxation, Sweep};
-use crate::model::precision::Precision;
-use crate::model::problem::Problem;
+use crate::base::settings::Sweep;
 use crate::solve::chaos::Allowance;
-use crate::solve::{Run, Team};
+use crate::solve::{Recipe, Run, Team};
 
 /// Sets orders apart from waveforms and reports.
 const TAG: i32 = 1;
@@ -28,13 +26,14 @@ impl Ranks {
     /// Has the other ranks join in a solve.
     pub fn order(
         mut self,
-        run: Run<'_>,
+        run: &Run,
+        recipe: Recipe,
         plan: &Plan,
         (accuracy, depths): Allowance<'_>,
     ) -> Result<Self, Error> {
         let mut order = Writer::default();
-        order.number(fingerprint(run.problem));
-        write_run(&mut order, run);
+        order.number(fingerprint(run));
+        order.text(&serde_json::to_string(&recipe).expect("a recipe is plain data"));
         order.list(accuracy).list(depths);
         write_plan(&mut order, plan);
         send(&order.0);
@@ -49,7 +48,7 @@ pub(super) fn dismiss() {
 }
 
 /// Carries out orders until it is dismissed. Rank 0 hears of every failure and reports it.
-pub(super) fn serve(problem: Result<&Problem, String>) {
+pub(super) fn serve(run: Result<&Run, String>) {
     let world = world();
     loop {
         while world.process_at_rank(0).immediate_probe_with_tag(TAG).is_none() {
@@ -58,19 +57,22 @@ pub(super) fn serve(problem: Result<&Problem, String>) {
         let (words, _) = world.process_at_rank(0).receive_vec_with_tag::<u64>(TAG);
         let Some(mut ranks) = Ranks::running().filter(|_| !words.is_empty()) else { return };
         let mut order = Reader(&words);
-        let problem = problem.clone().and_then(|problem| match order.number() == fingerprint(problem) {
-            true => Ok(problem),
+        let run = run.clone().and_then(|run| match order.number() == fingerprint(run) {
+            true => Ok(run),
             false => Err("its model or its settings differ from those of rank 0; give all ranks the same program, arguments and data".to_owned()),
         });
-        if let (Ok(()), Ok(problem)) =
-            (ranks.agree(problem.clone().map(drop).map_err(Error::Model)), problem)
-        {
-            let run = read_run(&mut order, problem);
+        if let (Ok(()), Ok(run)) = (ranks.agree(run.clone().map(drop).map_err(Error::Model)), run) {
+            let recipe: Recipe =
+                serde_json::from_str(&order.text()).expect("all ranks run one program");
             let (accuracy, depths, plan) =
                 (order.list().to_vec(), order.list().to_vec(), read_plan(&mut order));
             drop(words);
-            let _ =
-                run.relax(&System::new(problem.network(), &plan), (&accuracy, &depths), &mut ranks);
+            let _ = recipe.relax(
+                run,
+                &System::new(run.network(), &plan),
+                (&accuracy, &depths),
+                &mut ranks,
+            );
         }
     }
 }
@@ -81,59 +83,17 @@ fn send(words: &[u64]) {
 }
 
 /// Of the model, and of all settings that a rank reads from its own arguments and not from an order.
-fn fingerprint(problem: &Problem) -> usize {
-    let (network, settings) = (problem.network(), &problem.settings);
+fn fingerprint(run: &Run) -> usize {
+    let (network, settings) = (run.network(), &run.settings);
     let mut hasher = FxHasher::default();
     network.graph.nodes().for_each(|node| node.hash(&mut hasher));
     network.variables.iter().for_each(|variable| variable.family.hash(&mut hasher));
-    let times = problem.timeline.outputs.iter().chain(&settings.stops).chain(&settings.max_step);
+    let times = run.timeline.outputs.iter().chain(&settings.stops).chain(&settings.max_step);
     times.for_each(|time| time.to_bits().hash(&mut hasher));
-    problem
-        .timeline
-        .scheduled()
-        .for_each(|(time, event)| (time.to_bits(), event).hash(&mut hasher));
+    run.timeline.scheduled().for_each(|(time, event)| (time.to_bits(), event).hash(&mut hasher));
     let choices = (settings.sweep == Sweep::Jacobi, settings.max_sweeps, settings.skip_generated);
-    (choices, problem.quadrature_level()).hash(&mut hasher);
+    (choices, run.quadrature_level()).hash(&mut hasher);
     hasher.finish() as usize
-}
-
-/// The strategy changes these from solve to solve, and ranks that disagreed on them would end up
-/// waiting in different calls.
-fn write_run(message: &mut Writer, run: Run<'_>) {
-    let Run {
-        problem: _,
-        collocate,
-        relaxation,
-        precision,
-        time_scale,
-        max_steps,
-        must_settle,
-        is_private: _,
-    } = run;
-    // The order has the accuracies and the depths that come of the others.
-    let Precision { rtol, stride, atol: _, relative: _ } = precision;
-    let windows = if let Relaxation::Fixed(windows) = relaxation { Some(windows) } else { None };
-    message.number(collocate.into()).numbers(windows);
-    message.float(rtol).float(stride).float(time_scale);
-    message.numbers(max_steps).number(must_settle.into());
-}
-
-fn read_run<'a>(message: &mut Reader<'_>, problem: &'a Problem) -> Run<'a> {
-    Run {
-        problem,
-        collocate: message.number() != 0,
-        relaxation: message.numbers().last().map_or(Relaxation::Adaptive, Relaxation::Fixed),
-        precision: Precision {
-            rtol: message.float(),
-            stride: message.float(),
-            atol: 0.0,
-            relative: None,
-        },
-        time_scale: message.float(),
-        max_steps: message.numbers().last(),
-        must_settle: message.number() != 0,
-        is_private: false,
-    }
 }
 
 /// An index set that several bases share is written once, and then by its number.

@@ -15,7 +15,7 @@ pub(crate) trait Exchange {
     fn publish(&mut self, _news: &mut Vec<(PieceId, f64)>, _waveforms: &mut [Waveform]) {}
 
     /// The tally of all processes.
-    fn reduce(&mut self, own: Tally) -> Tally {
+    fn reduce(&mut self, own: SweepOutcome) -> SweepOutcome {
         own
     }
 
@@ -33,7 +33,7 @@ impl Exchange for Alone {}
 /// The outcome of one sweep: all that decides on convergence and on the next window.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub(crate) struct Tally {
+pub(crate) struct SweepOutcome {
     /// The largest change of a waveform.
     pub change: f64,
     /// The largest logarithmic norm, where it was asked for.
@@ -41,7 +41,7 @@ pub(crate) struct Tally {
     /// The largest effect that pending changes are expected to have, and on which piece.
     pub urgency: f64,
     pub most_urgent: u64,
-    /// The first piece that has failed, or [`Tally::NO_PIECE`].
+    /// The first piece that has failed, or [`SweepOutcome::NO_PIECE`].
     pub failed: u64,
     pub guess_degree: u64,
     /// The number of pieces whose attempt was only a start.
@@ -50,7 +50,7 @@ pub(crate) struct Tally {
     pub steps: u64,
 }
 
-impl Tally {
+impl SweepOutcome {
     pub const NO_PIECE: u64 = u64::MAX;
 
     pub const EMPTY: Self = Self {

@@ -11,9 +11,10 @@ use pwr_core::index::EventId;
 use pwr_core::network::Network;
 
 use crate::base::progress::Monitor;
+use crate::base::stats::{Stats, Window};
 use crate::model::timeline::Timeline;
-use crate::numerics::integrate::{Failure, Span};
-pub(crate) use exchange::{Alone, Exchange, Tally};
+use crate::numerics::integrate::{Breakdown, Span};
+pub(crate) use exchange::{Alone, Exchange, SweepOutcome};
 pub(crate) use schedule::Schedule;
 use sweep::Sweeper;
 pub(crate) use waveform::Waveform;
@@ -51,7 +52,7 @@ pub(crate) trait Piece: Send {
         window: Span,
         inputs: &[Waveform],
         output: &mut Waveform,
-    ) -> Result<Attempt, Failure>;
+    ) -> Result<Attempt, Breakdown>;
 
     /// Applies some ascending `events`, none of which reads what another changes, to the last accepted values.
     /// An attempt over no time has to follow.
@@ -105,7 +106,7 @@ pub(crate) struct Strategy {
 
 /// Counts of what was done, rejected windows included.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Work {
+pub(crate) struct Counts {
     pub solves: usize,
     pub steps: usize,
 }
@@ -130,7 +131,7 @@ pub(crate) struct Relaxed {
     /// This process's, ascending.
     pub pieces: Vec<Finished>,
     pub windows: Vec<Converged>,
-    pub work: Work,
+    pub work: Counts,
 }
 
 /// Why relaxation ended early.
@@ -138,7 +139,7 @@ pub(crate) struct Relaxed {
 pub(crate) enum Stopped {
     Failed {
         piece: PieceId,
-        failure: Failure,
+        failure: Breakdown,
     },
     /// `piece` is the worst of those `unsettled`. A window of no length means an algebraic coupling.
     NoConvergence {
@@ -147,6 +148,19 @@ pub(crate) enum Stopped {
         window: Span,
         unsettled: Vec<PieceId>,
     },
+}
+
+impl Relaxed {
+    /// Its windows, and what they took.
+    pub fn stats(&self) -> Stats {
+        let window = |&Converged { span, sweeps }: &Converged| Window {
+            start: span.start,
+            end: span.end,
+            sweeps,
+        };
+        let windows = self.windows.iter().map(window).collect();
+        Stats { solves: self.work.solves, steps: self.work.steps, windows, ..Stats::default() }
+    }
 }
 
 /// Relaxes this process's `pieces`, which are ascending, over the whole run.
@@ -220,7 +234,7 @@ pub(crate) fn relax<P: Piece>(
             time = end;
             monitor.reach(time / horizon).map_err(|_| Stopped::Failed {
                 piece: PieceId::new(0),
-                failure: Failure::cancelled(time),
+                failure: Breakdown::cancelled(time),
             })?;
         }
     }

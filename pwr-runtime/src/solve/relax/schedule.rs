@@ -8,13 +8,13 @@ use super::PieceId;
 /// Pieces that are relaxed together, once all earlier stages have converged.
 ///
 /// Each inner list is a colour: pieces that do not read one another, and so run side by side.
-type Stage = Vec<Vec<PieceId>>;
+type Tier = Vec<Vec<PieceId>>;
 
 /// The pieces of all processes.
 pub(crate) struct Schedule {
     /// The pieces that each one reads.
     pub sources: Vec<Vec<PieceId>>,
-    pub(super) stages: Vec<Stage>,
+    pub(super) stages: Vec<Tier>,
 }
 
 impl Schedule {
@@ -28,7 +28,7 @@ impl Schedule {
 ///
 /// Pieces that depend on one another share a stage. A one-way coupling puts the reader in a later
 /// stage, where it is solved once. With `jacobi`, each stage is a single colour.
-fn stages(sources: &[Vec<PieceId>], jacobi: bool) -> Vec<Stage> {
+fn stages(sources: &[Vec<PieceId>], jacobi: bool) -> Vec<Tier> {
     let mut graph =
         DiGraph::<(), ()>::with_capacity(sources.len(), sources.iter().map(Vec::len).sum());
     let nodes: Vec<NodeIndex> = sources.iter().map(|_| graph.add_node(())).collect();
@@ -45,7 +45,7 @@ fn stages(sources: &[Vec<PieceId>], jacobi: bool) -> Vec<Stage> {
         component.iter().for_each(|node| levels[node.index()] = Some(level));
     }
 
-    let mut stages: Vec<Stage> = Vec::new();
+    let mut stages: Vec<Tier> = Vec::new();
     let mut colours: Vec<Option<usize>> = vec![None; sources.len()];
     let mut walk = petgraph::visit::Bfs::new(&graph, nodes[0]);
     for &root in &nodes {
@@ -68,7 +68,7 @@ fn stages(sources: &[Vec<PieceId>], jacobi: bool) -> Vec<Stage> {
     for piece in PieceId::all(sources.len()) {
         let (level, colour) =
             (levels[piece.index()].unwrap_or(0), colours[piece.index()].unwrap_or(0));
-        stages.resize(stages.len().max(level + 1), Stage::new());
+        stages.resize(stages.len().max(level + 1), Tier::new());
         let stage = &mut stages[level];
         stage.resize(stage.len().max(colour + 1), Vec::new());
         stage[colour].push(piece);

@@ -4,9 +4,9 @@ use pwr_core::index::EventId;
 use rayon::prelude::*;
 
 use super::schedule::Schedule;
-use super::window::Observed;
-use super::{Exchange, Finished, Piece, PieceId, Stopped, Tally, Waveform, Work};
-use crate::numerics::integrate::{Failure, Span};
+use super::window::SweepHistory;
+use super::{Counts, Exchange, Finished, Piece, PieceId, Stopped, SweepOutcome, Waveform};
+use crate::numerics::integrate::{Breakdown, Span};
 
 /// A piece is solved again while the expected effect of its inputs' changes exceeds this share of
 /// the accuracy.
@@ -25,7 +25,7 @@ const DIVERGED: f64 = 1e16;
 const LIGHT_WORK: usize = 128;
 
 /// A piece, and how far it is from agreeing with its inputs.
-struct Worker<P> {
+struct Relaxer<P> {
     id: PieceId,
     piece: P,
     /// Its newest waveform, until that is published.
@@ -38,10 +38,10 @@ struct Worker<P> {
     /// Those of all its attempts in all windows.
     steps: usize,
     /// Why its last attempt failed.
-    failure: Option<Failure>,
+    failure: Option<Breakdown>,
 }
 
-impl<P: Piece> Worker<P> {
+impl<P: Piece> Relaxer<P> {
     fn new((id, piece): (PieceId, P)) -> Self {
         Self {
             id,
@@ -76,14 +76,14 @@ impl<P: Piece> Worker<P> {
         Some((change, attempt.steps))
     }
 
-    fn tally(&self) -> Tally {
+    fn tally(&self) -> SweepOutcome {
         let id = self.id.index() as u64;
-        Tally {
+        SweepOutcome {
             urgency: self.urgency(),
             most_urgent: id,
-            failed: self.failure.map_or(Tally::NO_PIECE, |_| id),
+            failed: self.failure.map_or(SweepOutcome::NO_PIECE, |_| id),
             provisional: self.piece.is_provisional().into(),
-            ..Tally::EMPTY
+            ..SweepOutcome::EMPTY
         }
     }
 }
@@ -91,7 +91,7 @@ impl<P: Piece> Worker<P> {
 /// This process's pieces, with the waveforms that they write and read.
 pub(super) struct Sweeper<'a, P> {
     /// Ascending.
-    workers: Vec<Worker<P>>,
+    workers: Vec<Relaxer<P>>,
     /// Positions among the workers: by stage and colour, and for the readers of each piece.
     stages: Vec<Vec<Vec<usize>>>,
     readers: Vec<Vec<usize>>,
@@ -101,7 +101,7 @@ pub(super) struct Sweeper<'a, P> {
     past: Vec<Waveform>,
     exchange: &'a mut dyn Exchange,
     sweep_limit: usize,
-    pub work: Work,
+    pub work: Counts,
 }
 
 impl<'a, P: Piece> Sweeper<'a, P> {
@@ -111,7 +111,7 @@ impl<'a, P: Piece> Sweeper<'a, P> {
         sweep_limit: usize,
         exchange: &'a mut dyn Exchange,
     ) -> Self {
-        let mut workers: Vec<Worker<P>> = pieces.into_par_iter().map(Worker::new).collect();
+        let mut workers: Vec<Relaxer<P>> = pieces.into_par_iter().map(Relaxer::new).collect();
         let count = schedule.sources.len();
         let (mut readers, mut past, mut positions) =
             (vec![Vec::new(); count], vec![Waveform::default(); count], vec![None; count]);
@@ -134,7 +134,7 @@ impl<'a, P: Piece> Sweeper<'a, P> {
             past,
             exchange,
             sweep_limit,
-            work: Work::default(),
+            work: Counts::default(),
         }
     }
 
@@ -144,7 +144,7 @@ impl<'a, P: Piece> Sweeper<'a, P> {
         window: Span,
         guess_degree: usize,
         max_sweeps: usize,
-    ) -> Result<Observed, Stopped> {
+    ) -> Result<SweepHistory, Stopped> {
         let guess_degree = self.guess(window, guess_degree);
         self.sweep(window, guess_degree, max_sweeps)
     }
@@ -169,7 +169,7 @@ impl<'a, P: Piece> Sweeper<'a, P> {
     /// Publishes first guesses for `window`, and returns their degree.
     fn guess(&mut self, window: Span, guess_degree: usize) -> usize {
         let past = &self.past;
-        let guess = |worker: &mut Worker<P>| {
+        let guess = |worker: &mut Relaxer<P>| {
             // The last window's gain is a guide for this one, with room for a longer window.
             (worker.attempts, worker.pending, worker.gain, worker.failure) =
                 (0, 0.0, 4.0 * worker.gain, None);
@@ -191,9 +191,9 @@ impl<'a, P: Piece> Sweeper<'a, P> {
         window: Span,
         guess_degree: usize,
         max_sweeps: usize,
-    ) -> Result<Observed, Stopped> {
+    ) -> Result<SweepHistory, Stopped> {
         let mut observed =
-            Observed { length: window.length(), guess_degree, ..Observed::default() };
+            SweepHistory { length: window.length(), guess_degree, ..SweepHistory::default() };
         let before = self.work;
         for stage in 0..self.stages.len() {
             self.converge_stage(stage, window, max_sweeps, &mut observed)?;
@@ -210,7 +210,7 @@ impl<'a, P: Piece> Sweeper<'a, P> {
         let growth_rate = repeated
             .map(|worker| worker.piece.growth_rate(window, waveforms))
             .reduce(|| f64::NEG_INFINITY, f64::max);
-        Some(self.exchange.reduce(Tally { growth_rate, ..Tally::EMPTY }).growth_rate)
+        Some(self.exchange.reduce(SweepOutcome { growth_rate, ..SweepOutcome::EMPTY }).growth_rate)
             .filter(|rate| rate.is_finite())
             .unwrap_or(0.0)
     }
@@ -227,7 +227,7 @@ impl<'a, P: Piece> Sweeper<'a, P> {
     }
 
     pub fn finish(self) -> Vec<Finished> {
-        let finished = |worker: Worker<P>| Finished {
+        let finished = |worker: Relaxer<P>| Finished {
             piece: worker.id,
             steps: worker.steps,
             outputs: worker.piece.into_outputs(),
@@ -241,29 +241,31 @@ impl<'a, P: Piece> Sweeper<'a, P> {
         stage: usize,
         window: Span,
         max_sweeps: usize,
-        observed: &mut Observed,
+        observed: &mut SweepHistory,
     ) -> Result<(), Stopped> {
         let mut changes: Vec<f64> = Vec::new();
         loop {
-            let mut own = Tally { guess_degree: observed.guess_degree as u64, ..Tally::EMPTY };
+            let mut own =
+                SweepOutcome { guess_degree: observed.guess_degree as u64, ..SweepOutcome::EMPTY };
             for colour in 0..self.stages[stage].len() {
                 own = own.and(self.solve_colour(stage, colour, window, threshold(&changes)));
             }
-            let tally =
-                self.exchange.reduce(self.members(stage).map(Worker::tally).fold(own, Tally::and));
+            let tally = self
+                .exchange
+                .reduce(self.members(stage).map(Relaxer::tally).fold(own, SweepOutcome::and));
             (self.work.solves, self.work.steps) =
                 (self.work.solves + tally.solves as usize, self.work.steps + tally.steps as usize);
             observed.guess_degree = tally.guess_degree as usize;
             changes.push(tally.change);
 
             // Only the process that has a piece knows more than its number.
-            if tally.failed != Tally::NO_PIECE {
+            if tally.failed != SweepOutcome::NO_PIECE {
                 let (piece, worker) = self.find(tally.failed);
                 return Err(Stopped::Failed {
                     piece,
                     failure: worker
                         .and_then(|worker| worker.failure)
-                        .unwrap_or(Failure::cancelled(window.start)),
+                        .unwrap_or(Breakdown::cancelled(window.start)),
                 });
             }
             if tally.urgency <= threshold(&changes)
@@ -295,7 +297,13 @@ impl<'a, P: Piece> Sweeper<'a, P> {
     }
 
     /// Solves the stale pieces of one colour side by side, and publishes their waveforms.
-    fn solve_colour(&mut self, stage: usize, colour: usize, window: Span, threshold: f64) -> Tally {
+    fn solve_colour(
+        &mut self,
+        stage: usize,
+        colour: usize,
+        window: Span,
+        threshold: f64,
+    ) -> SweepOutcome {
         let (mut rest, mut stale) = (self.workers.iter_mut().enumerate(), Vec::new());
         let mut next = 0;
         for &position in &self.stages[stage][colour] {
@@ -305,20 +313,20 @@ impl<'a, P: Piece> Sweeper<'a, P> {
             next = position + 1;
         }
         let waveforms = &self.waveforms;
-        let solve = |(position, worker): (usize, &mut Worker<P>)| {
+        let solve = |(position, worker): (usize, &mut Relaxer<P>)| {
             worker.solve(window, waveforms).map(|outcome| (position, outcome))
         };
         let solved: Vec<_> = stale.into_par_iter().map(solve).collect();
         let solved = solved.into_iter().flatten();
         self.publish(solved.clone().map(|(position, (change, _))| (position, change)));
         solved
-            .map(|(_, (change, steps))| Tally {
+            .map(|(_, (change, steps))| SweepOutcome {
                 change,
                 solves: 1,
                 steps: steps as u64,
-                ..Tally::EMPTY
+                ..SweepOutcome::EMPTY
             })
-            .fold(Tally::EMPTY, Tally::and)
+            .fold(SweepOutcome::EMPTY, SweepOutcome::and)
     }
 
     /// Shows the fresh waveforms of some workers, each given with its change, to their readers.
@@ -339,11 +347,11 @@ impl<'a, P: Piece> Sweeper<'a, P> {
         }
     }
 
-    fn members(&self, stage: usize) -> impl Iterator<Item = &Worker<P>> {
+    fn members(&self, stage: usize) -> impl Iterator<Item = &Relaxer<P>> {
         self.stages[stage].iter().flatten().map(|&position| &self.workers[position])
     }
 
-    fn find(&self, number: u64) -> (PieceId, Option<&Worker<P>>) {
+    fn find(&self, number: u64) -> (PieceId, Option<&Relaxer<P>>) {
         let piece = PieceId::new(number as usize);
         (
             piece,

@@ -11,7 +11,7 @@ const MOST_STEPS: f64 = 32.0;
 
 /// What was seen while one window converged.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Observed {
+pub(super) struct SweepHistory {
     pub length: f64,
     /// The largest change of a waveform in each sweep, in units of the accuracy.
     pub changes: Vec<f64>,
@@ -23,7 +23,7 @@ pub(super) struct Observed {
     pub step: f64,
 }
 
-impl Observed {
+impl SweepHistory {
     pub fn next_length(&self, time_scale: f64) -> f64 {
         self.converging_length(time_scale).min((MOST_STEPS * self.step).max(self.length / 2.0))
     }
@@ -75,8 +75,14 @@ mod tests {
     use super::*;
 
     fn after(changes: &[f64], growth_rate: f64) -> f64 {
-        Observed { length: 1.0, changes: changes.to_vec(), guess_degree: 1, growth_rate, step: 0.1 }
-            .next_length(10.0)
+        SweepHistory {
+            length: 1.0,
+            changes: changes.to_vec(),
+            guess_degree: 1,
+            growth_rate,
+            step: 0.1,
+        }
+        .next_length(10.0)
     }
 
     #[test]

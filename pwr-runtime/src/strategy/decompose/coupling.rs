@@ -16,14 +16,14 @@ const ALGEBRAIC_GAIN: f64 = 0.5;
 const HEAVIEST: f64 = 1e100;
 
 /// A reader, the node that it reads, and a weight.
-pub(super) type Entry = (usize, usize, f64);
+pub(super) type Dependency = (usize, usize, f64);
 
 /// Sparse directed weights between nodes.
 #[derive(Clone, Debug)]
 pub(crate) struct Coupling {
     pub(super) nodes: usize,
     /// Ascending, positive, finite and off the diagonal.
-    entries: Vec<Entry>,
+    entries: Vec<Dependency>,
     /// Pairs that must share a subsystem if each depends on the other.
     pub(super) bonds: Vec<(usize, usize)>,
 }
@@ -47,7 +47,7 @@ impl Coupling {
         let mut bonds = Vec::new();
         for row in constraints {
             let diagonal = row.iter().find(|(i, j, _)| i == j).map(|entry| entry.2);
-            let mut rivals: Vec<Entry> =
+            let mut rivals: Vec<Dependency> =
                 row.iter().copied().filter(|&(i, j, _)| i != j && algebraic(j)).collect();
             rivals.sort_by(|a, b| a.2.total_cmp(&b.2));
             let mut room = ALGEBRAIC_GAIN * diagonal.unwrap_or(0.0);
@@ -64,32 +64,34 @@ impl Coupling {
     /// Sums the magnitudes of entries `(reader, source, weight)`.
     ///
     /// Those on the diagonal, out of range, zero or not finite are left out.
-    pub fn from_entries(nodes: usize, entries: impl IntoIterator<Item = Entry>) -> Self {
-        let usable = |&(i, j, weight): &Entry| i != j && i.max(j) < nodes && weight.is_normal();
-        let bounded = |(i, j, weight): Entry| (i, j, weight.abs().clamp(1.0 / HEAVIEST, HEAVIEST));
+    pub fn from_entries(nodes: usize, entries: impl IntoIterator<Item = Dependency>) -> Self {
+        let usable =
+            |&(i, j, weight): &Dependency| i != j && i.max(j) < nodes && weight.is_normal();
+        let bounded =
+            |(i, j, weight): Dependency| (i, j, weight.abs().clamp(1.0 / HEAVIEST, HEAVIEST));
         let entries = summed(entries.into_iter().filter(usable).map(bounded).collect());
         Self { nodes, entries, bonds: Vec::new() }
     }
 
     /// Every `(reader, source, weight)`, ascending.
-    pub fn entries(&self) -> impl Iterator<Item = Entry> {
+    pub fn entries(&self) -> impl Iterator<Item = Dependency> {
         self.entries.iter().copied()
     }
 }
 
 /// Sorts entries, and adds up those in the same place.
-pub(super) fn summed(mut entries: Vec<Entry>) -> Vec<Entry> {
+pub(super) fn summed(mut entries: Vec<Dependency>) -> Vec<Dependency> {
     entries.sort_by_key(|&(i, j, _)| (i, j));
     let places = entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1));
     places.map(|place| (place[0].0, place[0].1, total(place))).collect()
 }
 
-fn total(entries: &[Entry]) -> f64 {
+fn total(entries: &[Dependency]) -> f64 {
     entries.iter().map(|entry| entry.2).sum()
 }
 
 /// The average of |∂f_i/∂x_j| by the trapezoidal rule, row by row. A singular point adds nothing.
-fn average_jacobian(network: &Network, path: &[(f64, Vec<f64>)]) -> Vec<Entry> {
+fn average_jacobian(network: &Network, path: &[(f64, Vec<f64>)]) -> Vec<Dependency> {
     let mean_fields = mean_fields(network);
     let mut graph = network.graph.clone();
     let (mut entries, mut slopes) = (Vec::new(), Vec::new());

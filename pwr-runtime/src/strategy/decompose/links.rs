@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::coupling::{Entry, summed};
+use super::coupling::{Dependency, summed};
 
 /// Symmetric positive weights.
 pub(super) struct Links {
@@ -12,7 +12,7 @@ pub(super) struct Links {
 
 impl Links {
     /// The symmetric part of `entries`, times two.
-    pub fn new(nodes: usize, entries: impl Iterator<Item = Entry>) -> Self {
+    pub fn new(nodes: usize, entries: impl Iterator<Item = Dependency>) -> Self {
         let usable = entries.filter(|&(i, j, weight)| i != j && weight.is_normal());
         let mut rows = vec![Vec::new(); nodes];
         for (i, j, weight) in summed(usable.map(|(i, j, w)| (i.min(j), i.max(j), w)).collect()) {

@@ -22,7 +22,7 @@ pub(crate) use coupling::Coupling;
 use hierarchy::Hierarchy;
 use links::{Links, groups};
 use merge::Parts;
-use spectrum::Spectrum;
+use spectrum::Modes;
 
 /// The most states of a subsystem that no gap vouches for.
 const MODEST: usize = 16;
@@ -102,15 +102,15 @@ pub(crate) fn cluster(
 struct Patch {
     members: Vec<usize>,
     links: Links,
-    spectrum: Spectrum,
+    spectrum: Modes,
 }
 
 impl Patch {
     fn new(all: &Links, members: Vec<usize>, algorithm: Algorithm, count: Option<usize>) -> Self {
         let links = all.among(&members);
         let spectrum = match algorithm {
-            _ if members.len() == 1 => Spectrum::lone(),
-            Algorithm::Spectral => Spectrum::dense(&links),
+            _ if members.len() == 1 => Modes::lone(),
+            Algorithm::Spectral => Modes::dense(&links),
             Algorithm::Wave => wave::spectrum(&links, count.filter(|&count| count < members.len())),
         };
         Self { members, links, spectrum }

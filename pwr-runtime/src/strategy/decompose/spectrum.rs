@@ -15,13 +15,16 @@ const NARROWEST_GAP: f64 = 1e-3;
 /// A mode above this sets neighbours against each other more than it marks a cluster.
 const HIGHEST_CLUSTER_MODE: f64 = 0.75;
 
+/// For each eigenvalue. Two or three are usual, so this only ends a search on numbers that are not finite.
+const MAX_ITERATIONS: usize = 100;
+
 /// Eigenvalues with orthonormal eigenvectors.
-pub(super) struct Spectrum {
+pub(super) struct Modes {
     /// Ascending.
     modes: Vec<(f64, DVector<f64>)>,
 }
 
-impl Spectrum {
+impl Modes {
     pub fn new(mut modes: Vec<(f64, DVector<f64>)>) -> Self {
         modes.sort_by(|a, b| a.0.total_cmp(&b.0));
         Self { modes }
@@ -39,7 +42,8 @@ impl Spectrum {
         for i in 0..nodes {
             adjacency.of(i).iter().for_each(|&(j, weight)| laplacian[(i, j)] = -weight);
         }
-        let Some(eigen) = laplacian.try_symmetric_eigen(f64::EPSILON, 100 * nodes) else {
+        let Some(eigen) = laplacian.try_symmetric_eigen(f64::EPSILON, MAX_ITERATIONS * nodes)
+        else {
             return Self::new(Vec::new());
         };
         let vectors = eigen.eigenvectors.column_iter().map(|vector| vector.into_owned());

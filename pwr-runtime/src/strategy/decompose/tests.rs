@@ -6,12 +6,12 @@ use pwr_core::network::State;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::coupling::Entry;
+use super::coupling::Dependency;
 use super::*;
 
 const BOTH: [Algorithm; 2] = [Algorithm::Spectral, Algorithm::Wave];
 
-fn both_ways(links: impl IntoIterator<Item = Entry>) -> impl Iterator<Item = Entry> {
+fn both_ways(links: impl IntoIterator<Item = Dependency>) -> impl Iterator<Item = Dependency> {
     links.into_iter().flat_map(|(i, j, weight)| [(i, j, weight), (j, i, weight)])
 }
 
@@ -28,7 +28,7 @@ fn sizes(partition: &Partition) -> Vec<usize> {
 }
 
 /// Dense directed blocks of unequal sizes in a ring of weak links, with each node's block.
-fn planted(blocks: usize, random: &mut Pcg64) -> (Vec<Entry>, Vec<usize>) {
+fn planted(blocks: usize, random: &mut Pcg64) -> (Vec<Dependency>, Vec<usize>) {
     let labels: Vec<usize> = (0..blocks).flat_map(|block| vec![block; 3 + block % 7 * 3]).collect();
     let mut entries = Vec::new();
     for (i, &block) in labels.iter().enumerate() {
@@ -54,7 +54,7 @@ fn network(
     Network { graph, states, ..Network::default() }
 }
 
-fn linear(states: usize, algebraic: usize, entries: &[Entry]) -> Network {
+fn linear(states: usize, algebraic: usize, entries: &[Dependency]) -> Network {
     network(states, algebraic, |graph, x| {
         let mut rates = vec![graph.constant(0.0); states];
         for &(i, j, weight) in entries {
@@ -79,7 +79,8 @@ fn an_oscillating_slope_averages_to_its_mean_magnitude() {
     });
     let times = (0..=400).map(|step| 2.0 * PI * (f64::from(step) / 400.0).powi(2));
     let path: Vec<_> = times.map(|time| (time, vec![3.0, time, f64::NAN])).collect();
-    let found: Vec<Entry> = Coupling::averaged(&network, &path, &[1.0, 5.0]).entries().collect();
+    let found: Vec<Dependency> =
+        Coupling::averaged(&network, &path, &[1.0, 5.0]).entries().collect();
     assert!(matches!(found[..], [(0, 1, _), (1, 0, _)]));
     assert!((found[0].2 - 5.0 * 2.0 / PI).abs() < 1e-3 && (found[1].2 - 0.2).abs() < 1e-12);
 }

@@ -11,7 +11,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::links::{Links, groups};
-use super::spectrum::Spectrum;
+use super::spectrum::Modes;
 
 /// c². The wave grows without bound at 2, where λ reaches 2.
 const SPEED_SQUARED: f64 = 1.5;
@@ -25,12 +25,16 @@ const SILENT_STARTS: usize = 8;
 /// How often the length of the run may double.
 const DOUBLINGS: usize = 4;
 
+/// With so many steps, the slowest modes of a uniform chain lie more than three bins apart. A small graph gets more,
+/// since they cost nothing.
+const STEPS_PER_NODE: usize = 4;
+const FEWEST_STEPS: usize = 64;
+
 /// Listens for twice as long each time, until the clusters stay the same.
-pub(super) fn spectrum(links: &Links, count: Option<usize>) -> Spectrum {
+pub(super) fn spectrum(links: &Links, count: Option<usize>) -> Modes {
     let adjacency = links.normalised();
-    // The slowest modes of a uniform chain then lie more than three bins apart.
-    let steps = (4 * links.nodes()).next_power_of_two().max(64);
-    let clusters = |spectrum: &Spectrum| groups(&spectrum.clusters(links, count));
+    let steps = (STEPS_PER_NODE * links.nodes()).next_power_of_two().max(FEWEST_STEPS);
+    let clusters = |spectrum: &Modes| groups(&spectrum.clusters(links, count));
     let mut spectrum = listen(&adjacency, steps);
     for doubling in 1..=DOUBLINGS {
         let shorter = std::mem::replace(&mut spectrum, listen(&adjacency, steps << doubling));
@@ -43,7 +47,7 @@ pub(super) fn spectrum(links: &Links, count: Option<usize>) -> Spectrum {
 
 /// Collects modes from random starts. One start shows one mode at each peak, so eigenvalues that
 /// repeat, or lie too close to be resolved, take a start each.
-fn listen(adjacency: &Links, steps: usize) -> Spectrum {
+fn listen(adjacency: &Links, steps: usize) -> Modes {
     let nodes = adjacency.nodes();
     let transform = CosineTransform::new(steps);
     let mut random = Pcg64::seed_from_u64(0);
@@ -65,7 +69,7 @@ fn listen(adjacency: &Links, steps: usize) -> Spectrum {
             }
         }
     }
-    Spectrum::new(modes)
+    Modes::new(modes)
 }
 
 /// The wave from rest at `now`: a row for each node, and a column for each step.

@@ -6,14 +6,13 @@ use pwr_core::plan::{Partition, Plan, Truncation};
 
 use super::room::TRIFLE;
 use crate::assess::estimate::{Errors, Integration, Residuals, crossings};
-use crate::assess::statistics::{Effort, Moments, is_linear};
-use crate::base::budget;
+use crate::assess::statistics::{Moments, Thoroughness, is_linear};
+use crate::base::budget::{self, NANOSECONDS};
 use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::settings::Relaxation;
-use crate::model::problem::Problem;
 use crate::numerics::simd::LANES;
-use crate::solve::Run;
+use crate::solve::{Recipe, Run};
 use crate::strategy::methods::Outcome;
 use crate::strategy::planning::{self, LINEAR, Spectrum};
 use crate::strategy::precision;
@@ -53,23 +52,22 @@ pub(super) enum Climb {
 }
 
 /// Climbs while that costs well below `sampling`, the predicted nanoseconds of the points.
-pub(super) fn climb(problem: &Problem, aim: f64, sampling: f64) -> Result<Climb, Error> {
-    let Some((partition, spectrum)) = partition(problem)? else { return Ok(Climb::Short(None)) };
-    let (closed, open) = split_outputs(problem);
+pub(super) fn climb(run: &Run, aim: f64, sampling: f64) -> Result<Climb, Error> {
+    let Some((partition, spectrum)) = partition(run)? else { return Ok(Climb::Short(None)) };
+    let (closed, open) = split_outputs(run);
     if closed.is_empty() {
         return Ok(Climb::Short(None));
     }
-    let problem = &problem.reporting(&closed);
-    let named =
-        Some(problem.truncation()).filter(|named| planning::are_named(problem) && named.order > 1);
+    let run = &run.reporting(&closed);
+    let named = Some(run.truncation()).filter(|named| planning::are_named(run) && named.order > 1);
     let higher =
         std::iter::successors(Some(named.unwrap_or(QUADRATIC)), |rule| Some(rule.raised()));
-    let max_unknowns = budget::unknowns(&problem.settings, problem.network().states.len());
-    let mut allowance = SHARE * sampling.min(1e9 * budget::seconds(&problem.settings));
+    let max_unknowns = budget::unknowns(&run.settings, run.network().states.len());
+    let mut allowance = SHARE * sampling.min(NANOSECONDS * budget::seconds(&run.settings));
     let mut plans =
         (aim >= LINEAR_AIM).then_some(LINEAR).into_iter().chain(higher).map_while(|rule| {
-            let plan = Plan::truncated(problem.network(), partition.clone(), rule).ok()?;
-            let (cost, _) = planning::forecast(problem, &plan);
+            let plan = Plan::truncated(run.network(), partition.clone(), rule).ok()?;
+            let (cost, _) = planning::forecast(run, &plan);
             allowance -= (1.0 + CHECK_SHARE) * cost;
             (allowance >= 0.0 && plan.unknowns() <= max_unknowns).then_some((plan, cost))
         });
@@ -77,21 +75,21 @@ pub(super) fn climb(problem: &Problem, aim: f64, sampling: f64) -> Result<Climb,
     let Some(first) = plans.next().and_then(|first| Some([first, plans.next()?])) else {
         return Ok(Climb::Short(None));
     };
-    let _ = problem.monitor.begin(Stage::Refining);
-    let mut run = Run::of(problem).unless_astray();
-    run.relaxation =
-        problem.settings.relaxation.unwrap_or_else(|| cheaper_relaxation(run, &partition));
+    let _ = run.monitor.begin(Stage::Refining);
+    let mut recipe = Recipe::of(run).unless_astray(run);
+    recipe.relaxation =
+        run.settings.relaxation.unwrap_or_else(|| cheaper_relaxation(run, recipe, &partition));
 
     let [(lowest, _), second] = first;
-    let measured = precision::on_plan(run, &lowest).ok().filter(|own| own.0.is_measured());
+    let measured = precision::on_plan(run, recipe, &lowest).ok().filter(|own| own.0.is_measured());
     let Some((integration, lowest)) = measured else { return Ok(Climb::Short(None)) };
-    let run = run.at(integration.precision);
+    let recipe = recipe.at(run, integration.precision);
     let mut best: Option<Outcome> = None;
     for (plan, cost) in [second].into_iter().chain(plans) {
         let below = best.as_ref().map_or(&lowest, |best| &best.moments);
-        let Some(mut rung) = rung(run, &integration, (&plan, cost), below) else { break };
+        let Some(mut rung) = rung(run, recipe, &integration, (&plan, cost), below) else { break };
         if rung.error() <= aim {
-            rung.warnings.extend(crossings(problem, &plan));
+            rung.warnings.extend(crossings(run, &plan));
             return Ok(Climb::Reached(Box::new(Outcome { spectrum, ..rung }), open));
         }
         if best.as_ref().is_some_and(|best| rung.error() > STALLED * best.error()) {
@@ -103,8 +101,8 @@ pub(super) fn climb(problem: &Problem, aim: f64, sampling: f64) -> Result<Climb,
 }
 
 /// The positions of the reported outputs that bases can settle, and of the nonlinear observables.
-pub(super) fn split_outputs(problem: &Problem) -> (Vec<usize>, Vec<usize>) {
-    let (network, selection) = (problem.network(), &problem.selection);
+pub(super) fn split_outputs(run: &Run) -> (Vec<usize>, Vec<usize>) {
+    let (network, selection) = (run.network(), &run.selection);
     let has_terms = |&position: &usize| {
         selection.observable(selection.outputs[position]).is_none_or(|observable| {
             let observable = &network.observables[observable];
@@ -115,13 +113,12 @@ pub(super) fn split_outputs(problem: &Problem) -> (Vec<usize>, Vec<usize>) {
 }
 
 /// The subsystems, unless the ladder has no chance.
-fn partition(problem: &Problem) -> Result<Option<(Partition, Spectrum)>, Error> {
-    let (network, settings) = (problem.network(), &problem.settings);
+fn partition(run: &Run) -> Result<Option<(Partition, Spectrum)>, Error> {
+    let (network, settings) = (run.network(), &run.settings);
     if settings.partitioning.is_some() || settings.subsystems.is_some() {
-        return planning::partition(problem)
-            .map(|found| Some(found).filter(|_| is_smooth(problem)));
+        return planning::partition(run).map(|found| Some(found).filter(|_| is_smooth(run)));
     }
-    if !is_smooth(problem) {
+    if !is_smooth(run) {
         return Ok(None);
     }
     match Partition::declared(network) {
@@ -129,25 +126,26 @@ fn partition(problem: &Problem) -> Result<Option<(Partition, Spectrum)>, Error> 
         None if network.states.len() < CLUSTERED_STATES => {
             Ok(Some((Partition::whole(network), Spectrum::default())))
         }
-        None => planning::partition(problem).map(Some),
+        None => planning::partition(run).map(Some),
     }
 }
 
 /// Across a kink, two bases in a row can agree and both be far off.
-fn is_smooth(problem: &Problem) -> bool {
-    problem.pilot().effort.is_some() && problem.is_smooth()
+fn is_smooth(run: &Run) -> bool {
+    run.pilot().effort.is_some() && run.is_smooth()
 }
 
 /// One piece is several times cheaper, unless a few subsystems hold up the steps of all. Only a run of
 /// many steps can gain from that, and then the linear terms are solved both ways to see.
-fn cheaper_relaxation(run: Run<'_>, partition: &Partition) -> Relaxation {
-    let is_stiff = run.problem.pilot().effort.is_some_and(|effort| effort.is_stiff);
+fn cheaper_relaxation(run: &Run, recipe: Recipe, partition: &Partition) -> Relaxation {
+    let is_stiff = run.pilot().effort.is_some_and(|effort| effort.is_stiff);
     let may_gain = is_stiff && partition.subsystems().len() > 1;
-    let linear =
-        may_gain.then(|| Plan::truncated(run.problem.network(), partition.clone(), LINEAR));
+    let linear = may_gain.then(|| Plan::truncated(run.network(), partition.clone(), LINEAR));
     let Some(Ok(linear)) = linear else { return Relaxation::None };
     let cost = |relaxation| {
-        Run { relaxation, ..run }.solve(&linear).map_or(f64::INFINITY, |own| own.stepping_cost())
+        Recipe { relaxation, ..recipe }
+            .solve(run, &linear)
+            .map_or(f64::INFINITY, |own| own.stepping_cost())
     };
     if cost(Relaxation::Adaptive) < cost(Relaxation::None) {
         Relaxation::Adaptive
@@ -159,23 +157,23 @@ fn cheaper_relaxation(run: Run<'_>, partition: &Partition) -> Relaxation {
 /// The outcome on bases that were predicted to have this `cost`, given the moments on those `below`.
 /// `None` if they or the model fail.
 fn rung(
-    run: Run<'_>,
+    run: &Run,
+    recipe: Recipe,
     integration: &Integration,
     (plan, cost): (&Plan, f64),
     below: &[Moments],
 ) -> Option<Outcome> {
-    let problem = run.problem;
-    let mut solved = run.solve(plan).ok()?;
-    let moments = solved.timed_moments(problem, Effort::Rough);
-    let affordable = TRIFLE.max(CHECK_SHARE * cost) / super::points::point_cost(problem);
+    let mut solved = recipe.solve(run, plan).ok()?;
+    let moments = solved.timed_moments(run, Thoroughness::Rough);
+    let affordable = TRIFLE.max(CHECK_SHARE * cost) / super::points::point_cost(run);
     let points = (affordable as usize).clamp(CHECK_POINTS.0, CHECK_POINTS.1) / LANES * LANES;
-    let mut residuals = Residuals::new(problem, &moments, run.precision);
-    if problem.pilot().has_lanes {
-        residuals.extend(problem, &solved, points);
+    let mut residuals = Residuals::new(run, &moments, recipe.precision);
+    if run.pilot().has_lanes {
+        residuals.extend(run, &solved, points);
     } else {
-        residuals.sample(problem, &solved, PLAIN_POINTS);
+        residuals.sample(run, &solved, PLAIN_POINTS);
     }
-    if residuals.has_failed() || problem.monitor.check().is_err() {
+    if residuals.has_failed() || run.monitor.check().is_err() {
         return None;
     }
     let errors = Errors::new(&moments, &residuals.measure, integration, |output, time| {

@@ -15,10 +15,10 @@ mod tails;
 
 use super::methods::{self, Outcome};
 use super::planning;
-use super::refine::{Purpose, refine};
+use super::refine::Purpose;
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
-use crate::model::problem::Problem;
+use crate::solve::Run;
 use ladder::Climb;
 pub(super) use points::meet as meet_by_points;
 
@@ -26,23 +26,19 @@ pub(super) use points::meet as meet_by_points;
 const FINEST_BY_POINTS: f64 = 1e-6;
 
 /// The default method, with an aim. An `earlier` outcome serves if time runs out before a better one.
-pub(super) fn meet(
-    problem: &Problem,
-    aim: f64,
-    earlier: Option<Outcome>,
-) -> Result<Outcome, Error> {
-    if problem.reports_tracked() || problem.network().located_event().is_some() {
-        return meet_by_points(problem, aim);
+pub(super) fn meet(run: &Run, aim: f64, earlier: Option<Outcome>) -> Result<Outcome, Error> {
+    if run.reports_tracked() || run.network().located_event().is_some() {
+        return meet_by_points(run, aim);
     }
     // A stored plan was made for this, and is kept if it still does.
-    let stored = planning::stored_only(problem)?.map(|planned| methods::on_bases(problem, planned));
+    let stored = planning::stored_only(run)?.map(|planned| methods::on_bases(run, planned));
     let stored = match stored {
         Some(Ok(outcome)) if outcome.error() <= aim => return Ok(outcome),
         other => other.and_then(Result::ok),
     };
-    let fallback = match ladder::climb(problem, aim, points::forecast(problem, aim))? {
+    let fallback = match ladder::climb(run, aim, points::forecast(run, aim))? {
         Climb::Reached(outcome, open) => {
-            return Ok(observables::add(problem, aim, *outcome, &open));
+            return Ok(observables::add(run, aim, *outcome, &open));
         }
         Climb::Short(outcome) => {
             let all = [outcome.map(|outcome| *outcome), stored, earlier].into_iter().flatten();
@@ -50,52 +46,52 @@ pub(super) fn meet(
         }
     };
     if aim < FINEST_BY_POINTS
-        && let Ok(outcome) = meet_by_bases(problem, aim)
+        && let Ok(outcome) = meet_by_bases(run, aim)
     {
         return Ok(outcome);
     }
-    match (meet_by_points(problem, aim), fallback) {
+    match (meet_by_points(run, aim), fallback) {
         (Ok(sampled), Some(solved))
-            if problem.monitor.check().is_err() && solved.error() < sampled.error() =>
+            if run.monitor.check().is_err() && solved.error() < sampled.error() =>
         {
-            Ok(stopped(problem, solved))
+            Ok(stopped(run, solved))
         }
         (Ok(sampled), _) => Ok(sampled),
-        (Err(_), Some(solved)) if problem.monitor.check().is_err() => Ok(stopped(problem, solved)),
+        (Err(_), Some(solved)) if run.monitor.check().is_err() => Ok(stopped(run, solved)),
         // Unasked, the bases are all there is. They have warned of the points at which the model fails.
-        (Err(error), Some(mut solved)) if problem.settings.tolerance.is_none() => {
-            solved.fall_short(problem, &Shortfall::Failed(error));
+        (Err(error), Some(mut solved)) if run.settings.tolerance.is_none() => {
+            solved.fall_short(run, &Shortfall::Failed(error));
             Ok(solved)
         }
         // The model fails at some points. If that is only so far out that no check meets one, bases do.
         (Err(error), _)
-            if problem.settings.tolerance.is_some()
-                && problem.monitor.check().is_ok()
+            if run.settings.tolerance.is_some()
+                && run.monitor.check().is_ok()
                 && !matches!(error, Error::Sliding { .. }) =>
         {
-            meet_by_bases(problem, aim).ok().filter(|own| own.error() <= aim).ok_or(error)
+            meet_by_bases(run, aim).ok().filter(|own| own.error() <= aim).ok_or(error)
         }
         (Err(error), _) => Err(error),
     }
 }
 
 /// An outcome that the run had no time to better.
-fn stopped(problem: &Problem, mut outcome: Outcome) -> Outcome {
+fn stopped(run: &Run, mut outcome: Outcome) -> Outcome {
     outcome.warnings.clear();
-    outcome.fall_short(problem, &Shortfall::of(Error::Cancelled, &problem.monitor));
+    outcome.fall_short(run, &Shortfall::of(Error::Cancelled, &run.monitor));
     outcome
 }
 
 /// Grows the bases term by term, whatever that costs. Only observables may take points.
-pub(super) fn meet_by_bases(problem: &Problem, aim: f64) -> Result<Outcome, Error> {
-    let planned = planning::first(problem)?;
-    let (closed, open) = ladder::split_outputs(problem);
-    let mut states = problem.reporting(&closed);
+pub(super) fn meet_by_bases(run: &Run, aim: f64) -> Result<Outcome, Error> {
+    let (closed, open) = ladder::split_outputs(run);
+    let mut states = run.reporting(&closed);
     if closed.is_empty() {
         states.selection.keep_states();
     }
-    let mut outcome = refine(&states, &planned, aim, Purpose::Result)?.outcome.planned_as(planned);
+    let (planned, outcome) = planning::refined(&states, aim, Purpose::Result)?;
+    let mut outcome = outcome.planned_as(planned);
     outcome.moments.truncate(closed.len());
     outcome.estimates.truncate(closed.len());
-    Ok(observables::add(problem, aim, outcome, &open))
+    Ok(observables::add(run, aim, outcome, &open))
 }

@@ -6,14 +6,13 @@
 //! points of the model can tell whether the expansion may stand in for it.
 
 use super::points;
-use crate::assess::estimate::{Estimate, Residuals, Surrogate};
-use crate::assess::statistics::{Effort, Moments};
+use crate::assess::estimate::{Estimate, LaneExpansion, Residuals};
+use crate::assess::statistics::{Moments, Thoroughness};
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
-use crate::model::problem::Problem;
+use crate::base::stats::Route;
 use crate::numerics::simd::LANES;
-use crate::results::solution::Route;
-use crate::solve::Solved;
+use crate::solve::{Run, Solved};
 use crate::strategy::methods::{Outcome, Terms};
 use crate::strategy::sample::{Sample, Source};
 
@@ -31,12 +30,12 @@ const SHARES: (f64, f64) = (0.12, 0.4);
 const CHEAPER: f64 = 0.5;
 
 /// Adds the reported outputs at the positions `open`, from points, to an `outcome` of the others.
-pub(super) fn add(problem: &Problem, aim: f64, mut outcome: Outcome, open: &[usize]) -> Outcome {
+pub(super) fn add(run: &Run, aim: f64, mut outcome: Outcome, open: &[usize]) -> Outcome {
     let Some(Terms::Solved(solved)) = outcome.terms.as_ref().filter(|_| !open.is_empty()) else {
         return outcome;
     };
-    let observed = &problem.reporting(open);
-    let rough = solved.moments(observed, Effort::Rough);
+    let observed = &run.reporting(open);
+    let rough = solved.moments(observed, Thoroughness::Rough);
     let mut residuals = Residuals::new(observed, &rough, solved.precision);
     residuals.extend(observed, solved, FIRST_POINTS);
     let sampled = sample(observed, solved, aim, &mut residuals).unwrap_or_else(|error| {
@@ -66,36 +65,36 @@ pub(super) fn add(problem: &Problem, aim: f64, mut outcome: Outcome, open: &[usi
 }
 
 fn sample(
-    problem: &Problem,
+    run: &Run,
     solved: &Solved,
     aim: f64,
     residuals: &mut Residuals,
 ) -> Result<Outcome, Error> {
-    let source = stand_in(problem, solved, aim, residuals);
-    let cheaply = source.map(|source| points::meet_on(problem, aim, source)).transpose()?;
+    let source = stand_in(run, solved, aim, residuals);
+    let cheaply = source.map(|source| points::meet_on(run, aim, source)).transpose()?;
     // Far out, a polynomial can leave the domain of a formula where the model does not.
     let cheaply = cheaply.filter(|own| own.moments.iter().all(Moments::is_finite));
-    cheaply.map_or_else(|| points::meet(problem, aim), Ok)
+    cheaply.map_or_else(|| points::meet(run, aim), Ok)
 }
 
 /// The expansion as a source of points, if it will do.
 fn stand_in<'a>(
-    problem: &'a Problem,
+    run: &'a Run,
     solved: &'a Solved,
     aim: f64,
     residuals: &mut Residuals,
 ) -> Option<Source<'a>> {
-    let surrogate = Surrogate::new(problem, solved);
-    let is_cheaper = surrogate.effort().cost() <= CHEAPER * problem.pilot().effort?.cost();
+    let surrogate = LaneExpansion::new(run, solved);
+    let is_cheaper = surrogate.effort().cost() <= CHEAPER * run.pilot().effort?.cost();
     // A few points would not see how the expansion does at a rare event.
-    if !is_cheaper || Sample::points_for_rare_events(problem, aim) > 0 {
+    if !is_cheaper || Sample::points_for_rare_events(run, aim) > 0 {
         return None;
     }
-    let outputs = 0..problem.selection.outputs.len();
+    let outputs = 0..run.selection.outputs.len();
     for points in std::iter::successors(Some(FIRST_POINTS), |points| Some(2 * points)) {
         let errors: Vec<f64> = outputs.clone().map(|output| residuals.bound(output)).collect();
         let are_within = |share: f64| errors.iter().all(|&error| error <= share * aim);
-        let is_last = (2 * points) as f64 > MOST_POINTS / aim || problem.monitor.check().is_err();
+        let is_last = (2 * points) as f64 > MOST_POINTS / aim || run.monitor.check().is_err();
         if residuals.has_failed() || residuals.established() > SHARES.1 * aim {
             break;
         } else if are_within(if is_last { SHARES.1 } else { SHARES.0 }) {
@@ -107,7 +106,7 @@ fn stand_in<'a>(
         } else if is_last {
             break;
         }
-        residuals.extend(problem, solved, points);
+        residuals.extend(run, solved, points);
     }
     None
 }

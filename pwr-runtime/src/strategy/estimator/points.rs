@@ -16,10 +16,10 @@ use crate::assess::statistics::{Chunk, Measure, Moments, Tally};
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
 use crate::base::progress::Stage;
-use crate::model::problem::Problem;
+use crate::base::stats::Route;
 use crate::numerics::sampling::{Draws, Widening};
 use crate::numerics::simd::LANES;
-use crate::results::solution::Route;
+use crate::solve::Run;
 use crate::solve::ensemble::Solver;
 use crate::strategy::methods::{Outcome, Terms};
 use crate::strategy::sample::{MAX_POINTS, Sample, Source, cost_of_point, numbers};
@@ -53,20 +53,32 @@ const PLAIN_POINTS: f64 = 300.0;
 /// Fitting, and choosing the steps, are expected to make a point cost this many times as much.
 const OVERHEAD: f64 = 2.0;
 
+/// Fits only save points if this many can be stored, which is room for two more after the first.
+const FEWEST_STORED: usize = 4 * FIRST_POINTS;
+
+/// Whatever a point costs, choosing the steps and the first fits take about these nanoseconds.
+const SETUP_COST: f64 = 5.0 * TRIFLE;
+
+/// The error is looked at after a half of each stage, and then after each quarter. Shorter runs of points would be less even.
+const STAGE_PARTS: (usize, usize) = (2, 4);
+
+/// The moments of fewer outputs are not worth a thread.
+const OUTPUTS_PER_TASK: usize = 64;
+
 /// The predicted nanoseconds of a point, from the pilot.
-pub(super) fn point_cost(problem: &Problem) -> f64 {
-    cost_of_point(problem, problem.pilot().effort.unwrap_or_default())
+pub(super) fn point_cost(run: &Run) -> f64 {
+    cost_of_point(run, run.pilot().effort.unwrap_or_default())
 }
 
 /// The predicted nanoseconds of meeting `aim` by points.
-pub(super) fn forecast(problem: &Problem, aim: f64) -> f64 {
-    let points = if storage(problem) >= 4 * FIRST_POINTS { FITTED_POINTS } else { PLAIN_POINTS };
-    OVERHEAD * point_cost(problem) * points / aim + 5.0 * TRIFLE
+pub(super) fn forecast(run: &Run, aim: f64) -> f64 {
+    let points = if storage(run) >= FEWEST_STORED { FITTED_POINTS } else { PLAIN_POINTS };
+    OVERHEAD * point_cost(run) * points / aim + SETUP_COST
 }
 
 /// The most points that are stored.
-fn storage(problem: &Problem) -> usize {
-    let numbers = numbers(problem);
+fn storage(run: &Run) -> usize {
+    let numbers = numbers(run);
     (STORED_NUMBERS / numbers).max(WANTED_POINTS.min(MAX_STORED_NUMBERS / numbers))
 }
 
@@ -117,27 +129,23 @@ struct Estimator<'a> {
     uses_fits: bool,
 }
 
-pub(in crate::strategy) fn meet(problem: &Problem, aim: f64) -> Result<Outcome, Error> {
-    meet_on(problem, aim, Source::Model(Solver::in_lanes(problem, problem.precision())))
+pub(in crate::strategy) fn meet(run: &Run, aim: f64) -> Result<Outcome, Error> {
+    meet_on(run, aim, Source::Model(Solver::in_lanes(run, run.precision())))
 }
 
-pub(super) fn meet_on<'a>(
-    problem: &'a Problem,
-    aim: f64,
-    source: Source<'a>,
-) -> Result<Outcome, Error> {
-    let draws = Draws::sobol(&problem.network().variables, problem.settings.seed);
-    let (sample, first) = Sample::new(problem, source, draws, LANES)?;
-    let _ = problem.monitor.begin(Stage::Sampling);
+pub(super) fn meet_on<'a>(run: &'a Run, aim: f64, source: Source<'a>) -> Result<Outcome, Error> {
+    let draws = Draws::sobol(&run.network().variables, run.settings.seed);
+    let (sample, first) = Sample::new(run, source, draws, LANES)?;
+    let _ = run.monitor.begin(Stage::Sampling);
     let first_moments: Vec<Moments> =
-        (0..problem.selection.outputs.len()).map(|output| sample.plain(output)).collect();
-    let scales = Measure::of(problem, &first_moments).scales;
+        (0..run.selection.outputs.len()).map(|output| sample.plain(output)).collect();
+    let scales = Measure::of(run, &first_moments).scales;
     let mut estimator = Estimator {
         sample,
         aim,
-        for_rare_events: Sample::points_for_rare_events(problem, aim),
-        tracks: vec![Track::default(); problem.selection.outputs.len()],
-        groups: Group::all(problem, &scales),
+        for_rare_events: Sample::points_for_rare_events(run, aim),
+        tracks: vec![Track::default(); run.selection.outputs.len()],
+        groups: Group::all(run, &scales),
         finished: Vec::new(),
         chunks: vec![first],
         sizes: Vec::new(),
@@ -152,12 +160,12 @@ pub(super) fn meet_on<'a>(
 
 impl Estimator<'_> {
     fn run(&mut self) -> Result<(), Shortfall> {
-        let problem = self.sample.problem;
-        if problem.network().variables.is_empty() {
+        let run = self.sample.run;
+        if run.network().variables.is_empty() {
             return Ok(());
         }
-        let stopped = |error: Error| Shortfall::of(error, &problem.monitor);
-        let fewest = Sample::fewest_points(problem, self.aim);
+        let stopped = |error: Error| Shortfall::of(error, &run.monitor);
+        let fewest = Sample::fewest_points(run, self.aim);
         let mut until = FIRST_POINTS;
         loop {
             self.draw(until).map_err(stopped)?;
@@ -184,7 +192,7 @@ impl Estimator<'_> {
             }
             // An aligned run of Sobol points is as even as any of its size, so a stage can end early.
             let stage = 1 << until.ilog2();
-            let step = if until == stage { stage / 2 } else { stage / 4 };
+            let step = stage / if until == stage { STAGE_PARTS.0 } else { STAGE_PARTS.1 };
             until = (until + step.max(FIRST_POINTS)).min(2 * stage);
             if until > MAX_POINTS {
                 return Err(Shortfall::Points);
@@ -194,10 +202,8 @@ impl Estimator<'_> {
 
     fn draw(&mut self, until: usize) -> Result<(), Error> {
         let Self { sample, tracks, groups, chunks, .. } = self;
-        let (times, mut room) = (
-            sample.problem.timeline.outputs.len(),
-            storage(sample.problem).saturating_sub(sample.drawn),
-        );
+        let (times, mut room) =
+            (sample.run.timeline.outputs.len(), storage(sample.run).saturating_sub(sample.drawn));
         let fits = || groups.iter().map(|group| &group.fit).filter(|_| self.uses_fits);
         let predict = |chunk: &Chunk| {
             let work = &mut Vec::new();
@@ -220,7 +226,7 @@ impl Estimator<'_> {
 
     /// The best moments of each output, and those of the plain sample.
     fn moments(&self) -> (Vec<Moments>, Vec<Moments>) {
-        let times = self.sample.problem.timeline.outputs.len();
+        let times = self.sample.run.timeline.outputs.len();
         let least_weight = (self.for_rare_events as f64 / self.sample.drawn as f64).min(1.0);
         let of = |(output, track): (usize, &Track)| {
             let plain = self.sample.plain(output);
@@ -238,7 +244,7 @@ impl Estimator<'_> {
             };
             (controlled.filter(is_better).unwrap_or_else(|| plain.clone()), plain)
         };
-        self.tracks.par_iter().with_min_len(64).enumerate().map(of).unzip()
+        self.tracks.par_iter().with_min_len(OUTPUTS_PER_TASK).enumerate().map(of).unzip()
     }
 
     /// Takes the outputs that are good enough, or not finite, out of their groups.
@@ -267,10 +273,10 @@ impl Estimator<'_> {
         excesses: &[f64],
         is_proven: bool,
     ) -> Result<(), Error> {
-        let problem = self.sample.problem;
-        let (variables, times) = (&problem.network().variables, problem.timeline.outputs.len());
+        let run = self.sample.run;
+        let (variables, times) = (&run.network().variables, run.timeline.outputs.len());
         let (chunks, widening) = (&self.chunks, &self.sample.widening);
-        let training = Training { chunks, variables, widening, monitor: &problem.monitor };
+        let training = Training { chunks, variables, widening, monitor: &run.monitor };
         let open = self.groups.iter().flat_map(|group| group.fit.outputs.iter().copied());
         let Some(worst) = open.max_by(|&a, &b| excesses[a].total_cmp(&excesses[b])) else {
             return Ok(());
@@ -290,7 +296,7 @@ impl Estimator<'_> {
             is_proven,
         };
         let Some(size) = prospect.next_size() else { return Ok(()) };
-        let scales = Measure::of(problem, moments).scales;
+        let scales = Measure::of(run, moments).scales;
         // A column matters more the further it is from the aim.
         let weights = |&output: &usize| {
             let (scale, noises) = (scales[output], moments[output].noise.iter());
@@ -321,21 +327,21 @@ impl Estimator<'_> {
     }
 
     fn widen(&mut self, moments: &[Moments], excesses: &[f64]) {
-        let problem = self.sample.problem;
+        let run = self.sample.run;
         let (scales, fits) =
-            (Measure::of(problem, moments).scales, self.groups.iter().map(|own| &own.fit));
+            (Measure::of(run, moments).scales, self.groups.iter().map(|own| &own.fit));
         let residual =
             |output: usize| self.tracks[output].residual().unwrap_or(0.0) / scales[output];
-        let variables = &problem.network().variables;
+        let variables = &run.network().variables;
         self.sample.widening =
             tails::widening(variables, fits, moments, excesses, residual, self.aim);
     }
 
     fn conclude(mut self, shortfall: Option<Shortfall>) -> Outcome {
-        let (problem, (moments, _)) = (self.sample.problem, self.moments());
+        let (run, (moments, _)) = (self.sample.run, self.moments());
         self.finished.extend(self.groups.into_iter().map(|group| group.fit));
-        let (expansion, extended) = fit::expansion(problem, &self.finished, &moments);
-        let scales = Measure::of(problem, &moments).scales;
+        let (expansion, extended) = fit::expansion(run, &self.finished, &moments);
+        let scales = Measure::of(run, &moments).scales;
         let mut outcome = self.sample.conclude(moments, shortfall);
         for ((estimate, track), (moments, scale)) in
             outcome.estimates.iter_mut().zip(self.tracks).zip(outcome.moments.iter().zip(scales))

@@ -21,6 +21,12 @@ const ADDED_VARIANCE: (f64, f64) = (0.02, 2.0);
 /// its weights spoil the evenness of the Sobol points.
 pub(super) const ROUGH: f64 = 0.2;
 
+/// Monte Carlo takes this many points over the square of the aim. The widened points go no further into the tails than those would.
+const MONTE_CARLO_POINTS: f64 = 4.0;
+
+/// That probability stays within these bounds: quantiles are inaccurate below, and a few thousand plain points reach the upper one.
+const RAREST: (f64, f64) = (1e-12, 1e-4);
+
 /// For the outputs of `fits`, which count by the square of their `excesses`, each at its noisiest time.
 /// `residual` gives that of an output, as a share of its scale.
 pub(super) fn widening<'a>(
@@ -54,6 +60,5 @@ pub(super) fn widening<'a>(
     let added = added
         .filter(|&(variable, own)| own >= ADDED_VARIANCE.0 && variables[variable].family == normal);
     let widths = added.map(|(variable, own)| (variable, (1.0 + own.min(ADDED_VARIANCE.1)).sqrt()));
-    // Monte Carlo takes about 4 / aim² points, and so would get this far.
-    Widening::new(widths, (aim * aim / 4.0).clamp(1e-12, 1e-4))
+    Widening::new(widths, (aim * aim / MONTE_CARLO_POINTS).clamp(RAREST.0, RAREST.1))
 }

@@ -6,23 +6,21 @@ use pwr_core::network::{Field, Network};
 
 use crate::base::error::{Error, Place, WHOLE_MODEL};
 use crate::base::settings::Method;
-use crate::model::problem::Problem;
-use crate::results::solution::some_names;
+use crate::base::words::some_names;
+use crate::solve::Run;
 
 const EXPANSION: &str = ". The model itself runs to the end near its centre, so the expansion may be at fault: \
                          use the method `qmc`, or `pwr` with a tolerance";
 
 /// Adds to `error` the advice that fits this model, if there is any.
-pub(crate) fn advised(mut error: Error, problem: &Problem) -> Error {
+pub(crate) fn advised(mut error: Error, run: &Run) -> Error {
     // With an aim, `pwr` has tried points too.
-    let has_tried_points = problem.settings.method == Method::Pwr && problem.aim.is_some();
+    let has_tried_points = run.settings.method == Method::Pwr && run.aim.is_some();
     let blames_expansion = |place: &Place| {
-        !has_tried_points && place.subsystem != WHOLE_MODEL && problem.pilot().effort.is_some()
+        !has_tried_points && place.subsystem != WHOLE_MODEL && run.pilot().effort.is_some()
     };
     match &mut error {
-        Error::NonFinite(place)
-            if let Some(names) = changing_sign(problem.network(), &place.state) =>
-        {
+        Error::NonFinite(place) if let Some(names) = changing_sign(run.network(), &place.state) => {
             place.advice = format!(
                 ". {names} can change sign, which LogNormal or TruncatedNormal would prevent"
             );

@@ -15,68 +15,70 @@ use crate::base::budget::Shortfall;
 use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::settings::Method;
-use crate::model::precision::Precision;
-use crate::model::problem::Problem;
+use crate::base::stats::Stats;
 use crate::numerics::sampling::Draws;
 use crate::numerics::simd::{LANES, Row};
-use crate::results::solution::Stats;
 use crate::solve::ensemble::Solver;
+use crate::solve::{Precision, Run};
 use crate::strategy::precision;
 
 /// Batches are summed in shares of this many, and the shares in order, so that the result does not
 /// depend on the number of threads.
 const SHARE: usize = 16;
 
+/// Each share has sums of its own, so their number bounds the memory.
+const MAX_SHARES: usize = 32;
+
 /// The grid of the order that the settings name, or with a tolerance ever finer ones.
-pub(super) fn solve(problem: &Problem) -> Result<Outcome, Error> {
-    problem.monitor.begin(Stage::Sampling)?;
-    let integration = precision::for_grid(problem, &mut solver(problem, problem.precision()))?;
-    let Some(aim) = problem.aim else {
-        let order = problem.truncation().order;
-        let (mut outcome, cause) = integrate(problem, &integration, order)?;
+pub(super) fn solve(run: &Run) -> Result<Outcome, Error> {
+    run.monitor.begin(Stage::Sampling)?;
+    let integration = precision::for_grid(run, &mut solver(run, run.precision()))?;
+    let Some(aim) = run.aim else {
+        let order = run.truncation().order;
+        let (mut outcome, cause) = integrate(run, &integration, order)?;
         outcome.warn_if_rough(
-            problem,
+            run,
             &format!("the grid of order {order}"),
             cause,
             "raise the order, or give a tolerance",
         );
         return Ok(outcome);
     };
-    let mut order = problem.settings.order.unwrap_or(1);
-    let (mut outcome, mut cause) = integrate(problem, &integration, order)?;
+    let mut order = run.settings.order.unwrap_or(1);
+    let (mut outcome, mut cause) = integrate(run, &integration, order)?;
     while outcome.error() > aim && cause.is_none() {
         order += 1;
-        match integrate(problem, &integration, order) {
+        match integrate(run, &integration, order) {
             Ok(better) => (outcome, cause) = better,
-            Err(error) => cause = Some(Shortfall::of(error, &problem.monitor)),
+            Err(error) => cause = Some(Shortfall::of(error, &run.monitor)),
         }
     }
-    cause.inspect(|cause| outcome.fall_short(problem, cause));
+    cause.inspect(|cause| outcome.fall_short(run, cause));
     Ok(outcome)
 }
 
 /// The error is estimated by the change from the order below, which overstates it. Also returns its
 /// cause, unless a higher order would help.
 fn integrate(
-    problem: &Problem,
+    run: &Run,
     integration: &Integration,
     order: usize,
 ) -> Result<(Outcome, Option<Shortfall>), Error> {
-    let (moments, stats) = on_grid(problem, integration.precision, order)?;
+    let (moments, stats) = on_grid(run, integration.precision, order)?;
     let (mut outcome, mut cause) = (Outcome { stats, ..Outcome::default() }, None);
-    if problem.wants_estimate() {
+    if run.wants_estimate() {
         // Across a switch, two orders in a row often agree by chance.
         let mut orders = vec![order.checked_sub(1).unwrap_or(1)];
         orders.extend(
             [order.saturating_sub(2), order / 2]
                 .into_iter()
-                .filter(|&own| own > 0 && !problem.is_smooth()),
+                .filter(|&own| own > 0 && !run.is_smooth()),
         );
         orders.dedup();
         let others =
-            orders.into_iter().map(|order| Ok(on_grid(problem, integration.precision, order)?.0));
+            orders.into_iter().map(|order| Ok(on_grid(run, integration.precision, order)?.0));
         let others = others.collect::<Result<Vec<_>, Error>>()?;
-        let measure = Measure::of(problem, if order == 0 { &others[0] } else { &moments });
+        let measure = Measure::of(run, if order == 0 { &others[0] } else { &moments });
         let error = |output: usize| {
             let changes = others
                 .iter()
@@ -92,46 +94,39 @@ fn integrate(
     Ok((Outcome { moments, ..outcome }, cause))
 }
 
-fn solver(problem: &Problem, precision: Precision) -> Solver<'_> {
-    match problem.settings.skip_generated {
-        true => Solver::plain(problem, precision),
-        false => Solver::in_lanes(problem, precision),
+fn solver(run: &Run, precision: Precision) -> Solver<'_> {
+    match run.settings.skip_generated {
+        true => Solver::plain(run, precision),
+        false => Solver::in_lanes(run, precision),
     }
 }
 
-fn on_grid(
-    problem: &Problem,
-    precision: Precision,
-    order: usize,
-) -> Result<(Vec<Moments>, Stats), Error> {
-    let grid = grid(problem, order).map_err(Error::too_large)?;
+fn on_grid(run: &Run, precision: Precision, order: usize) -> Result<(Vec<Moments>, Stats), Error> {
+    let grid = grid(run, order).map_err(Error::too_large)?;
     let started = Instant::now();
     let nodes = grid.nodes.len();
-    problem.monitor.begin_round(nodes)?;
+    run.monitor.begin_round(nodes)?;
     // Weights of both signs magnify errors that differ from node to node. So all nodes take the
     // same steps, or failing that are solved more accurately.
     let magnification = grid.weights.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
-    let mut following = solver(problem, precision);
-    let leaders = || Draws::random(&problem.network().variables, 0).batch(0);
+    let mut following = solver(run, precision);
+    let leaders = || Draws::random(&run.network().variables, 0).batch(0);
     let shared = match (magnification > 1.0).then(|| following.follow(&leaders())).flatten() {
-        Some(steps) => Some(sum(problem, &grid, &following)?).filter(|&(_, most)| most <= steps),
+        Some(steps) => Some(sum(run, &grid, &following)?).filter(|&(_, most)| most <= steps),
         None => None,
     };
     let (moments, _) = match shared {
         Some(shared) => shared,
-        None => {
-            sum(problem, &grid, &solver(problem, precision.scaled(magnification.max(1.0).recip())))?
-        }
+        None => sum(run, &grid, &solver(run, precision.scaled(magnification.max(1.0).recip())))?,
     };
-    Ok((moments, Stats::pointwise(problem, following.is_generated(), nodes, started)))
+    Ok((
+        moments,
+        Stats::pointwise(run.network().states.len(), following.is_generated(), nodes, started),
+    ))
 }
 
 /// The moments of each output, and the most steps that a node took.
-fn sum(
-    problem: &Problem,
-    grid: &Grid,
-    solver: &Solver<'_>,
-) -> Result<(Vec<Moments>, usize), Error> {
+fn sum(run: &Run, grid: &Grid, solver: &Solver<'_>) -> Result<(Vec<Moments>, usize), Error> {
     let point = |node: usize| {
         let mut point = vec![0.0; grid.families.len()];
         grid.write_point(node, &mut point);
@@ -140,13 +135,13 @@ fn sum(
     // Summing about the values at one node keeps the digits of a small variance.
     let first = solver.solve(&Row::transposed(&[point(0)]), 1).complete()?;
     let origins: Vec<f64> = first.values.iter().map(|row| row.0[0]).collect();
-    let share = SHARE.max(grid.nodes.len().div_ceil(32 * LANES)) * LANES;
+    let share = SHARE.max(grid.nodes.len().div_ceil(MAX_SHARES * LANES)) * LANES;
     let sum_share = |(number, weights): (usize, &[f64])| {
         let (mut sums, mut steps) = (vec![[0.0; 2]; origins.len()], 0);
         for (first, weights) in (number * share..).step_by(LANES).zip(weights.chunks(LANES)) {
             let points: Vec<Vec<f64>> = (first..first + weights.len()).map(point).collect();
             let batch = solver.solve(&Row::transposed(&points), points.len()).complete()?;
-            problem.monitor.count(points.len())?;
+            run.monitor.count(points.len())?;
             steps = batch.effort.steps.max(steps);
             for ((sums, origin), row) in sums.iter_mut().zip(&origins).zip(&batch.values) {
                 for (gap, weight) in row.0.iter().map(|value| value - origin).zip(weights) {
@@ -166,7 +161,7 @@ fn sum(
         let (mean, square) = (total(0) / weight, total(1) / weight);
         (origins[position] + mean, (square - mean * mean).max(0.0).sqrt())
     };
-    let times = problem.timeline.outputs.len();
+    let times = run.timeline.outputs.len();
     let moments = |first: usize| {
         let (mean, std) = (first..first + times).map(at).unzip();
         Moments { mean, std, noise: Vec::new() }
@@ -175,11 +170,11 @@ fn sum(
     Ok(((0..origins.len()).step_by(times).map(moments).collect(), steps))
 }
 
-fn grid(problem: &Problem, order: usize) -> Result<Grid, TooLarge> {
+fn grid(run: &Run, order: usize) -> Result<Grid, TooLarge> {
     let families: Vec<Family> =
-        problem.network().variables.iter().map(|variable| variable.family.clone()).collect();
+        run.network().variables.iter().map(|variable| variable.family.clone()).collect();
     TooLarge::check("the grid", order as f64, "degrees in one parameter", MAX_DEGREE)?;
-    if problem.settings.method == Method::Collocation {
+    if run.settings.method == Method::Collocation {
         return Grid::tensor(&families, &vec![order + 1; families.len()]);
     }
     let caps: Vec<usize> = families

@@ -1,26 +1,26 @@
 //! The ways of propagating uncertainty.
 
 mod advice;
+mod bases;
 mod grids;
 mod sampling;
 mod tracked;
 
 use pwr_core::network::Network;
 
+use super::estimator;
 use super::planning::{self, Planned, Spectrum};
-use super::{estimator, precision};
-use crate::assess::estimate::{self, Estimate, WARNING_LEVEL};
-use crate::assess::statistics::{Effort, Expansion, Kept, Moments};
+use crate::assess::estimate::{Estimate, WARNING_LEVEL};
+use crate::assess::statistics::{Kept, Moments};
 use crate::base::budget::{self, Shortfall};
 use crate::base::error::Error;
-use crate::base::progress::Stage;
 use crate::base::settings::Method;
-use crate::model::problem::Problem;
+use crate::base::stats::Stats;
 use crate::numerics::lanes::Stepping;
-use crate::results::solution::Stats;
 use crate::solve::pilot::require_sound;
-use crate::solve::{Run, Solved};
+use crate::solve::{Expansion, Run, Solved};
 pub(crate) use advice::advised;
+pub(super) use bases::on_bases;
 use tracked::beside_bases;
 
 /// Where nobody has named bases or a tolerance, the result is to be this good.
@@ -76,22 +76,22 @@ impl Outcome {
     }
 
     /// Warns of the `shortfall`, if there is an aim and this misses it.
-    pub fn fall_short(&mut self, problem: &Problem, shortfall: &Shortfall) {
-        if let Some(aim) = problem.aim.filter(|&aim| self.error() > aim) {
-            self.warnings.push(shortfall.warning(&problem.settings, aim, self.error()));
+    pub fn fall_short(&mut self, run: &Run, shortfall: &Shortfall) {
+        if let Some(aim) = run.aim.filter(|&aim| self.error() > aim) {
+            self.warnings.push(shortfall.warning(&run.settings, aim, self.error()));
         }
     }
 
     /// Warns of a large error that no tolerance was asked of. Without another `cause`, `remedy` helps.
     pub fn warn_if_rough(
         &mut self,
-        problem: &Problem,
+        run: &Run,
         subject: &str,
         cause: Option<Shortfall>,
         remedy: &str,
     ) {
         let error = self.error();
-        let remedy = cause.map_or(remedy.to_owned(), |cause| cause.reason(&problem.settings));
+        let remedy = cause.map_or(remedy.to_owned(), |cause| cause.reason(&run.settings));
         self.warnings.extend((error > WARNING_LEVEL).then(|| match error.is_finite() {
             true => format!("{subject} may be off by about {error:.1e} of the peak std; {remedy}"),
             false => remedy,
@@ -105,97 +105,74 @@ impl Outcome {
     }
 }
 
-/// Solves by the method of the settings. It may give `problem` an aim.
-pub(crate) fn solve(problem: &mut Problem) -> Result<Outcome, Error> {
-    by_method(problem).map_err(|error| advised(error, problem))
+/// Solves by the method of the settings. It may give `run` an aim.
+pub(crate) fn solve(run: &mut Run) -> Result<Outcome, Error> {
+    by_method(run).map_err(|error| advised(error, run))
 }
 
-fn by_method(problem: &mut Problem) -> Result<Outcome, Error> {
-    let settings = &problem.settings;
-    let is_free = is_free(problem);
+fn by_method(run: &mut Run) -> Result<Outcome, Error> {
+    let settings = &run.settings;
+    let is_free = is_free(run);
     if is_free || settings.tolerance.or(settings.max_seconds).is_some() {
-        budget::enforce(settings, &problem.monitor);
+        budget::enforce(settings, &run.monitor);
     }
-    budget::with_grace(&problem.monitor, || require_sound(problem))?;
-    match (settings.method, problem.aim) {
-        (Method::Qmc | Method::Mc, _) => sampling::solve(problem),
-        (Method::Collocation | Method::SparseGrid, _) => grids::solve(problem),
-        (Method::Pwr, _) if is_free && problem.network().variables.is_empty() => simulate(problem),
-        (Method::Pwr, Some(aim)) => estimator::meet(problem, aim, None),
-        (_, Some(aim)) => beside_bases(problem, |own| estimator::meet_by_bases(own, aim)),
-        (_, None) if is_free => unasked(problem),
-        (_, None) => beside_bases(problem, |own| on_bases(own, planning::first(own)?)),
+    budget::with_grace(&run.monitor, || require_sound(run))?;
+    match (settings.method, run.aim) {
+        (Method::Qmc | Method::Mc, _) => sampling::solve(run),
+        (Method::Collocation | Method::SparseGrid, _) => grids::solve(run),
+        (Method::Pwr, _) if is_free && run.network().variables.is_empty() => simulate(run),
+        (Method::Pwr, Some(aim)) => estimator::meet(run, aim, None),
+        (_, Some(aim)) => beside_bases(run, |own| estimator::meet_by_bases(own, aim)),
+        (_, None) if is_free => unasked(run),
+        (_, None) => beside_bases(run, |own| on_bases(own, planning::first(own)?)),
     }
-}
-
-/// Solves on the bases of `planned`, and estimates the error.
-pub(super) fn on_bases(problem: &Problem, planned: Planned) -> Result<Outcome, Error> {
-    let settings = &problem.settings;
-    let is_wanted = (settings.listener.is_some() || settings.max_seconds.is_some())
-        && problem.lanes().is_some();
-    let seconds = is_wanted.then(|| 1e-9 * planning::forecast(problem, &planned.plan).0);
-    if planning::are_named(problem) && problem.aim.is_none() {
-        budget::admit(settings, &problem.monitor, seconds)?;
-    }
-    let integration = precision::for_bases(Run::of(problem), &planned.plan)?;
-    problem.monitor.begin_predicted(Stage::Solving, seconds)?;
-    let mut solved = Run::of(problem).at(integration.precision).solve(&planned.plan)?;
-    let moments = solved.timed_moments(problem, Effort::Usual);
-    let check = || {
-        let _ = problem.monitor.begin(Stage::Checking);
-        estimate::check(problem, &planned, &solved, &moments, &integration)
-    };
-    let (estimates, warnings) = problem.wants_estimate().then(check).unwrap_or_default();
-    let mut outcome = Outcome { estimates, ..Outcome::expanded(solved, moments) };
-    outcome.warnings.extend(warnings);
-    Ok(outcome.planned_as(planned))
 }
 
 /// Whether a run with these settings solves on the bases of [`planning::choose`].
-pub(crate) fn uses_bases(problem: &Problem) -> Result<bool, Error> {
-    if !is_free(problem) || problem.aim.is_some() {
+pub(crate) fn uses_bases(run: &Run) -> Result<bool, Error> {
+    if !is_free(run) || run.aim.is_some() {
         return Ok(true);
     }
-    Ok(cheap_bases(problem)?
-        .is_some_and(|planned| on_bases(problem, planned).is_ok_and(|own| own.will_do())))
+    Ok(cheap_bases(run)?
+        .is_some_and(|planned| on_bases(run, planned).is_ok_and(|own| own.will_do())))
 }
 
 /// Whether the route is left to pwr.
-pub(crate) fn is_free(problem: &Problem) -> bool {
-    problem.settings.method == Method::Pwr && !planning::are_named(problem)
+pub(crate) fn is_free(run: &Run) -> bool {
+    run.settings.method == Method::Pwr && !planning::are_named(run)
 }
 
 /// The default bases, if they are predicted to be cheap. Across a kink, their estimate could not be trusted.
 /// The points that an extreme needs give all other outputs too.
-pub(crate) fn cheap_bases(problem: &Problem) -> Result<Option<Planned>, Error> {
-    if !problem.is_smooth() || problem.reports_tracked() {
+pub(crate) fn cheap_bases(run: &Run) -> Result<Option<Planned>, Error> {
+    if !run.is_smooth() || run.reports_tracked() {
         return Ok(None);
     }
-    match planning::first(problem) {
-        Ok(planned) => Ok(Some(planned).filter(|own| planning::forecast(problem, &own.plan).1)),
+    match planning::first(run) {
+        Ok(planned) => Ok(Some(planned).filter(|own| planning::forecast(run, &own.plan).1)),
         Err(Error::TooLarge(_)) => Ok(None),
         Err(error) => Err(error),
     }
 }
 
 /// Solves a model with no uncertain parameter, all of whose points are one.
-fn simulate(problem: &mut Problem) -> Result<Outcome, Error> {
-    let aim = *problem.aim.get_or_insert(SIMULATION_AIM);
-    estimator::meet_by_points(problem, aim)
+fn simulate(run: &mut Run) -> Result<Outcome, Error> {
+    let aim = *run.aim.get_or_insert(SIMULATION_AIM);
+    estimator::meet_by_points(run, aim)
 }
 
 /// The default bases if they are cheap and good, and otherwise whatever meets [`DEFAULT_AIM`].
-fn unasked(problem: &mut Problem) -> Result<Outcome, Error> {
-    let (earlier, failure) = match cheap_bases(problem)?.map(|planned| on_bases(problem, planned)) {
+fn unasked(run: &mut Run) -> Result<Outcome, Error> {
+    let (earlier, failure) = match cheap_bases(run)?.map(|planned| on_bases(run, planned)) {
         Some(Ok(outcome)) if outcome.will_do() => return Ok(outcome),
         Some(Ok(outcome)) => (Some(outcome), None),
         other => (None, other.and_then(Result::err)),
     };
-    problem.aim = Some(DEFAULT_AIM);
+    run.aim = Some(DEFAULT_AIM);
     let earlier = earlier.filter(|own| !own.estimates.is_empty());
     // A failure of the bases names a subsystem.
     let mut outcome =
-        estimator::meet(problem, DEFAULT_AIM, earlier).map_err(|error| failure.unwrap_or(error))?;
-    outcome.stats.aim = problem.aim;
+        estimator::meet(run, DEFAULT_AIM, earlier).map_err(|error| failure.unwrap_or(error))?;
+    outcome.stats.aim = run.aim;
     Ok(outcome)
 }

@@ -6,9 +6,9 @@ use crate::base::budget::Shortfall;
 use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::settings::Method;
-use crate::model::problem::Problem;
 use crate::numerics::sampling::Draws;
 use crate::numerics::simd::LANES;
+use crate::solve::Run;
 use crate::solve::ensemble::Solver;
 use crate::strategy::sample::{MAX_POINTS, Sample, Source};
 
@@ -16,10 +16,10 @@ use crate::strategy::sample::{MAX_POINTS, Sample, Source};
 const SAMPLES: usize = 4_096;
 
 /// Solves at the points that the settings ask for, and with a tolerance doubles them until it is met.
-pub(super) fn solve(problem: &Problem) -> Result<Outcome, Error> {
-    let (settings, variables) = (&problem.settings, &problem.network().variables);
-    let mut points = match problem.aim {
-        Some(aim) => Sample::fewest_points(problem, aim)
+pub(super) fn solve(run: &Run) -> Result<Outcome, Error> {
+    let (settings, variables) = (&run.settings, &run.network().variables);
+    let mut points = match run.aim {
+        Some(aim) => Sample::fewest_points(run, aim)
             .next_power_of_two()
             .max(settings.samples.unwrap_or(0))
             .next_multiple_of(LANES),
@@ -32,26 +32,26 @@ pub(super) fn solve(problem: &Problem) -> Result<Outcome, Error> {
         Draws::random(variables, settings.seed)
     };
     let solver = match is_quasi && !settings.skip_generated {
-        true => Solver::in_lanes(problem, problem.precision()),
-        false => Solver::plain(problem, problem.precision()),
+        true => Solver::in_lanes(run, run.precision()),
+        false => Solver::plain(run, run.precision()),
     };
-    let (mut sample, _) = Sample::new(problem, Source::Model(solver), draws, points)?;
-    let _ = problem.monitor.begin(Stage::Sampling);
+    let (mut sample, _) = Sample::new(run, Source::Model(solver), draws, points)?;
+    let _ = run.monitor.begin(Stage::Sampling);
     loop {
         let shortfall = match sample.draw(points, |_| (), |_, ()| ()) {
-            Err(error) if problem.monitor.check().is_ok() => return Err(error),
-            Err(error) => Some(Shortfall::of(error, &problem.monitor)),
+            Err(error) if run.monitor.check().is_ok() => return Err(error),
+            Err(error) => Some(Shortfall::of(error, &run.monitor)),
             Ok(()) => None,
         };
-        let outputs = 0..problem.selection.outputs.len();
+        let outputs = 0..run.selection.outputs.len();
         let moments: Vec<Moments> = outputs.map(|output| sample.plain(output)).collect();
         let misses = |aim: f64| sample.excesses(&moments, aim).iter().any(|&excess| excess > 1.0);
-        let wants_more = shortfall.is_none() && problem.aim.is_some_and(misses);
+        let wants_more = shortfall.is_none() && run.aim.is_some_and(misses);
         if wants_more && 2 * points <= MAX_POINTS {
             points *= 2;
             continue;
         }
-        let cut_short = shortfall.as_ref().filter(|_| problem.aim.is_none()).map(|shortfall| {
+        let cut_short = shortfall.as_ref().filter(|_| run.aim.is_none()).map(|shortfall| {
             format!(
                 "only {} of the {points} points were solved, since {}",
                 sample.drawn,

@@ -7,30 +7,28 @@ use pwr_core::index::StateId;
 use pwr_core::network::Network;
 
 use super::{DEFAULT_AIM, Outcome, Terms};
-use crate::assess::statistics::Expansion;
 use crate::base::error::Error;
-use crate::model::problem::Problem;
-use crate::results::solution::Route;
-use crate::solve::Solved;
+use crate::base::stats::Route;
+use crate::solve::{Expansion, Run, Solved};
 use crate::strategy::estimator;
 
 /// What `solve` finds on bases for the outputs that those can give, with the others from points.
 pub(super) fn beside_bases(
-    problem: &Problem,
-    solve: impl FnOnce(&Problem) -> Result<Outcome, Error>,
+    run: &Run,
+    solve: impl FnOnce(&Run) -> Result<Outcome, Error>,
 ) -> Result<Outcome, Error> {
-    problem.require_no_located_event()?;
-    if !problem.reports_tracked() {
-        return solve(problem);
+    run.require_no_located_event()?;
+    if !run.reports_tracked() {
+        return solve(run);
     }
-    let (others, tracked) = problem.split_tracked();
-    let aim = problem.aim.unwrap_or(DEFAULT_AIM);
-    let mut sampling = problem.reporting(&tracked);
+    let (others, tracked) = run.split_tracked();
+    let aim = run.aim.unwrap_or(DEFAULT_AIM);
+    let mut sampling = run.reporting(&tracked);
     sampling.aim = Some(aim);
     if others.is_empty() {
         return estimator::meet_by_points(&sampling, aim);
     }
-    let mut outcome = solve(&problem.reporting(&others))?;
+    let mut outcome = solve(&run.reporting(&others))?;
     let sampled = estimator::meet_by_points(&sampling, aim)?;
     if let (Some(Terms::Solved(solved)), Some(Terms::Fitted(fitted, _))) =
         (&mut outcome.terms, &sampled.terms)
@@ -54,10 +52,10 @@ pub(super) fn beside_bases(
     Ok(outcome)
 }
 
-/// Makes each observable that `problem` reports a further state of `solved`, with its `fitted` terms.
-fn join(problem: &Problem, solved: &mut Solved, fitted: &Expansion) {
-    let count = problem.network().states.len();
-    let network: &mut Network = solved.extended.get_or_insert_with(|| problem.network().clone());
+/// Makes each observable that `run` reports a further state of `solved`, with its `fitted` terms.
+fn join(run: &Run, solved: &mut Solved, fitted: &Expansion) {
+    let count = run.network().states.len();
+    let network: &mut Network = solved.extended.get_or_insert_with(|| run.network().clone());
     let (Expansion { plan, coefficients, .. }, mut next) =
         (&mut solved.expansion, network.states.len());
     for subsystem in fitted.plan.partition.subsystems() {
@@ -70,7 +68,7 @@ fn join(problem: &Problem, solved: &mut Solved, fitted: &Expansion) {
         plan.bases.push(fitted.plan.basis(subsystem).clone());
         coefficients.push(fitted.coefficients[subsystem.index()].clone());
         for member in members {
-            let output = problem.selection.outputs[member.index() - count];
+            let output = run.selection.outputs[member.index() - count];
             network.observables[output - count].value = network.graph.state(StateId::new(next));
             plan.partition.add_state(own);
             next += 1;

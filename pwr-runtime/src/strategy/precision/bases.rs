@@ -8,27 +8,25 @@ use pwr_core::plan::Plan;
 
 use super::{LEAST_GAIN, Measured, Trials, allowed};
 use crate::assess::estimate::Integration;
-use crate::assess::statistics::{Effort, Measure, Moments};
+use crate::assess::statistics::{Measure, Moments, Thoroughness};
 use crate::base::error::Error;
-use crate::model::precision::Precision;
-use crate::model::problem::Problem;
-use crate::solve::Run;
+use crate::solve::{Precision, Recipe, Run};
 
 /// The pilot sees a spread to within a factor of about two.
 const PILOT_SHARE: f64 = 0.5;
 
 struct Solves<'a> {
-    run: Run<'a>,
+    run: &'a Run,
+    recipe: Recipe,
     plan: &'a Plan,
 }
 
-/// The precision at which `run` should solve `plan`, and the error that it then has.
-pub(crate) fn for_bases(run: Run<'_>, plan: &Plan) -> Result<Integration, Error> {
-    let problem = run.problem;
+/// The precision at which `recipe` should solve `plan`, and the error that it then has.
+pub(crate) fn for_bases(run: &Run, recipe: Recipe, plan: &Plan) -> Result<Integration, Error> {
     // A black box takes its own steps, and tells nothing of their error.
-    if !problem.wants_estimate() || problem.model.assembly().is_some() {
-        let errors = vec![0.0; problem.selection.outputs.len()];
-        return Ok(Integration { precision: run.precision, errors, amplification: 1.0 });
+    if !run.wants_estimate() || !run.subject().has_equations() {
+        let errors = vec![0.0; run.selection.outputs.len()];
+        return Ok(Integration { precision: recipe.precision, errors, amplification: 1.0 });
     }
     let is_linear = |term: &MultiIndex| term.total_degree() <= 1;
     let bases = plan.bases.iter().map(|basis| Basis::spanning(basis.terms().filter(is_linear)));
@@ -38,27 +36,36 @@ pub(crate) fn for_bases(run: Run<'_>, plan: &Plan) -> Result<Integration, Error>
         pieces: plan.pieces.clone(),
     };
     // Few terms can blow up where more do not.
-    let measured = on_plan(run.unless_astray(), &linear).ok().filter(|own| own.0.is_measured());
-    measured.map_or_else(|| on_plan(run, plan), Ok).map(|(integration, _)| integration)
+    let measured =
+        on_plan(run, recipe.unless_astray(run), &linear).ok().filter(|own| own.0.is_measured());
+    measured.map_or_else(|| on_plan(run, recipe, plan), Ok).map(|(integration, _)| integration)
 }
 
 /// The same, measured on `plan` itself. Also returns its moments.
-pub(crate) fn on_plan(run: Run<'_>, plan: &Plan) -> Result<(Integration, Vec<Moments>), Error> {
-    let solves = Solves { run, plan };
-    let (precision, moments) = match solves.moments(run.precision) {
-        Ok(moments) => (run.precision, moments),
+pub(crate) fn on_plan(
+    run: &Run,
+    recipe: Recipe,
+    plan: &Plan,
+) -> Result<(Integration, Vec<Moments>), Error> {
+    let solves = Solves { run, recipe, plan };
+    let (precision, moments) = match solves.moments(recipe.precision) {
+        Ok(moments) => (recipe.precision, moments),
         Err(error) => {
-            let following = run.problem.following(run.precision);
+            let following = run.following(recipe.precision);
             following.and_then(|own| Some((own, solves.solve(own)?))).ok_or(error)?
         }
     };
     let measured = Measured::new(&solves, precision, moments, None);
-    Ok(measured.tightened(&solves, allowed(run.problem)).conclude(&solves))
+    Ok(measured.tightened(&solves, allowed(run)).conclude(&solves))
 }
 
 impl Solves<'_> {
     fn moments(&self, precision: Precision) -> Result<Vec<Moments>, Error> {
-        Ok(self.run.at(precision).solve(self.plan)?.moments(self.run.problem, Effort::Rough))
+        Ok(self
+            .recipe
+            .at(self.run, precision)
+            .solve(self.run, self.plan)?
+            .moments(self.run, Thoroughness::Rough))
     }
 }
 
@@ -67,8 +74,8 @@ impl Trials for Solves<'_> {
 
     const GAIN: f64 = LEAST_GAIN;
 
-    fn problem(&self) -> &Problem {
-        self.run.problem
+    fn run(&self) -> &Run {
+        self.run
     }
 
     fn solve(&self, precision: Precision) -> Option<Self::Solved> {
@@ -85,10 +92,10 @@ impl Trials for Solves<'_> {
 
     /// Few terms may lack the spread of a state, which the pilot has seen.
     fn scales(&self, exact: &Self::Solved) -> Vec<f64> {
-        let problem = self.run.problem;
-        let mut scales = Measure::of(problem, exact).scales;
-        for (scale, &state) in scales.iter_mut().zip(problem.selection.split().0) {
-            *scale = scale.max(PILOT_SHARE * problem.pilot().spreads[state]);
+        let run = self.run;
+        let mut scales = Measure::of(run, exact).scales;
+        for (scale, &state) in scales.iter_mut().zip(run.selection.split().0) {
+            *scale = scale.max(PILOT_SHARE * run.pilot().spreads[state]);
         }
         scales
     }

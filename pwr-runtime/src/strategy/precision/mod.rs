@@ -9,8 +9,7 @@ mod points;
 use std::rc::Rc;
 
 use crate::assess::estimate::Integration;
-use crate::model::precision::Precision;
-use crate::model::problem::Problem;
+use crate::solve::{Precision, Run};
 pub(crate) use bases::{for_bases, on_plan};
 pub(crate) use points::{for_grid, for_sample};
 
@@ -26,9 +25,6 @@ const LEAST_GAIN: f64 = 10.0;
 
 /// Its longest step is this share of the usual one, so that their steps never fall together.
 const OTHER_STRIDE: f64 = 0.618;
-
-/// Below this `rtol`, rounding takes over.
-const TIGHTEST: f64 = 1e-13;
 
 /// The next `rtol` aims at this share of the allowed error, and is at least this share of the last.
 const SAFETY: f64 = 0.7;
@@ -48,7 +44,7 @@ trait Trials {
     /// How many times as accurate a reference is.
     const GAIN: f64;
 
-    fn problem(&self) -> &Problem;
+    fn run(&self) -> &Run;
 
     fn solve(&self, precision: Precision) -> Option<Self::Solved>;
 
@@ -72,9 +68,9 @@ struct Measured<T> {
     worst: f64,
 }
 
-/// The error of integration that `problem` allows, as a share of each output's scale.
-fn allowed(problem: &Problem) -> f64 {
-    problem.aim.map_or(UNAIMED, |aim| SHARE * aim)
+/// The error of integration that `run` allows, as a share of each output's scale.
+fn allowed(run: &Run) -> f64 {
+    run.aim.map_or(UNAIMED, |aim| SHARE * aim)
 }
 
 /// The error that is assumed where none is measured: the local one.
@@ -91,7 +87,7 @@ impl<T> Measured<T> {
         solved: T,
         earlier: Option<&Self>,
     ) -> Self {
-        let problem = trials.problem();
+        let run = trials.run();
         let suits = |own: &Rc<(Precision, T)>| {
             let is_finer = |exact: f64, own: f64| LEAST_GAIN * exact <= own;
             is_finer(own.0.rtol, precision.rtol)
@@ -101,7 +97,7 @@ impl<T> Measured<T> {
         };
         let reference = earlier.and_then(|own| own.reference.clone()).filter(suits).or_else(|| {
             let exact = Precision { stride: OTHER_STRIDE, ..precision }.scaled(S::GAIN.recip());
-            let exact = problem.keeping_returns(exact);
+            let exact = run.keeping_returns(exact);
             Some(Rc::new((exact, trials.reference(exact)?)))
         });
         let (errors, worst) = match reference.as_deref() {
@@ -112,7 +108,7 @@ impl<T> Measured<T> {
                 let worst = shares.fold(0.0, f64::max);
                 (errors, worst)
             }
-            None => (vec![f64::INFINITY; problem.selection.outputs.len()], f64::INFINITY),
+            None => (vec![f64::INFINITY; run.selection.outputs.len()], f64::INFINITY),
         };
         Self { precision, solved, reference, errors, worst }
     }
@@ -132,14 +128,13 @@ impl<T> Measured<T> {
     }
 
     fn improved(&self, trials: &impl Trials<Solved = T>, allowed: f64) -> Option<Self> {
-        let (problem, precision) = (trials.problem(), self.precision);
+        let (run, precision) = (trials.run(), self.precision);
         (self.worst > allowed && self.reference.is_some()).then_some(())?;
-        let is_stuck = problem.has_fixed_precision()
-            || problem.settings.max_sweeps.is_some()
-            || precision.rtol <= LEAST_GAIN * TIGHTEST;
+        let is_stuck = run.has_fixed_precision()
+            || run.settings.max_sweeps.is_some()
+            || precision.rtol <= LEAST_GAIN * Precision::TIGHTEST;
         if (is_stuck || self.worst > WORTH_FOLLOWING * allowed)
-            && let Some(following) =
-                problem.following(precision).and_then(|own| self.at(trials, own))
+            && let Some(following) = run.following(precision).and_then(|own| self.at(trials, own))
             && HELP * following.worst < self.worst
         {
             return Some(following);
@@ -152,7 +147,7 @@ impl<T> Measured<T> {
     fn conclude(self, trials: &impl Trials<Solved = T>) -> (Integration, T) {
         let Self { precision, solved, reference, errors, worst } = self;
         // A run that has to end says so, which is the truer cause.
-        if reference.is_none() && trials.problem().monitor.check().is_err() {
+        if reference.is_none() && trials.run().monitor.check().is_err() {
             return (assumed(precision, &trials.scales(&solved)), solved);
         }
         let amplification = Some(worst / precision.rtol).filter(|own| own.is_finite());

@@ -7,12 +7,11 @@ use crate::assess::estimate::Integration;
 use crate::assess::statistics::{Measure, Moments};
 use crate::base::budget;
 use crate::base::error::Error;
-use crate::model::precision::Precision;
-use crate::model::problem::Problem;
 use crate::numerics::lanes::{Scheme, Stalled, Stepping};
 use crate::numerics::sampling::Draws;
 use crate::numerics::simd::{LANES, Row};
 use crate::solve::ensemble::{Batch, Solver};
+use crate::solve::{Precision, Run};
 
 /// The first `rtol` of a sample is this share of the aim, and none is looser than this.
 const FIRST_SHARE: f64 = 0.5;
@@ -42,7 +41,7 @@ const FLIP_DOUBT: f64 = 2.0;
 
 /// The first `points` of a batch of `variables`.
 struct Batches<'t, 'a> {
-    problem: &'t Problem,
+    run: &'t Run,
     solver: &'t Solver<'a>,
     variables: &'t [Row],
     points: usize,
@@ -54,25 +53,25 @@ struct Batches<'t, 'a> {
 
 /// Sets the stepping of `solver`. Returns its error, and the batch at so many `points` of `variables`.
 pub(crate) fn for_sample(
-    problem: &Problem,
+    run: &Run,
     solver: &mut Solver<'_>,
     variables: &[Row],
     points: usize,
 ) -> Result<(Integration, Batch), Error> {
-    let aim = problem.aim.filter(|_| solver.has_lanes() && !problem.has_fixed_precision());
-    let rtol = aim.map_or(problem.rtol(), |aim| (FIRST_SHARE * aim).min(LOOSEST));
-    choose(problem, solver, (variables, points), problem.precision_at(rtol), aim.is_some())
+    let aim = run.aim.filter(|_| solver.has_lanes() && !run.has_fixed_precision());
+    let rtol = aim.map_or(run.rtol(), |aim| (FIRST_SHARE * aim).min(LOOSEST));
+    choose(run, solver, (variables, points), run.precision_at(rtol), aim.is_some())
 }
 
 /// The same for the nodes of a grid, which lie further out than these points, and so keep a margin.
-pub(crate) fn for_grid(problem: &Problem, solver: &mut Solver<'_>) -> Result<Integration, Error> {
-    let variables = Draws::random(&problem.network().variables, 0).batch(0);
-    choose(problem, solver, (&variables, LANES), problem.precision(), false)
+pub(crate) fn for_grid(run: &Run, solver: &mut Solver<'_>) -> Result<Integration, Error> {
+    let variables = Draws::random(&run.network().variables, 0).batch(0);
+    choose(run, solver, (&variables, LANES), run.precision(), false)
         .map(|(integration, _)| integration)
 }
 
 fn choose(
-    problem: &Problem,
+    run: &Run,
     solver: &mut Solver<'_>,
     (variables, points): (&[Row], usize),
     first: Precision,
@@ -80,15 +79,15 @@ fn choose(
 ) -> Result<(Integration, Batch), Error> {
     let has_lanes = solver.has_lanes();
     let (scheme, max_work) = (solver.stepping.scheme, f64::INFINITY);
-    let mut batches = Batches { problem, solver, variables, points, scheme, max_work, has_lanes };
-    let (first, batch) = budget::with_grace(&problem.monitor, || batches.first(first))?;
+    let mut batches = Batches { run, solver, variables, points, scheme, max_work, has_lanes };
+    let (first, batch) = budget::with_grace(&run.monitor, || batches.first(first))?;
     batches.max_work = PATIENCE.0 * batch.effort.work + PATIENCE.1;
     let batch = batches.choose_scheme(first, batch);
     // A black box takes its own steps, and tells nothing of their error.
-    let (integration, batch) = if problem.wants_estimate() && problem.model.assembly().is_none() {
+    let (integration, batch) = if run.wants_estimate() && run.subject().has_equations() {
         let tuned = |measured: Measured<Batch>| {
             let looser = may_loosen.then(|| batches.loosened(&measured)).flatten();
-            looser.unwrap_or_else(|| measured.tightened(&batches, allowed(problem)))
+            looser.unwrap_or_else(|| measured.tightened(&batches, allowed(run)))
         };
         let best = tuned(Measured::new(&batches, first, batch, None));
         // The spread of an invariant has asked for all that accuracy, and is now known to be none.
@@ -100,14 +99,14 @@ fn choose(
         (assumed(first, &batches.scales(&batch)), batch)
     };
     let (scheme, first_step) = (batches.scheme, batch.effort.first_step);
-    solver.stepping = Stepping { scheme, first_step, ..problem.stepping(integration.precision) };
+    solver.stepping = Stepping { scheme, first_step, ..run.stepping(integration.precision) };
     Ok((integration, batch))
 }
 
 impl Batches<'_, '_> {
     /// A state that is lost can make the lanes fail, which following it then cures.
     fn first(&mut self, precision: Precision) -> Result<(Precision, Batch), Error> {
-        for precision in [precision].into_iter().chain(self.problem.following(precision)) {
+        for precision in [precision].into_iter().chain(self.run.following(precision)) {
             match self.solver.attempt(self.variables, &self.stepping(precision)) {
                 Ok(batch) => return Ok((precision, batch)),
                 Err(Stalled::Failed) => {}
@@ -115,7 +114,7 @@ impl Batches<'_, '_> {
             }
         }
         self.has_lanes = false;
-        let precision = self.problem.keeping_returns(precision);
+        let precision = self.run.keeping_returns(precision);
         Ok((
             precision,
             self.solver
@@ -130,7 +129,7 @@ impl Batches<'_, '_> {
             scheme: self.scheme,
             max_work: self.max_work,
             first_step,
-            ..self.problem.stepping(precision)
+            ..self.run.stepping(precision)
         }
     }
 
@@ -149,8 +148,7 @@ impl Batches<'_, '_> {
 
     /// A cheaper one that is still within what is allowed, if `measured` is far within.
     fn loosened(&self, measured: &Measured<Batch>) -> Option<Measured<Batch>> {
-        let (allowed, Measured { precision, solved, worst, .. }) =
-            (allowed(self.problem), measured);
+        let (allowed, Measured { precision, solved, worst, .. }) = (allowed(self.run), measured);
         let factor = (SAFETY * allowed / worst).min(LOOSENING.1).min(LOOSEST / precision.rtol);
         let looser =
             (factor >= LOOSENING.0).then(|| measured.at(self, precision.scaled(factor)))??;
@@ -162,20 +160,20 @@ impl Batches<'_, '_> {
     fn finds_invariants(&self, measured: &Measured<Batch>) -> bool {
         let Some((_, exact)) = measured.reference.as_deref() else { return false };
         let moments = self.moments(&measured.solved).into_iter().zip(self.moments(exact));
-        let outputs = self.problem.selection.outputs.iter().zip(moments);
+        let outputs = self.run.selection.outputs.iter().zip(moments);
         let found: Vec<usize> = outputs
             .filter(|(_, (own, exact))| Measure::is_certain(exact) && !Measure::is_certain(own))
             .map(|(&output, _)| output)
             .collect();
-        self.problem.invariants().extend(found.iter().map(|&output| (output, f64::INFINITY)));
+        self.run.invariants().extend(found.iter().map(|&output| (output, f64::INFINITY)));
         !found.is_empty()
     }
 
     /// Sixteen points may all have come to one steady state, and a later one to another. So an invariant
     /// is one only while its spread stays near that of `batch`.
     fn bound_invariants(&self, batch: &Batch) {
-        let mut invariants = self.problem.invariants();
-        for (output, moments) in self.problem.selection.outputs.iter().zip(self.moments(batch)) {
+        let mut invariants = self.run.invariants();
+        for (output, moments) in self.run.selection.outputs.iter().zip(self.moments(batch)) {
             invariants.entry(*output).and_modify(|noise| *noise = NOISE_ROOM * moments.peak_std());
         }
     }
@@ -185,7 +183,7 @@ impl Batches<'_, '_> {
             let (mean, std) = rows.iter().map(|row| mean_and_std(self.solved(row))).unzip();
             Moments { mean, std, noise: Vec::new() }
         };
-        batch.values.chunks(self.problem.timeline.outputs.len()).map(moments).collect()
+        batch.values.chunks(self.run.timeline.outputs.len()).map(moments).collect()
     }
 
     /// The error of one row apart from its flips, which are the gaps above `flip` if they are few, and their sum.
@@ -221,8 +219,8 @@ impl Trials for Batches<'_, '_> {
     /// One reference then serves several trials.
     const GAIN: f64 = 100.0;
 
-    fn problem(&self) -> &Problem {
-        self.problem
+    fn run(&self) -> &Run {
+        self.run
     }
 
     fn solve(&self, precision: Precision) -> Option<Batch> {
@@ -259,9 +257,9 @@ impl Trials for Batches<'_, '_> {
     /// A flip moves the moments by its probability, which one row would overstate by far. So flips are pooled
     /// over all times and all elements of an array.
     fn errors(&self, own: &Batch, exact: &Batch) -> Vec<f64> {
-        let (network, selection) = (self.problem.network(), &self.problem.selection);
+        let (network, selection) = (self.run.network(), &self.run.selection);
         let (times, may_flip) =
-            (self.problem.timeline.outputs.len(), network.located_event().is_some());
+            (self.run.timeline.outputs.len(), network.located_event().is_some());
         let scales = if may_flip {
             self.scales(exact)
         } else {
@@ -293,7 +291,7 @@ impl Trials for Batches<'_, '_> {
     }
 
     fn scales(&self, exact: &Batch) -> Vec<f64> {
-        Measure::of(self.problem, &self.moments(exact)).scales
+        Measure::of(self.run, &self.moments(exact)).scales
     }
 }
 

@@ -13,8 +13,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::importance::Importance;
-use crate::model::problem::Problem;
-use crate::solve::Solved;
+use crate::solve::{Run, Solved};
 
 /// A term is taken to keep this share of its importance across one link.
 const ACROSS_A_LINK: f64 = 0.3;
@@ -31,20 +30,33 @@ const MOST_WHEN_SMALL: f64 = 8.0;
 /// A term that has shown no effect may still lie below one that has.
 const LEAST_IMPORTANCE: f64 = 1e-12;
 
+/// Bases that are to show an error take in terms down to this share of it, since hundreds of small ones can make it up.
+const ENRICHING_SHARE: f64 = 1.0 / 300.0;
+
+/// A round may need negligible terms to have its [`FEWEST`]. Those below this share of negligible are not even listed.
+const CANDIDATE_SHARE: f64 = 1e-6;
+
+/// Higher terms are predicted to be this many times what the present ones suggest. One too many costs little, and one
+/// too few another round.
+const NONLINEAR_MARGIN: f64 = 10.0;
+
+/// One more degree is expected to leave at most this share, so that no chain of ever higher terms fills a round.
+const SLOWEST_DECAY: f64 = 0.8;
+
 /// The bases one round after `plan`, whose error is about `error`.
-pub(crate) fn enriched(problem: &Problem, plan: &Plan, solved: &Solved, error: f64) -> Plan {
-    grow(problem, plan, &Importance::of(problem, solved), error / 300.0, 1.0)
+pub(crate) fn enriched(run: &Run, plan: &Plan, solved: &Solved, error: f64) -> Plan {
+    grow(run, plan, &Importance::of(run, solved), ENRICHING_SHARE * error, 1.0)
 }
 
 /// Adds terms whose predicted importance is not `negligible`, up to `boldness` times as many as usual.
 pub(super) fn grow(
-    problem: &Problem,
+    run: &Run,
     plan: &Plan,
     importance: &Importance,
     negligible: f64,
     boldness: f64,
 ) -> Plan {
-    let network = problem.network();
+    let network = run.network();
     let surroundings = Surroundings::of_all(network, &plan.partition);
     let grower = Grower { network, surroundings: &surroundings, importance, negligible, boldness };
     let mut bases: Vec<Basis> = (0..plan.bases.len())
@@ -98,7 +110,9 @@ impl Grower<'_> {
                 raised.filter(|(_, term)| !terms.contains(term)).take(most - least + FEWEST);
             let best = new.next();
             best.into_iter()
-                .chain(new.take_while(|(predicted, _)| *predicted > 1e-6 * self.negligible))
+                .chain(
+                    new.take_while(|(predicted, _)| *predicted > CANDIDATE_SHARE * self.negligible),
+                )
                 .map(|(predicted, term)| candidate(predicted, term))
                 .collect::<Vec<_>>()
         };
@@ -162,9 +176,9 @@ impl Grower<'_> {
                 .map(|(parent, variable)| own[&parent] * weights[&variable]);
             (found, predicted) = (found + worth, predicted + from_parents.fold(0.0, f64::max));
         }
-        let nonlinearity = (10.0 * found / predicted).min(1.0);
+        let nonlinearity = (NONLINEAR_MARGIN * found / predicted).min(1.0);
         variables.iter_mut().for_each(|(_, weight)| {
-            *weight = (*weight * nonlinearity).clamp(LEAST_IMPORTANCE, 0.8)
+            *weight = (*weight * nonlinearity).clamp(LEAST_IMPORTANCE, SLOWEST_DECAY)
         });
         variables
     }

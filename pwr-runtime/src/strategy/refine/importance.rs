@@ -6,19 +6,21 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::assess::statistics::{Measure, Moments};
-use crate::model::problem::Problem;
-use crate::solve::Solved;
+use crate::solve::{Run, Solved};
+
+/// Without a coefficient c, a deviation σ falls by about c² / 2σ. Its importance is c² / σ.
+pub(super) const IMPORTANCE_PER_ERROR: f64 = 2.0;
 
 /// For each subsystem and each of its terms but the constant, with `VariableId`s for axes: about
 /// twice the error that leaving the term out would cause, in the worst state at the worst time.
 pub(super) struct Importance(Vec<FxHashMap<MultiIndex, f64>>);
 
 impl Importance {
-    pub fn of(problem: &Problem, solved: &Solved) -> Self {
-        let (expansion, states) = (&solved.expansion, problem.network().states.len());
+    pub fn of(run: &Run, solved: &Solved) -> Self {
+        let (expansion, states) = (&solved.expansion, run.network().states.len());
         let moments: Vec<Moments> =
             StateId::all(states).map(|state| expansion.moments(state)).collect();
-        let scales = Measure::new(problem, 0..states, &moments).scales;
+        let scales = Measure::new(run, 0..states, &moments).scales;
         let of_subsystem = |subsystem: usize| {
             let subsystem = SubsystemId::new(subsystem);
             let basis = expansion.plan.basis(subsystem);
@@ -33,7 +35,6 @@ impl Importance {
                 for (time, &std) in
                     moments[state.index()].std.iter().enumerate().filter(|&(_, &std)| std > 0.0)
                 {
-                    // Without a coefficient c, the deviation falls by about c² / 2σ.
                     let unit = (std * scales[state.index()]).recip();
                     worth
                         .iter_mut()

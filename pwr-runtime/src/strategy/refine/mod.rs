@@ -14,14 +14,13 @@ use pwr_core::index::SubsystemId;
 use pwr_core::plan::{Plan, Surroundings};
 
 use crate::assess::estimate::{Errors, Integration, Residuals, crossings, diagnose};
-use crate::assess::statistics::{Effort, Measure, Moments};
+use crate::assess::statistics::{Measure, Moments, Thoroughness};
 use crate::base::budget::{self, Shortfall};
 use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::settings::Relaxation;
-use crate::model::problem::Problem;
 use crate::solve::pilot::require_sound;
-use crate::solve::{Run, Solved};
+use crate::solve::{Recipe, Run, Solved};
 use crate::strategy::methods::Outcome;
 use crate::strategy::planning::Planned;
 use crate::strategy::precision;
@@ -39,6 +38,17 @@ const FURTHER_POINTS: usize = 248;
 /// A piece is merged if relaxation costs it this many times the steps of the whole in one piece.
 /// Below that, threads can make up for the sweeps.
 const MERGE_RATIO: usize = 4;
+
+/// At first, terms below this share of the tolerance are not tried. Some twenty of them fit into the share of the richest bases.
+const NEGLIGIBLE_SHARE: f64 = 1.0 / 30.0;
+
+/// The points that confirm a result have this share of its local error, so that a residual is the result's and not theirs.
+const CHECK_RTOL_SHARE: f64 = 0.1;
+
+/// A fault scales what is negligible by the first, which leaves the size of a round as the only limit, and the local
+/// error by the second. That stops at this share of the aim, where the measured error of integration is no suspect.
+const AFTER_FAULT: (f64, f64) = (1e-4, 1.0 / 3.0);
+const FINEST_RTOL_SHARE: f64 = 1e-4;
 
 /// An error for each reported output at each time.
 type Table = Vec<Vec<f64>>;
@@ -71,41 +81,41 @@ struct Trial {
 }
 
 struct Search<'a> {
-    problem: &'a Problem,
+    run: &'a Run,
     /// The error that it aims at.
     aim: f64,
     /// Terms that are predicted to matter less than this are not tried.
     negligible: f64,
     /// How the result is solved, and how the trials on the way are.
-    run: Run<'a>,
-    quick: Run<'a>,
+    recipe: Recipe,
+    quick: Recipe,
     /// As it was measured at the start.
     integration: Integration,
 }
 
 pub(crate) fn refine(
-    problem: &Problem,
+    run: &Run,
     planned: &Planned,
     tolerance: f64,
     purpose: Purpose,
 ) -> Result<Refined, Error> {
-    budget::enforce(&problem.settings, &problem.monitor);
-    let _ = problem.monitor.begin(Stage::Refining);
-    let integration = budget::with_grace(&problem.monitor, || {
-        require_sound(problem)?;
-        precision::for_bases(Run::of(problem), &planned.plan)
+    budget::enforce(&run.settings, &run.monitor);
+    let _ = run.monitor.begin(Stage::Refining);
+    let integration = budget::with_grace(&run.monitor, || {
+        require_sound(run)?;
+        precision::for_bases(run, Recipe::of(run), &planned.plan)
     })?;
-    let run = Run::of(problem).at(integration.precision);
+    let recipe = Recipe::of(run).at(run, integration.precision);
     let mut search = Search {
-        problem,
-        aim: tolerance,
-        negligible: tolerance / 30.0,
         run,
-        quick: run,
+        aim: tolerance,
+        negligible: NEGLIGIBLE_SHARE * tolerance,
+        recipe,
+        quick: recipe,
         integration,
     };
     let mut richest =
-        budget::with_grace(&problem.monitor, || search.trial(run, planned.plan.clone()))?;
+        budget::with_grace(&run.monitor, || search.trial(recipe, planned.plan.clone()))?;
     search.choose_pieces(&mut richest);
 
     let given = planned.truncation.is_none().then_some(&planned.plan);
@@ -125,7 +135,7 @@ pub(crate) fn refine(
         );
         if refined.outcome.error() <= tolerance
             || !may_retry
-            || problem.monitor.begin(Stage::Refining).is_err()
+            || run.monitor.begin(Stage::Refining).is_err()
         {
             return Ok(refined);
         }
@@ -135,44 +145,47 @@ pub(crate) fn refine(
 }
 
 impl Search<'_> {
-    fn trial(&self, run: Run<'_>, plan: Plan) -> Result<Trial, Error> {
-        let solved = run.solve(&plan)?;
-        let moments = solved.moments(self.problem, Effort::Rough);
+    fn trial(&self, recipe: Recipe, plan: Plan) -> Result<Trial, Error> {
+        let solved = recipe.solve(self.run, &plan)?;
+        let moments = solved.moments(self.run, Thoroughness::Rough);
         let errors = vec![vec![f64::INFINITY; solved.expansion.times]; moments.len()];
-        Ok(Trial { plan, solved, collocated: run.collocate, moments, errors })
+        Ok(Trial { plan, solved, collocated: recipe.collocate, moments, errors })
     }
 
     fn compare(&self, trial: &Trial, truth: &Trial) -> Table {
         trial.solved.errors(
-            self.problem,
+            self.run,
             &truth.solved,
-            &Measure::of(self.problem, &truth.moments),
+            &Measure::of(self.run, &truth.moments),
             self.aim,
         )
     }
 
     fn sample(&self, solved: &Solved, moments: &[Moments]) -> Residuals {
-        let mut residuals = Residuals::new(self.problem, moments, self.run.precision.scaled(0.1));
-        residuals.sample(self.problem, solved, PLAIN_POINTS);
-        residuals.extend(self.problem, solved, FURTHER_POINTS);
+        let mut residuals =
+            Residuals::new(self.run, moments, self.recipe.precision.scaled(CHECK_RTOL_SHARE));
+        residuals.sample(self.run, solved, PLAIN_POINTS);
+        residuals.extend(self.run, solved, FURTHER_POINTS);
         residuals
     }
 
     /// A sample has found a fault: the prediction has missed something, or the integration has.
     fn tighten(&mut self) {
-        self.negligible *= 1e-4;
-        if !self.problem.has_fixed_precision() && self.run.precision.rtol > 1e-4 * self.aim {
-            self.run.precision = self.run.precision.scaled(1.0 / 3.0);
-            self.quick.precision = self.run.precision;
+        self.negligible *= AFTER_FAULT.0;
+        if !self.run.has_fixed_precision()
+            && self.recipe.precision.rtol > FINEST_RTOL_SHARE * self.aim
+        {
+            self.recipe.precision = self.recipe.precision.scaled(AFTER_FAULT.1);
+            self.quick.precision = self.recipe.precision;
         }
     }
 
     /// Compares a relaxed trial with the same in one piece, and merges what relaxes slowly.
     fn choose_pieces(&mut self, relaxed: &mut Trial) {
-        if self.run.relaxation == Relaxation::None || relaxed.plan.bases.len() == 1 {
+        if self.recipe.relaxation == Relaxation::None || relaxed.plan.bases.len() == 1 {
             return;
         }
-        let in_one = Run { relaxation: Relaxation::None, ..self.run };
+        let in_one = Recipe { relaxation: Relaxation::None, ..self.recipe };
         let Ok(whole) = self.trial(in_one, relaxed.plan.clone()) else {
             return;
         };
@@ -181,13 +194,13 @@ impl Search<'_> {
             self.quick = in_one;
         }
         let is_slow = |subsystem: SubsystemId| {
-            self.run.relaxation == Relaxation::Adaptive
+            self.recipe.relaxation == Relaxation::Adaptive
                 && work[subsystem.index()].0 > MERGE_RATIO * whole.solved.stats.steps
         };
         let readers = plan
             .partition
             .subsystems()
-            .zip(Surroundings::of_all(self.problem.network(), &plan.partition));
+            .zip(Surroundings::of_all(self.run.network(), &plan.partition));
         let links = readers.filter(|&(reader, _)| is_slow(reader)).flat_map(|(reader, around)| {
             around.neighbors.into_iter().map(move |source| (reader, source))
         });
@@ -205,14 +218,14 @@ impl Search<'_> {
         shortfall: Option<Shortfall>,
         tolerance: f64,
     ) -> Refined {
-        let (problem, Trial { plan, solved, collocated, errors: known, mut moments }) =
-            (self.problem, trial);
+        let (run, Trial { plan, solved, collocated, errors: known, mut moments }) =
+            (self.run, trial);
         // What is judged here is the bases, and not how roughly an observable was sampled on them.
         moments.iter_mut().for_each(|moments| moments.noise.clear());
-        let _ = problem.monitor.begin(Stage::Checking);
+        let _ = run.monitor.begin(Stage::Checking);
         let residuals = self.sample(&solved, &moments);
         // Without time for the sample, the bases can still tell that they miss, but not that they meet.
-        let is_cut_short = problem.monitor.check().is_err() && largest(&known) > tolerance;
+        let is_cut_short = run.monitor.check().is_err() && largest(&known) > tolerance;
         let errors =
             Errors::new(&moments, &residuals.measure, &self.integration, |output, time| {
                 let (known, finding) = (known[output][time], residuals.finding(output, time));
@@ -229,27 +242,27 @@ impl Search<'_> {
         let reached = largest(&errors.0);
         if reached > tolerance {
             let cause = self.integration.blame(reached, &residuals.measure);
-            let stopped = problem.monitor.check().err();
-            let stopped = stopped.map(|error| Shortfall::of(error.into(), &problem.monitor));
+            let stopped = run.monitor.check().err();
+            let stopped = stopped.map(|error| Shortfall::of(error.into(), &run.monitor));
             warnings.push(
                 cause.or(shortfall).or(stopped).unwrap_or(Shortfall::Contradicted).warning(
-                    &problem.settings,
+                    &run.settings,
                     tolerance,
                     reached,
                 ),
             );
             warnings.extend(diagnose(
-                problem,
+                run,
                 &solved,
                 (&residuals, &self.integration),
                 &errors,
                 tolerance,
             ));
         }
-        if collocated && !self.run.collocate {
+        if collocated && !self.recipe.collocate {
             warnings.push("this result is by collocation, since the projection failed or took too long; use the method `pwr-collocation` with its plan".to_owned());
         }
-        warnings.extend(crossings(problem, &plan));
+        warnings.extend(crossings(run, &plan));
         Refined {
             plan,
             outcome: Outcome {

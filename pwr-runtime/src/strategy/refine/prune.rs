@@ -10,10 +10,13 @@ use pwr_core::project::{Local, Shape};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::importance::Importance;
-use crate::model::problem::Problem;
+use crate::solve::Run;
 
 /// A basis may grow by this factor in order to share its code with others.
 const SHARING_GROWTH: f64 = 1.35;
+
+/// A subsystem is only offered to this many of the latest classes, which are the nearest in size. That keeps the cost linear.
+const TRIED_CLASSES: usize = 8;
 
 /// One subsystem's remaining terms, over its variables by falling importance.
 struct Ranked {
@@ -29,13 +32,8 @@ struct Class {
 }
 
 /// Each subsystem drops its least important terms, up to a total importance of `allowance`.
-pub(super) fn prune(
-    problem: &Problem,
-    plan: &Plan,
-    importance: &Importance,
-    allowance: f64,
-) -> Plan {
-    let network = problem.network();
+pub(super) fn prune(run: &Run, plan: &Plan, importance: &Importance, allowance: f64) -> Plan {
+    let network = run.network();
     let constant = Basis::spanning([]);
     let mut bare = Plan { bases: vec![constant; plan.bases.len()], ..plan.clone() };
     let mut all: Vec<Ranked> = plan
@@ -51,7 +49,12 @@ pub(super) fn prune(
         let classes = forms
             .entry(Shape::of(&mut Local::rates(network, &bare, ranked.subsystem), 0).0)
             .or_default();
-        match classes.iter_mut().rev().take(8).find(|class| class.admits(network, &ranked)) {
+        match classes
+            .iter_mut()
+            .rev()
+            .take(TRIED_CLASSES)
+            .find(|class| class.admits(network, &ranked))
+        {
             Some(class) => {
                 class.terms.extend(ranked.terms.iter().cloned());
                 class.members.push(ranked);

@@ -15,11 +15,11 @@ use crate::assess::estimate::{Estimate, Integration};
 use crate::assess::statistics::{Chunk, Kept, Measure, Moments, Tally};
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
-use crate::model::problem::Problem;
+use crate::base::stats::Stats;
 use crate::numerics::lanes::Effort;
 use crate::numerics::sampling::{Draws, Widening};
 use crate::numerics::simd::{LANES, Row};
-use crate::results::solution::Stats;
+use crate::solve::Run;
 pub(crate) use source::Source;
 
 /// The most points of a sample.
@@ -50,8 +50,10 @@ const CHUNK_BATCHES: usize = 8;
 const CHUNK_COST: f64 = 3e7;
 const CHUNK_ROWS: usize = 1 << 17;
 
-/// The threads wait for each other after about this many nanoseconds of work each.
+/// The threads wait for each other after about this many nanoseconds of work each, or after this many chunks, all of
+/// which are held in memory.
 const WAVE_COST: f64 = 1e7;
+const WAVE_CHUNKS: f64 = 16.0;
 
 /// The nanoseconds that a point takes for each of its variables and values, beside its integration.
 const COST_PER_NUMBER: f64 = 2.0;
@@ -61,18 +63,17 @@ const KEPT_NUMBERS: usize = 1 << 21;
 const FEWEST_KEPT: usize = 64;
 
 /// The numbers that a point holds.
-pub(super) fn numbers(problem: &Problem) -> usize {
-    problem.network().variables.len()
-        + problem.selection.outputs.len() * problem.timeline.outputs.len()
+pub(super) fn numbers(run: &Run) -> usize {
+    run.network().variables.len() + run.selection.outputs.len() * run.timeline.outputs.len()
 }
 
 /// The predicted nanoseconds of a point, if a batch takes this `effort`.
-pub(super) fn cost_of_point(problem: &Problem, effort: Effort) -> f64 {
-    effort.cost() / LANES as f64 + COST_PER_NUMBER * numbers(problem) as f64
+pub(super) fn cost_of_point(run: &Run, effort: Effort) -> f64 {
+    effort.cost() / LANES as f64 + COST_PER_NUMBER * numbers(run) as f64
 }
 
 pub(crate) struct Sample<'a> {
-    pub problem: &'a Problem,
+    pub run: &'a Run,
     source: Source<'a>,
     draws: Draws<'a>,
     /// That of the points to come, and whether the model has borne all so far.
@@ -97,26 +98,23 @@ pub(crate) struct Sample<'a> {
 impl<'a> Sample<'a> {
     /// Chooses the steps, and solves up to a batch of `points`. Also returns those.
     pub fn new(
-        problem: &'a Problem,
+        run: &'a Run,
         mut source: Source<'a>,
         draws: Draws<'a>,
         points: usize,
     ) -> Result<(Self, Arc<Chunk>), Error> {
         let (started, variables, points) = (Instant::now(), draws.batch(0), points.min(LANES));
-        let (bias, batch) = source.begin(problem, &variables, points)?;
+        let (bias, batch) = source.begin(run, &variables, points)?;
         let mut sample = Self {
-            point_cost: cost_of_point(problem, batch.effort),
+            point_cost: cost_of_point(run, batch.effort),
             origins: batch.values.iter().map(|row| row.0[0]).collect(),
             certain: vec![true; batch.values.len()],
-            tallies: vec![
-                Tally::new(problem.timeline.outputs.len());
-                problem.selection.outputs.len()
-            ],
+            tallies: vec![Tally::new(run.timeline.outputs.len()); run.selection.outputs.len()],
             kept: Vec::new(),
             drawn: 0,
             widening: Widening::default(),
             may_widen: true,
-            problem,
+            run,
             source,
             draws,
             started,
@@ -129,21 +127,21 @@ impl<'a> Sample<'a> {
     }
 
     /// The fewest points on which it may be said that `aim` is met.
-    pub fn fewest_points(problem: &Problem, aim: f64) -> usize {
-        FEWEST_POINTS.max(Self::points_for_rare_events(problem, aim))
+    pub fn fewest_points(run: &Run, aim: f64) -> usize {
+        FEWEST_POINTS.max(Self::points_for_rare_events(run, aim))
     }
 
     /// The points that it takes to meet the rarest event that matters; none if there is no such event.
     ///
     /// That is a switch whose place is uncertain, or a far value of a variable. The kurtosis of a
     /// variable is about the inverse of that value's probability.
-    pub fn points_for_rare_events(problem: &Problem, aim: f64) -> usize {
-        let network = problem.network();
-        let observables = problem.selection.split().1.iter();
+    pub fn points_for_rare_events(run: &Run, aim: f64) -> usize {
+        let network = run.network();
+        let observables = run.selection.split().1.iter();
         let observables =
             observables.map(|&output| network.observables[output - network.states.len()].value);
         let switches = !network.variables.is_empty()
-            && (!problem.is_smooth() || network.has_uncertain_switch(observables));
+            && (!run.is_smooth() || network.has_uncertain_switch(observables));
         let families: FxHashSet<&Family> =
             network.variables.iter().map(|own| &own.family).collect();
         let varying = families.into_iter().filter(|family| family.max_degree() != Some(0));
@@ -173,12 +171,12 @@ impl<'a> Sample<'a> {
         inspect: impl Fn(&Chunk) -> T + Sync,
         mut take: impl FnMut(Arc<Chunk>, T),
     ) -> Result<(), Error> {
-        self.problem.monitor.begin_round(until.saturating_sub(self.drawn))?;
+        self.run.monitor.begin_round(until.saturating_sub(self.drawn))?;
         let batch_cost = LANES as f64 * self.point_cost;
         let batches = ((CHUNK_COST / batch_cost) as usize).min(CHUNK_ROWS / self.origins.len());
         let batches = if self.source.has_lanes() { batches.clamp(1, CHUNK_BATCHES) } else { 1 };
         let size = LANES << batches.ilog2();
-        let each = (WAVE_COST / (size as f64 * self.point_cost)).clamp(1.0, 16.0) as usize;
+        let each = (WAVE_COST / (size as f64 * self.point_cost)).clamp(1.0, WAVE_CHUNKS) as usize;
         let threads = rayon::current_num_threads();
         let wave = if threads == 1 { 1 } else { threads * each };
         while self.drawn < until {
@@ -203,14 +201,14 @@ impl<'a> Sample<'a> {
     }
 
     pub fn moments(&self, output: usize, tally: &Tally) -> Moments {
-        let times = self.problem.timeline.outputs.len();
+        let times = self.run.timeline.outputs.len();
         let range = output * times..(output + 1) * times;
         tally.moments(&self.origins[range.clone()], &self.certain[range])
     }
 
     /// Each output's sampling error over what it may be for `aim`; NaN if the output is not finite.
     pub fn excesses(&self, moments: &[Moments], aim: f64) -> Vec<f64> {
-        let scales = Measure::of(self.problem, moments).scales;
+        let scales = Measure::of(self.run, moments).scales;
         let excess = |((moments, scale), bias): ((&Moments, f64), &f64)| {
             let allowed = MARGIN * (aim * scale - bias).max(LEAST_SHARE * aim * scale);
             if moments.is_finite() { moments.peak_noise() / allowed } else { f64::NAN }
@@ -221,8 +219,8 @@ impl<'a> Sample<'a> {
     /// The result with these `moments`. If it misses the aim, the warning gives the `shortfall`, unless
     /// more points would not have helped.
     pub fn conclude(self, moments: Vec<Moments>, shortfall: Option<Shortfall>) -> Outcome {
-        let problem = self.problem;
-        let measure = Measure::of(problem, &moments);
+        let run = self.run;
+        let measure = Measure::of(run, &moments);
         let error = |((moments, scale), bias): ((&Moments, &f64), &f64)| {
             Estimate::new(if moments.is_finite() {
                 (moments.peak_noise() + bias) / scale
@@ -232,8 +230,13 @@ impl<'a> Sample<'a> {
         };
         let estimates = moments.iter().zip(&measure.scales).zip(&self.bias.errors).map(error);
         let mut outcome = Outcome {
-            estimates: estimates.filter(|_| problem.wants_estimate()).collect(),
-            stats: Stats::pointwise(problem, self.source.is_generated(), self.drawn, self.started),
+            estimates: estimates.filter(|_| run.wants_estimate()).collect(),
+            stats: Stats::pointwise(
+                run.network().states.len(),
+                self.source.is_generated(),
+                self.drawn,
+                self.started,
+            ),
             kept: self.kept(),
             stepping: self.source.stepping(),
             moments,
@@ -243,18 +246,13 @@ impl<'a> Sample<'a> {
             true => self.bias.blame(outcome.error(), &measure),
             false => Some(Shortfall::NotFinite),
         };
-        match (problem.aim, cause) {
+        match (run.aim, cause) {
             (Some(_), cause) => {
-                outcome.fall_short(problem, &cause.or(shortfall).unwrap_or(Shortfall::Integration))
+                outcome.fall_short(run, &cause.or(shortfall).unwrap_or(Shortfall::Integration))
             }
             (None, cause) => {
                 let subject = format!("with {} points the result", self.drawn);
-                outcome.warn_if_rough(
-                    problem,
-                    &subject,
-                    cause,
-                    "raise --samples, or give a tolerance",
-                );
+                outcome.warn_if_rough(run, &subject, cause, "raise --samples, or give a tolerance");
             }
         }
         outcome
@@ -262,7 +260,7 @@ impl<'a> Sample<'a> {
 
     fn empty_chunk(&self, points: usize) -> Chunk {
         let (variables, times) =
-            (self.problem.network().variables.len(), self.problem.timeline.outputs.len());
+            (self.run.network().variables.len(), self.run.timeline.outputs.len());
         Chunk::new(points, variables, self.tallies.len(), times)
     }
 
@@ -274,13 +272,12 @@ impl<'a> Sample<'a> {
             _ => (self.solve_widened(range.clone(), &Widening::default())?, false),
         };
         // A chunk that is complete counts, even if the run has to end now.
-        let _ = self.problem.monitor.count(range.len());
+        let _ = self.run.monitor.count(range.len());
         Ok(solved)
     }
 
     fn solve_widened(&self, range: Range<usize>, widening: &Widening) -> Result<Chunk, Error> {
-        let (mut chunk, mut solve) =
-            (self.empty_chunk(range.len()), self.source.solver(self.problem));
+        let (mut chunk, mut solve) = (self.empty_chunk(range.len()), self.source.solver(self.run));
         for (batch, first) in range.clone().step_by(LANES).enumerate() {
             let (variables, weights) = self.draws.widened(first / LANES, widening);
             let values = solve(&variables, (range.end - first).min(LANES))?;
@@ -290,7 +287,7 @@ impl<'a> Sample<'a> {
     }
 
     fn absorb(&mut self, chunk: Chunk) -> Arc<Chunk> {
-        let (times, in_lanes) = (self.problem.timeline.outputs.len(), self.source.has_lanes());
+        let (times, in_lanes) = (self.run.timeline.outputs.len(), self.source.has_lanes());
         for (output, (tally, certain)) in
             self.tallies.iter_mut().zip(self.certain.chunks_mut(times)).enumerate()
         {

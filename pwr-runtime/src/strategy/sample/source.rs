@@ -1,17 +1,17 @@
 //! What gives the values at points: the model, or an expansion that stands in for it.
 
-use crate::assess::estimate::{Integration, Surrogate};
+use crate::assess::estimate::{Integration, LaneExpansion};
 use crate::base::error::Error;
-use crate::model::problem::Problem;
 use crate::numerics::lanes::Stepping;
 use crate::numerics::simd::Row;
+use crate::solve::Run;
 use crate::solve::ensemble::{Batch, Solver};
 use crate::strategy::precision;
 
 pub(crate) enum Source<'a> {
     Model(Solver<'a>),
     /// With the error of each output's moments, in its own units.
-    StandIn(Box<Surrogate<'a>>, Vec<f64>),
+    StandIn(Box<LaneExpansion<'a>>, Vec<f64>),
 }
 
 impl Source<'_> {
@@ -35,18 +35,18 @@ impl Source<'_> {
     /// removes.
     pub(super) fn begin(
         &mut self,
-        problem: &Problem,
+        run: &Run,
         variables: &[Row],
         points: usize,
     ) -> Result<(Integration, Batch), Error> {
         match self {
-            Self::Model(solver) => precision::for_sample(problem, solver, variables, points),
+            Self::Model(solver) => precision::for_sample(run, solver, variables, points),
             Self::StandIn(surrogate, errors) => {
-                let values = evaluator(problem, surrogate)(variables);
+                let values = evaluator(run, surrogate)(variables);
                 let batch = Batch { values, effort: surrogate.effort(), failures: Vec::new() };
                 Ok((
                     Integration {
-                        precision: problem.precision(),
+                        precision: run.precision(),
                         errors: errors.clone(),
                         amplification: 1.0,
                     },
@@ -57,26 +57,23 @@ impl Source<'_> {
     }
 
     /// A function from a batch of variables, and the number of its lanes that count, to its values.
-    pub(super) fn solver(
-        &self,
-        problem: &Problem,
-    ) -> impl FnMut(&[Row], usize) -> Result<Vec<Row>, Error> {
+    pub(super) fn solver(&self, run: &Run) -> impl FnMut(&[Row], usize) -> Result<Vec<Row>, Error> {
         let mut evaluate = None;
         move |variables, count| match self {
             Self::Model(solver) => Ok(solver.solve(variables, count).complete()?.values),
             Self::StandIn(surrogate, _) => {
-                problem.monitor.poll()?;
-                Ok(evaluate.get_or_insert_with(|| evaluator(problem, surrogate))(variables))
+                run.monitor.poll()?;
+                Ok(evaluate.get_or_insert_with(|| evaluator(run, surrogate))(variables))
             }
         }
     }
 }
 
 /// A function from a batch of variables to each reported output at one time after another.
-fn evaluator(problem: &Problem, surrogate: &Surrogate<'_>) -> impl FnMut(&[Row]) -> Vec<Row> {
-    let (times, mut scratch) = (problem.timeline.outputs.len(), surrogate.scratch());
+fn evaluator(run: &Run, surrogate: &LaneExpansion<'_>) -> impl FnMut(&[Row]) -> Vec<Row> {
+    let (times, mut scratch) = (run.timeline.outputs.len(), surrogate.scratch());
     move |variables| {
-        let mut values = vec![Row::ZERO; problem.selection.outputs.len() * times];
+        let mut values = vec![Row::ZERO; run.selection.outputs.len() * times];
         surrogate.visit(variables, &mut scratch, &mut |output, time, row| {
             values[output * times + time] = *row;
         });

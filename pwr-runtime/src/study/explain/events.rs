@@ -4,19 +4,19 @@ use pwr_core::index::{NodeId, VariableId};
 use pwr_core::network::Reduction;
 
 use super::MAX_LISTED;
-use crate::model::problem::Problem;
 use crate::results::solution::EventSummary;
+use crate::solve::Run;
 
 /// A paragraph for each event, with the formulas of its first element, and a line for each tracked observable.
-pub(super) fn describe(problem: &Problem) -> String {
-    let network = problem.network().clone().in_own_time();
+pub(super) fn describe(run: &Run) -> String {
+    let network = run.network().clone().in_own_time();
     let variable =
         |variable: VariableId| format!("ξ({})", network.variables[variable.index()].name);
     let formula =
         |id: NodeId| network.graph.display(id, &|state| network.state_name(state), &variable);
     let firsts = network.events.iter().map(|(_, event)| event).filter(|event| event.element == 0);
     let mut text = String::new();
-    for (summary, event) in EventSummary::all(problem).iter().zip(firsts) {
+    for (summary, event) in EventSummary::all(run).iter().zip(firsts) {
         text += &format!("\nEvent `{}`: {}\n", summary.name, summary.occasion());
         text.extend(
             (summary.elements > 1)

@@ -15,9 +15,9 @@ use pwr_core::project::{
 use rustc_hash::FxHashMap;
 
 use crate::base::error::Error;
-use crate::model::problem::Problem;
+use crate::base::words::counted;
 use crate::numerics::kernel::Kernel;
-use crate::results::solution::counted;
+use crate::solve::Run;
 use crate::strategy::methods;
 use crate::strategy::planning::{self, Planned};
 
@@ -37,20 +37,21 @@ const COSTLY: &str = "\nThe default bases do not suit this model, so a run choos
 const LOCATED: &str = "\nNo bases hold an event at an uncertain time, so a run solves points. \
     These linear bases only show how the rates are linked.\n";
 
-pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
-    problem.require_equations("explain")?;
-    let is_costly = problem.network().located_event().is_some()
-        || (methods::is_free(problem)
-            && problem.aim.is_none()
-            && methods::cheap_bases(problem)?.is_none());
-    let Planned { plan, spectrum, .. } =
-        if is_costly { planning::linear(problem)? } else { planning::choose(problem)? };
-    let system = System::new(problem.network(), &plan);
+pub(crate) fn explain(run: &Run) -> Result<String, Error> {
+    run.require_equations("explain")?;
+    let is_costly = run.network().located_event().is_some()
+        || (methods::is_free(run) && run.aim.is_none() && methods::cheap_bases(run)?.is_none());
+    let Planned { plan, spectrum, warnings, .. } =
+        if is_costly { planning::linear(run)? } else { planning::choose(run)? };
+    let system = System::new(run.network(), &plan);
     let (network, plan) = (&*system.network, &*system.plan);
-    let mut projector = Projector::new(problem.quadrature_level());
+    let mut projector = Projector::new(run.quadrature_level());
     let mut shapes: FxHashMap<u64, usize> = FxHashMap::default();
     let (mut overview, mut equations) = (String::new(), String::new());
-    overview += &events::describe(problem);
+    overview.extend(
+        run.network().warnings.iter().chain(&warnings).map(|own| format!("\nwarning: {own}\n")),
+    );
+    overview += &events::describe(run);
     overview.extend(is_costly.then_some(if network.located_event().is_some() {
         LOCATED
     } else {
@@ -69,16 +70,21 @@ pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
         }
         if shape == new_shape && shape <= MAX_SHAPES {
             let projected = projector.project(&mut local).map_err(Error::too_large)?;
-            let code = code_of(problem, projected.clone());
+            let code = code_of(run, projected.clone());
             let _ = writeln!(
                 equations,
                 "\nShape {shape}, as in subsystem `{}`; runs on {code}",
                 plan.partition.name(subsystem)
             );
             let jumps = local.events(network, plan.basis(subsystem));
-            equations +=
-                &Shape { network, basis: plan.basis(subsystem), local, particulars, projected }
-                    .describe();
+            equations += &Representative {
+                network,
+                basis: plan.basis(subsystem),
+                local,
+                particulars,
+                projected,
+            }
+            .describe();
             for (id, mut local) in
                 jumps.into_iter().filter(|_| network.located_event().is_none()).take(MAX_EVENTS)
             {
@@ -87,7 +93,7 @@ pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
                     equations,
                     "  Event `{}` is projected too; runs on {}",
                     network.events.get(id).name,
-                    code_of(problem, projected)
+                    code_of(run, projected)
                 );
             }
         }
@@ -113,19 +119,15 @@ pub(crate) fn explain(problem: &Problem) -> Result<String, Error> {
          ξ(p) is the parameter p standardised, and ψn(p) its orthonormal polynomial of degree n.\n\
          x{{k}} is the coefficient of x on term k of the basis. A state of another subsystem keeps the terms of both bases.\n\
          {overview}{}{equations}{}",
-        problem.model.name(),
+        run.model.name(),
         sizes.map(|(count, noun)| counted(count, noun)).join(", "),
         omitted(plan.bases.len(), MAX_SUBSYSTEMS),
         omitted(shapes.len(), MAX_SHAPES),
     ))
 }
 
-fn code_of(problem: &Problem, projected: Projected) -> &'static str {
-    if Kernel::new(projected, problem.generated()).is_generated() {
-        "generated code"
-    } else {
-        "tables"
-    }
+fn code_of(run: &Run, projected: Projected) -> &'static str {
+    if Kernel::new(projected, run.generated()).is_generated() { "generated code" } else { "tables" }
 }
 
 fn describe(
@@ -172,7 +174,7 @@ fn listed(items: impl Iterator<Item = String>) -> String {
 }
 
 /// One subsystem that stands for its shape.
-struct Shape<'a> {
+struct Representative<'a> {
     network: &'a Network,
     basis: &'a Basis,
     local: Local,
@@ -180,7 +182,7 @@ struct Shape<'a> {
     projected: Projected,
 }
 
-impl Shape<'_> {
+impl Representative<'_> {
     fn describe(&self) -> String {
         let program = &self.projected.program;
         let mut lines = vec!["Equations".to_owned()];

@@ -5,8 +5,8 @@ use pwr_core::graph::Tape;
 use pwr_core::index::{NodeId, StateId};
 
 use super::points::differences;
-use crate::model::problem::Problem;
 use crate::numerics::simd::{LANES, Row};
+use crate::solve::Run;
 use crate::solve::ensemble::Written;
 
 /// Calling an event costs the whole state, so the elements of a long array take turns, about this many at a time.
@@ -14,12 +14,12 @@ const EVENTS_AT_ONCE: usize = 512;
 
 /// The largest relative difference of each at one `time` and some `states`, with its name. `turn` counts the calls.
 pub(super) fn compare(
-    problem: &Problem,
+    run: &Run,
     written: &mut Written,
     (time, turn): (f64, usize),
     [variables, states]: [&[Row]; 2],
 ) -> Vec<(f64, String)> {
-    let (network, mut gaps) = (problem.network(), Vec::new());
+    let (network, mut gaps) = (run.network(), Vec::new());
     let compiled = |formulas: &[NodeId]| -> Vec<Row> {
         let (tape, mut work, mut results) =
             (Tape::new(&network.graph, formulas), Vec::new(), Vec::new());
@@ -63,7 +63,7 @@ pub(super) fn compare(
         changed
             .zip(compiled(&event.values().collect::<Vec<_>>()))
             .for_each(|(state, row)| expected[state] = row);
-        let gap = differences(&expected, &plain, |state| problem.scales()[state])
+        let gap = differences(&expected, &plain, |state| run.scales()[state])
             .map(|(gap, _)| gap)
             .fold(0.0, f64::max);
         gaps.push((gap, event.name.clone()));

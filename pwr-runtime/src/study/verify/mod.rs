@@ -16,15 +16,15 @@ use pwr_core::graph::Graph;
 use pwr_core::index::VariableId;
 use pwr_core::plan::{Plan, Truncation};
 
-use crate::assess::statistics::{Effort, Measure, Moments};
+use crate::assess::statistics::{Measure, Moments, Thoroughness};
 use crate::base::error::Error;
 use crate::base::settings::Relaxation;
+use crate::base::words::{as_lines, counted};
 use crate::model::Model;
-use crate::model::problem::Problem;
-use crate::results::solution::counted;
-use crate::solve::Run;
 use crate::solve::pilot::require_sound;
-use crate::strategy::{methods, planning, precision};
+use crate::solve::{Recipe, Run};
+use crate::strategy::planning::{self, Planned};
+use crate::strategy::{methods, precision};
 use crate::study::Study;
 use projection::{Agreement, Difference};
 
@@ -83,35 +83,37 @@ pub fn check(model: Model) {
     }
 }
 
-pub(crate) fn verify(problem: &mut Problem) -> Result<Verification, Error> {
-    problem.require_equations("verify")?;
-    require_sound(problem)?;
-    let (points_hold, points) = report_points(problem);
-    let mut name = problem.model.name().to_owned();
-    if !problem.model.is_compiled() {
+pub(crate) fn verify(run: &mut Run) -> Result<Verification, Error> {
+    run.require_equations("verify")?;
+    require_sound(run)?;
+    let (points_hold, points) = report_points(run);
+    let mut name = run.model.name().to_owned();
+    if !run.model.is_compiled() {
         name = format!("{name}\n{NOT_COMPILED}");
     }
-    if !methods::uses_bases(problem)? {
+    name += &as_lines(&run.network().warnings);
+    if !methods::uses_bases(run)? {
         let report = format!("{name}\n{NO_BASES}\n{points}");
         return Ok(Verification { passed: points_hold, error: 0.0, report });
     }
-    let plan = planning::choose(problem)?.plan;
-    let agreement = projection::check(problem, &plan)?;
-    let first = report_projection(problem, &plan, &agreement);
-    let tolerance = problem.model.options().check_tolerance;
-    let (error, second) = compare_with_full(problem, plan, tolerance)?;
+    let Planned { plan, warnings, .. } = planning::choose(run)?;
+    let name = name + &as_lines(&warnings);
+    let agreement = projection::check(run, &plan)?;
+    let first = report_projection(run, &plan, &agreement);
+    let tolerance = run.model.options().check_tolerance;
+    let (error, second) = compare_with_full(run, plan, tolerance)?;
     let passed = points_hold && agreement.holds() && error <= tolerance;
     Ok(Verification { passed, error, report: format!("{name}\n{first}\n{second}\n{points}") })
 }
 
 /// Check 3, and whether it holds.
-fn report_points(problem: &Problem) -> (bool, String) {
-    let (difference, name) = points::check(problem);
+fn report_points(run: &Run) -> (bool, String) {
+    let (difference, name) = points::check(run);
     let holds = difference <= points::ROUNDING;
     let mut lines = vec![
         format!(
             "3. The model in SIMD lanes against the plain `rhs`{}: {}",
-            and_events(problem),
+            and_events(run),
             verdict(holds)
         ),
         format!("relative difference {difference:.1e}"),
@@ -123,14 +125,13 @@ fn report_points(problem: &Problem) -> (bool, String) {
     (holds, lines.join("\n   "))
 }
 
-fn report_projection(problem: &Problem, plan: &Plan, agreement: &Agreement) -> String {
-    let (Agreement { generated, sliced, unchecked, closest }, network) =
-        (agreement, problem.network());
+fn report_projection(run: &Run, plan: &Plan, agreement: &Agreement) -> String {
+    let (Agreement { generated, sliced, unchecked, closest }, network) = (agreement, run.network());
     let (generated, sliced) = (generated.len(), sliced.len());
     let mut lines = vec![
         format!(
             "1. Projected right-hand sides against quadrature of the plain `rhs`{}: {}",
-            and_events(problem),
+            and_events(run),
             verdict(agreement.holds())
         ),
         format!(
@@ -156,49 +157,43 @@ fn report_projection(problem: &Problem, plan: &Plan, agreement: &Agreement) -> S
 }
 
 /// Check 2: the approximate system, relaxed, against the full Galerkin system in one piece.
-fn compare_with_full(
-    problem: &mut Problem,
-    plan: Plan,
-    tolerance: f64,
-) -> Result<(f64, String), Error> {
-    problem.selection.keep_states();
+fn compare_with_full(run: &mut Run, plan: Plan, tolerance: f64) -> Result<(f64, String), Error> {
+    run.selection.keep_states();
     let order = plan.order();
-    let (free, all) = (free_variables(problem, &plan, order)?, problem.network().variables.len());
-    let usual = problem.precision_at(problem.rtol().min(tolerance / 100.0));
-    let precision = precision::for_bases(Run::of(problem).at(usual), &plan)?.precision;
-    let is_private = free.len() < all;
-    let solve =
-        |problem: &Problem, plan: &Plan, relaxation: Relaxation| -> Result<Vec<Moments>, Error> {
-            let run = Run { precision, relaxation, is_private, ..Run::of(problem) };
-            let run = Run { collocate: run.collocate && plan.bases.len() > 1, ..run };
-            Ok(run.solve(plan)?.moments(problem, Effort::Rough))
-        };
+    let (free, all) = (free_variables(run, &plan, order)?, run.network().variables.len());
+    let usual = run.precision_at(run.rtol().min(tolerance / 100.0));
+    let precision = precision::for_bases(run, Recipe::of(run).at(run, usual), &plan)?.precision;
+    run.is_private = free.len() < all;
+    let solve = |run: &Run, plan: &Plan, relaxation: Relaxation| -> Result<Vec<Moments>, Error> {
+        let recipe = Recipe { precision, relaxation, ..Recipe::of(run) };
+        let recipe = Recipe { collocate: recipe.collocate && plan.bases.len() > 1, ..recipe };
+        Ok(recipe.solve(run, plan)?.moments(run, Thoroughness::Rough))
+    };
     let mut lines = Vec::new();
-    let relaxation = problem.settings.relaxation.unwrap_or_default();
-    let unheld = solve(problem, &plan, relaxation)?;
+    let relaxation = run.settings.relaxation.unwrap_or_default();
+    let unheld = solve(run, &plan, relaxation)?;
     let (plan, approximate) = if free.len() < all {
-        let name =
-            |variable: &VariableId| problem.network().variables[variable.index()].name.as_str();
+        let name = |variable: &VariableId| run.network().variables[variable.index()].name.as_str();
         let names: Vec<&str> = free.iter().map(name).collect();
         lines.push(format!("full Galerkin in all {all} parameters is too large, so all but {} are held at their means", names.join(", ")));
-        Arc::make_mut(&mut problem.bound).network = problem.network().holding_all_but(&free);
+        Arc::make_mut(&mut run.bound).network = run.network().holding_all_but(&free);
         let is_free =
             |term: &MultiIndex| term.axes().all(|axis| free.contains(&VariableId::new(axis)));
         let bases =
             plan.bases.iter().map(|basis| Basis::spanning(basis.terms().filter(is_free))).collect();
         let plan = Plan { bases, ..plan };
-        let approximate = solve(problem, &plan, relaxation)?;
+        let approximate = solve(run, &plan, relaxation)?;
         (plan, approximate)
     } else {
         (plan, unheld.clone())
     };
-    let full_plan = Plan::full(problem.network(), order).map_err(Error::too_large)?;
+    let full_plan = Plan::full(run.network(), order).map_err(Error::too_large)?;
     if is_full(&plan, &full_plan, &free)
         && (plan.bases.len() == 1 || relaxation == Relaxation::None)
     {
         return Ok((0.0, IS_FULL.to_owned()));
     }
-    let full = solve(problem, &full_plan, Relaxation::None)?;
+    let full = solve(run, &full_plan, Relaxation::None)?;
 
     // Both get back the variance that was held, so that an error counts as it does in a real run.
     let restored = |part: &[Moments]| -> Vec<Moments> {
@@ -216,9 +211,9 @@ fn compare_with_full(
         (0..part.len()).map(restore).collect()
     };
     let (approximate, full) = (restored(&approximate), restored(&full));
-    let gap = Measure::of(problem, &full).gap(&approximate, &full);
-    let name = problem.selection.name(problem.network(), problem.selection.outputs[gap.output]);
-    let time = Graph::display_number(problem.times[gap.time]);
+    let gap = Measure::of(run, &full).gap(&approximate, &full);
+    let name = run.selection.name(run.network(), run.selection.outputs[gap.output]);
+    let time = Graph::display_number(run.times[gap.time]);
     lines.insert(
         0,
         format!(
@@ -251,8 +246,8 @@ fn is_full(plan: &Plan, full: &Plan, free: &[VariableId]) -> bool {
 }
 
 /// The variables that stay uncertain: all if they fit, or else those nearest to one subsystem.
-fn free_variables(problem: &Problem, plan: &Plan, order: usize) -> Result<Vec<VariableId>, Error> {
-    let network = problem.network();
+fn free_variables(run: &Run, plan: &Plan, order: usize) -> Result<Vec<VariableId>, Error> {
+    let network = run.network();
     let fits = |count: usize| {
         let terms = IndexSet::count_capped(&vec![order; count], order);
         count <= 2 || (terms <= MAX_TERMS && terms * network.states.len() as f64 <= MAX_UNKNOWNS)
@@ -276,8 +271,8 @@ fn free_variables(problem: &Problem, plan: &Plan, order: usize) -> Result<Vec<Va
         .collect())
 }
 
-fn and_events(problem: &Problem) -> &'static str {
-    if problem.network().events.is_empty() { "" } else { " and events" }
+fn and_events(run: &Run) -> &'static str {
+    if run.network().events.is_empty() { "" } else { " and events" }
 }
 
 fn verdict(holds: bool) -> &'static str {

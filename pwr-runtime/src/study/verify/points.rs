@@ -5,9 +5,9 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::events;
-use crate::model::problem::Problem;
 use crate::numerics::sampling::Draws;
 use crate::numerics::simd::{LANES, Row};
+use crate::solve::Run;
 use crate::solve::ensemble::{Worker, Written, equation_name};
 
 /// What is allowed for rounding, relative to the largest value in any lane.
@@ -21,12 +21,12 @@ const SNAPSHOTS: usize = 6;
 
 /// The largest relative difference in a start, a rate or an event, and its name. It is infinite for a rate
 /// that was never finite, and so never compared.
-pub(super) fn check(problem: &Problem) -> (f64, String) {
-    let (Some(lanes), network) = (problem.lanes(), problem.network()) else {
+pub(super) fn check(run: &Run) -> (f64, String) {
+    let (Some(lanes), network) = (run.lanes(), run.network()) else {
         return Default::default();
     };
     let (variables, states) = (Draws::random(&network.variables, 0).batch(0), network.states.len());
-    let (mut worker, mut written) = (Worker::new(problem, lanes), Written::new(problem, LANES));
+    let (mut worker, mut written) = (Worker::new(run, lanes), Written::new(run, LANES));
     for lane in 0..LANES {
         written.set_point(lane, &variables.iter().map(|row| row.0[lane]).collect::<Vec<_>>());
     }
@@ -35,10 +35,9 @@ pub(super) fn check(problem: &Problem) -> (f64, String) {
     let mut gaps: Vec<(f64, usize)> =
         differences(&worker.start(&variables), &plain, |_| 0.0).collect();
 
-    let (path, random) = (&problem.pilot().path, &mut Pcg64::seed_from_u64(0));
-    let floor = |equation: usize| {
-        problem.scales()[equation] / problem.timeline.end().max(f64::MIN_POSITIVE.sqrt())
-    };
+    let (path, random) = (&run.pilot().path, &mut Pcg64::seed_from_u64(0));
+    let floor =
+        |equation: usize| run.scales()[equation] / run.timeline.end().max(f64::MIN_POSITIVE.sqrt());
     let algebraic: Vec<usize> =
         (0..states).filter(|&state| network.states[state].algebraic).collect();
     let mut is_compared = vec![false; states];
@@ -66,12 +65,7 @@ pub(super) fn check(problem: &Problem) -> (f64, String) {
                 }
             };
             let point: Vec<Row> = (0..states).map(exact).collect();
-            named.extend(events::compare(
-                problem,
-                &mut written,
-                (*time, turn),
-                [&variables, &point],
-            ));
+            named.extend(events::compare(run, &mut written, (*time, turn), [&variables, &point]));
         }
         let is_rate = |equation: usize| algebraic.binary_search(&equation).is_err();
         gaps.extend(differences(&compiled, &plain, |equation| {

@@ -10,10 +10,10 @@ use pwr_core::project::{Local, Projector};
 use rustc_hash::FxHashSet;
 
 use super::quadrature::{Integrals, brute_force};
-use super::trial::{Dealer, Round, Trial};
+use super::trial::{Dealer, RandomSubsystem, Round};
 use crate::base::error::Error;
-use crate::model::problem::Problem;
 use crate::numerics::kernel::Kernel;
+use crate::solve::Run;
 use crate::solve::ensemble::Written;
 
 /// What is allowed for rounding, relative to the size of the summands.
@@ -61,22 +61,22 @@ struct Projections {
 }
 
 struct Checker<'a> {
-    problem: &'a Problem,
+    run: &'a Run,
     plan: &'a Plan,
     /// At the level of the run, and one and three degrees above it.
     projectors: [Projector; 3],
     agreement: Agreement,
 }
 
-pub(super) fn check(problem: &Problem, plan: &Plan) -> Result<Agreement, Error> {
-    let network = problem.network();
-    let projectors = [0, 1, 3].map(|extra| Projector::new(problem.quadrature_level() + extra));
-    let mut checker = Checker { problem, plan, projectors, agreement: Agreement::default() };
+pub(super) fn check(run: &Run, plan: &Plan) -> Result<Agreement, Error> {
+    let network = run.network();
+    let projectors = [0, 1, 3].map(|extra| Projector::new(run.quadrature_level() + extra));
+    let mut checker = Checker { run, plan, projectors, agreement: Agreement::default() };
     // Points of the model's own path keep the states where its functions are defined.
-    let mut path = problem.pilot().path.clone();
+    let mut path = run.pilot().path.clone();
     if path.is_empty() {
         let mut start = vec![0.0; network.states.len()];
-        Written::new(problem, 1).start(&mut start);
+        Written::new(run, 1).start(&mut start);
         path.push((0.0, start));
     }
     let mut is_checked = vec![false; network.states.len()];
@@ -91,14 +91,14 @@ pub(super) fn check(problem: &Problem, plan: &Plan) -> Result<Agreement, Error> 
         };
         let (mut trials, mut projections) = (Vec::new(), Vec::new());
         for subsystem in plan.partition.subsystems().filter(is_due) {
-            problem.monitor.poll()?;
+            run.monitor.poll()?;
             for (trial, projected) in checker.project(subsystem, round)? {
                 trials.push(trial);
                 projections.push(projected);
             }
         }
         for ((trial, projected), integrals) in
-            trials.iter().zip(projections).zip(brute_force(problem, round, &trials))
+            trials.iter().zip(projections).zip(brute_force(run, round, &trials))
         {
             checker.compare((trial, round), &projected, &integrals, &mut is_checked);
         }
@@ -113,8 +113,8 @@ impl<'a> Checker<'a> {
         &mut self,
         subsystem: SubsystemId,
         round: Round<'_>,
-    ) -> Result<Vec<(Trial<'a>, Projections)>, Error> {
-        let network = self.problem.network();
+    ) -> Result<Vec<(RandomSubsystem<'a>, Projections)>, Error> {
+        let network = self.run.network();
         let rates = Local::rates(network, self.plan, subsystem);
         let mut events = rates.events(network, self.plan.basis(subsystem));
         // The elements of an array differ in their numbers alone, unless they differ in size.
@@ -131,10 +131,10 @@ impl<'a> Checker<'a> {
         &mut self,
         (subsystem, event, mut local): (SubsystemId, Option<EventId>, Local),
         round: Round<'_>,
-    ) -> Result<Vec<(Trial<'a>, Projections)>, Error> {
+    ) -> Result<Vec<(RandomSubsystem<'a>, Projections)>, Error> {
         let basis = self.plan.basis(subsystem);
         let projected = self.projectors[0].project(&mut local).map_err(Error::too_large)?;
-        let kernel = Kernel::new(projected.clone(), self.problem.generated());
+        let kernel = Kernel::new(projected.clone(), self.run.generated());
         let run = |kernel: &Kernel, coefficients: &[f64]| {
             let (states, inputs) = coefficients.split_at(local.own_rows * basis.size());
             let mut rates = vec![0.0; states.len()];
@@ -143,7 +143,7 @@ impl<'a> Checker<'a> {
         };
         let on_tables =
             |projected, coefficients: &[f64]| run(&Kernel::new(projected, &[]), coefficients);
-        let mut dealer = Dealer::new(self.problem, self.plan, (subsystem, event, &local), round);
+        let mut dealer = Dealer::new(self.run, self.plan, (subsystem, event, &local), round);
         let everywhere = dealer.coefficients(basis.variables());
         let rates = [run(&kernel, &everywhere), on_tables(projected, &everywhere)];
         self.compare_code(&local.rows, rates, (basis.size(), round.centre));
@@ -192,7 +192,7 @@ impl<'a> Checker<'a> {
     /// kernel may differ from the brute force by what finer rules change in either.
     fn compare(
         &mut self,
-        (trial, round): (&Trial<'_>, Round<'_>),
+        (trial, round): (&RandomSubsystem<'_>, Round<'_>),
         projected: &Projections,
         integrals: &Integrals,
         is_checked: &mut [bool],
@@ -215,15 +215,14 @@ impl<'a> Checker<'a> {
 
     /// A rate is rounded like the states that it is a small difference of.
     fn cancellation(&self, rows: &[StateId], centre: &[f64]) -> f64 {
-        let ratios = rows
-            .iter()
-            .map(|state| centre[state.index()].abs() / self.problem.scales()[state.index()]);
+        let ratios =
+            rows.iter().map(|state| centre[state.index()].abs() / self.run.scales()[state.index()]);
         1.0 + 1e-4 * ratios.fold(0.0, f64::max)
     }
 
     /// A rate below this moves its state by next to nothing in the whole run.
     fn least_rate(&self, state: StateId) -> f64 {
-        1e-3 * self.problem.scales()[state.index()] / self.problem.timeline.end().max(1.0)
+        1e-3 * self.run.scales()[state.index()] / self.run.timeline.end().max(1.0)
     }
 }
 

@@ -8,8 +8,8 @@ use pwr_core::probability::{Family, GaussRule};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::trial::{Round, Trial};
-use crate::model::problem::Problem;
+use super::trial::{RandomSubsystem, Round};
+use crate::solve::Run;
 use crate::solve::ensemble::Written;
 
 /// E[f ψ] for each equation and term of a trial by both its rules, and E|f| for each equation.
@@ -21,13 +21,14 @@ pub(super) struct Integrals {
 
 /// The integrals of each of `trials`.
 pub(super) fn brute_force(
-    problem: &Problem,
+    run: &Run,
     round: Round<'_>,
-    trials: &[Trial<'_>],
+    trials: &[RandomSubsystem<'_>],
 ) -> Vec<Integrals> {
     let solve = |positions: Vec<usize>| {
-        let own: Vec<&Trial<'_>> = positions.iter().map(|&position| &trials[position]).collect();
-        let [fine, coarse] = [0, 1].map(|rule| sum(problem, round, &own, rule));
+        let own: Vec<&RandomSubsystem<'_>> =
+            positions.iter().map(|&position| &trials[position]).collect();
+        let [fine, coarse] = [0, 1].map(|rule| sum(run, round, &own, rule));
         let integrals = fine
             .into_iter()
             .zip(coarse)
@@ -40,12 +41,12 @@ pub(super) fn brute_force(
 }
 
 /// Groups of trials that share no state, and that give any shared variable the same values.
-fn untouching(trials: &[Trial<'_>]) -> Vec<Vec<usize>> {
+fn untouching(trials: &[RandomSubsystem<'_>]) -> Vec<Vec<usize>> {
     let (mut groups, mut pending): (_, Vec<usize>) = (Vec::new(), (0..trials.len()).collect());
     while !pending.is_empty() {
         let (mut states, mut variables) = (FxHashSet::default(), FxHashMap::default());
         let mut joins = |&mut position: &mut usize| {
-            let Trial { rows, read, active, points, .. } = &trials[position];
+            let RandomSubsystem { rows, read, active, points, .. } = &trials[position];
             let course = |variable: &VariableId| {
                 active.iter().position(|own| own == variable).map(|axis| (axis, *points))
             };
@@ -66,14 +67,14 @@ fn untouching(trials: &[Trial<'_>]) -> Vec<Vec<usize>> {
 
 /// The integrals and the sizes of some `trials` by one of their rules.
 fn sum(
-    problem: &Problem,
+    run: &Run,
     Round { time, centre, .. }: Round<'_>,
-    trials: &[&Trial<'_>],
+    trials: &[&RandomSubsystem<'_>],
     rule: usize,
 ) -> Vec<(Vec<f64>, Vec<f64>)> {
-    let network = problem.network();
+    let network = run.network();
     let mut known = FxHashMap::default();
-    let mut lines = |trial: &&Trial<'_>| -> Vec<_> {
+    let mut lines = |trial: &&RandomSubsystem<'_>| -> Vec<_> {
         let families =
             trial.active.iter().map(|variable| &network.variables[variable.index()].family);
         let line = |family| {
@@ -87,12 +88,11 @@ fn sum(
     let lines: Vec<Vec<GaussRule>> = trials.iter().map(&mut lines).collect();
     let count =
         |lines: &Vec<GaussRule>| lines.iter().map(|line| line.nodes.len()).product::<usize>();
-    let zeros = |trial: &&Trial<'_>| {
+    let zeros = |trial: &&RandomSubsystem<'_>| {
         (vec![0.0; trial.own_rows * trial.basis.size()], vec![0.0; trial.own_rows])
     };
     let mut sums: Vec<_> = trials.iter().map(zeros).collect();
-    let (mut model, mut states) =
-        (Written::new(problem, 1), centre[..network.states.len()].to_vec());
+    let (mut model, mut states) = (Written::new(run, 1), centre[..network.states.len()].to_vec());
     let mut rates = vec![0.0; states.len()];
     // The variables as the model sees them, and as one trial's terms do.
     let [mut point, mut own_point] = [(); 2].map(|()| vec![0.0; network.variables.len()]);

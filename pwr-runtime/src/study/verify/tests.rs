@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use super::{check, points, projection};
-use crate::numerics::kernel::generated::{Frame, Generated};
+use crate::numerics::kernel::generated::{Frame, GeneratedKernel};
 use crate::strategy::planning;
 use crate::{Model, Study};
 
@@ -40,7 +40,7 @@ fn tamper(model: &Model, frame: Frame<'_>) {
 fn the_emitted_check_fails_on_a_wrong_coefficient() {
     let (model, tampered) =
         (logistic::model(), |frame: Frame<'_>| tamper(&logistic::model(), frame));
-    check(model.with_kernels(vec![Generated { run: tampered, ..model.kernels()[0] }]));
+    check(model.with_kernels(vec![GeneratedKernel { run: tampered, ..model.kernels()[0] }]));
 }
 
 static CALLS: AtomicUsize = AtomicUsize::new(0);
@@ -97,8 +97,8 @@ fn a_subsystem_with_many_parameters_is_checked_on_slices_and_not_against_itself(
     assert!(report.contains("2. is left out"), "{report}");
 
     let tampered = |frame: Frame<'_>| tamper(&six::model(), frame);
-    let model =
-        six::model().with_kernels(vec![Generated { run: tampered, ..six::model().kernels()[0] }]);
+    let model = six::model()
+        .with_kernels(vec![GeneratedKernel { run: tampered, ..six::model().kernels()[0] }]);
     assert!(!Study::new(model).order(3).verify().unwrap().passed());
 }
 
@@ -131,11 +131,11 @@ mod chain {
 
 #[test]
 fn a_fault_is_found_in_any_of_many_like_subsystems() {
-    let checked = Study::new(chain::model()).run(|problem| {
-        let plan = planning::first(&problem)?.plan;
-        let honest = projection::check(&problem, &plan)?;
+    let checked = Study::new(chain::model()).run(|run| {
+        let plan = planning::first(&run)?.plan;
+        let honest = projection::check(&run, &plan)?;
         LYING.store(true, Ordering::Relaxed);
-        Ok([honest, projection::check(&problem, &plan)?])
+        Ok([honest, projection::check(&run, &plan)?])
     });
     let [honest, lying] = checked.unwrap();
     assert!(honest.holds() && !lying.holds(), "{honest:?} {lying:?}");
@@ -160,11 +160,8 @@ mod undefined {
 
 #[test]
 fn a_check_that_cannot_run_does_not_pass() {
-    let checked = Study::new(undefined::model()).run(|problem| {
-        Ok((
-            projection::check(&problem, &planning::first(&problem)?.plan)?,
-            points::check(&problem).0,
-        ))
+    let checked = Study::new(undefined::model()).run(|run| {
+        Ok((projection::check(&run, &planning::first(&run)?.plan)?, points::check(&run).0))
     });
     let (agreement, difference) = checked.unwrap();
     assert!(agreement.unchecked.is_some() && !agreement.holds() && difference > points::ROUNDING);
@@ -206,9 +203,9 @@ mod refills {
 #[test]
 fn an_event_and_a_condition_are_held_to_their_plain_functions() {
     let report = |place: usize| {
-        let verify = |mut problem| {
+        let verify = |mut run| {
             FIBBING.store(place, Ordering::Relaxed);
-            super::verify(&mut problem)
+            super::verify(&mut run)
         };
         FIBBING.store(0, Ordering::Relaxed);
         Study::new(refills::model()).run(verify).unwrap().to_string()

@@ -8,7 +8,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::model::problem::Problem;
+use crate::solve::Run;
 
 /// States vary along the variables that the equations read, and along others up to this many. A slice
 /// has as many.
@@ -39,7 +39,7 @@ pub(super) struct Round<'a> {
 }
 
 /// One subsystem with random coefficients.
-pub(super) struct Trial<'a> {
+pub(super) struct RandomSubsystem<'a> {
     pub basis: &'a Basis,
     /// Its own states, and then those that it reads.
     pub rows: Vec<StateId>,
@@ -58,7 +58,7 @@ pub(super) struct Trial<'a> {
 
 /// Makes the trials of one subsystem in one round.
 pub(super) struct Dealer<'a, 'r> {
-    problem: &'a Problem,
+    run: &'a Run,
     basis: &'a Basis,
     local: &'r Local,
     event: Option<EventId>,
@@ -70,12 +70,12 @@ pub(super) struct Dealer<'a, 'r> {
 impl<'a, 'r> Dealer<'a, 'r> {
     /// `local` has the rates of the `subsystem`, or what an `event` makes of it.
     pub fn new(
-        problem: &'a Problem,
+        run: &'a Run,
         plan: &'a Plan,
         (subsystem, event, local): (SubsystemId, Option<EventId>, &'r Local),
         round: Round<'r>,
     ) -> Self {
-        let network = problem.network();
+        let network = run.network();
         let formula = |&own: &StateId| match event {
             Some(event) => network.events.get(event).value_of(own),
             None => Some(network.states[own.index()].rate),
@@ -83,7 +83,7 @@ impl<'a, 'r> Dealer<'a, 'r> {
         let rates = plan.partition.members(subsystem).iter().filter_map(formula);
         let random = Pcg64::seed_from_u64(subsystem.index() as u64 ^ round.time.to_bits());
         Self {
-            problem,
+            run,
             basis: plan.basis(subsystem),
             local,
             event,
@@ -99,7 +99,7 @@ impl<'a, 'r> Dealer<'a, 'r> {
     }
 
     /// One trial, or one for each slice.
-    pub fn trials(&mut self) -> Vec<Trial<'a>> {
+    pub fn trials(&mut self) -> Vec<RandomSubsystem<'a>> {
         let (axes, mut read) =
             ((1..=ACTIVE_AXES).rfind(|&axes| self.fits(axes)).unwrap_or(1), self.read.clone());
         if !self.needs_slices() {
@@ -114,7 +114,7 @@ impl<'a, 'r> Dealer<'a, 'r> {
         let mut all = Vec::new();
         for state in &self.local.rows {
             let (mean, spread) =
-                (self.round.centre[state.index()], self.problem.scales()[state.index()]);
+                (self.round.centre[state.index()], self.run.scales()[state.index()]);
             let spread = if mean == 0.0 { spread } else { spread.min(SWING * mean.abs()) };
             let spread = if self.round.is_gentle { GENTLE * spread } else { spread };
             for term in self.basis.terms() {
@@ -131,18 +131,18 @@ impl<'a, 'r> Dealer<'a, 'r> {
     }
 
     /// Along a `slice` of the variables that are read, and others up to so many `axes`.
-    fn trial(&mut self, slice: &[VariableId], axes: usize) -> Trial<'a> {
+    fn trial(&mut self, slice: &[VariableId], axes: usize) -> RandomSubsystem<'a> {
         let mut others = self.basis.variables().to_vec();
         others.retain(|own| !self.read.contains(own));
         others.shuffle(&mut self.random);
         others.truncate(axes.saturating_sub(slice.len()));
         let active = [slice, &others].concat();
-        let fewest = self.basis.set().order() + 1 + self.problem.quadrature_level();
+        let fewest = self.basis.set().order() + 1 + self.run.quadrature_level();
         let points = match self.round.is_gentle {
             true => [fewest, fewest.max(2) - 1],
             false => [0, 2].map(|less| self.points(active.len()) - less),
         };
-        Trial {
+        RandomSubsystem {
             basis: self.basis,
             rows: self.local.rows.clone(),
             own_rows: self.local.own_rows,

@@ -5,7 +5,7 @@
 //! the rates differ by beyond g, the Jacobian times that last term, and a share of the term itself.
 
 use super::path::Bend;
-use crate::numerics::lanes::driver::{Attempt, Integrator};
+use crate::numerics::lanes::driver::{Integrator, TrialStep};
 use crate::numerics::lanes::implicit::Factors;
 use crate::numerics::lanes::sums::{excess, largest};
 use crate::numerics::simd::Row;
@@ -26,7 +26,7 @@ pub(super) struct End {
 /// One step's correction.
 pub(super) struct Correction<'c, 'a> {
     pub integrator: &'c mut Integrator<'a>,
-    pub attempt: Attempt<'c>,
+    pub attempt: TrialStep<'c>,
     pub ends: &'c [End],
     /// In each lane, the time from its first event to the end of the step.
     pub lateness: Row,

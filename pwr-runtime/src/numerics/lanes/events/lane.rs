@@ -7,7 +7,7 @@ use pwr_core::index::EventId;
 use pwr_core::lanes::Purpose;
 
 use super::path::Path;
-use super::{Action, Triggers};
+use super::{Change, Triggers};
 use crate::numerics::rhythm::PACE;
 use crate::numerics::search::{crossing, higher, may_peak, peak};
 use crate::numerics::simd::Row;
@@ -183,7 +183,7 @@ impl Lane<'_> {
 
     /// Sets what an `action` changes, and bends the `affected` unknowns. The change of a rate counts at the middle of
     /// the time that it acts for.
-    fn apply(&mut self, action: &Action, affected: &[usize], now: f64) {
+    fn apply(&mut self, action: &Change, affected: &[usize], now: f64) {
         let (end, path, agenda) = (self.path.step.times.length, &mut self.path, &mut *self.agenda);
         let (values, [before, after]) = (&mut agenda.readings[0], &mut agenda.effects);
         let read_effects = |path: &mut Path<'_>, [middle, last]: &mut [Vec<f64>; 2]| {

@@ -29,7 +29,7 @@ pub(super) struct Triggers {
     probes: Vec<Probe>,
     waves: Vec<Wave>,
     /// By `EventId`.
-    actions: Vec<Action>,
+    actions: Vec<Change>,
     /// For each unknown, the probes that read it.
     readers: Vec<Vec<usize>>,
     tracks: usize,
@@ -52,7 +52,7 @@ struct Probe {
 }
 
 /// What an event does.
-struct Action {
+struct Change {
     /// The unknowns that it changes, and their new values.
     changed: Vec<usize>,
     values: Tape,
@@ -96,7 +96,7 @@ impl Triggers {
                 let changed = event.assignments.iter().map(|&(state, _)| state);
                 let hidden =
                     changed.clone().filter(|state| unforeseen.binary_search(state).is_ok());
-                Action {
+                Change {
                     changed: changed.map(StateId::index).collect(),
                     unforeseen: hidden.map(StateId::index).collect(),
                     values: Tape::new(&graph, &event.values().collect::<Vec<_>>()),

@@ -10,7 +10,7 @@ use super::correction::{Correction, End};
 use super::lane::{Agenda, Findings, Firing, Halt, INSTANT, Lane, Pending};
 use super::path::{Curves, Path, Times, Undisturbed};
 use crate::numerics::integrate::Span;
-use crate::numerics::lanes::driver::{Attempt, Integrator};
+use crate::numerics::lanes::driver::{Integrator, TrialStep};
 use crate::numerics::lanes::implicit::Factors;
 use crate::numerics::lanes::program::Memory;
 use crate::numerics::lanes::sums::{Dense, advance, largest};
@@ -138,7 +138,7 @@ impl<'a> Tracker<'a> {
         &mut self,
         integrator: &mut Integrator<'_>,
         mut factors: Option<&mut Factors<'_>>,
-        attempt: Attempt<'_>,
+        attempt: TrialStep<'_>,
         scheduled: &[EventId],
     ) -> Result<(), Stalled> {
         let times = Times::new(attempt.segment, attempt.start(), 0.0, self.t_start);
@@ -176,7 +176,7 @@ impl<'a> Tracker<'a> {
         &mut self,
         integrator: &mut Integrator<'_>,
         factors: Option<&mut Factors<'_>>,
-        attempt: Attempt<'_>,
+        attempt: TrialStep<'_>,
         usual: f64,
     ) -> Result<Ruling, Stalled> {
         let times = Times::new(attempt.segment, attempt.start(), attempt.length, self.t_start);
@@ -336,7 +336,7 @@ impl<'a> Tracker<'a> {
         &mut self,
         integrator: &mut Integrator<'_>,
         factors: Option<&mut Factors<'_>>,
-        attempt: Attempt<'_>,
+        attempt: TrialStep<'_>,
         resolution: f64,
     ) -> Result<Ruling, Stalled> {
         let (length, mut lateness) = (attempt.length, Row::ZERO);

@@ -16,7 +16,7 @@ use super::{Numbers, Unreadable, found, require};
 /// One node. Its operands are earlier steps.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Step {
+pub(super) enum SavedNode {
     /// The next number.
     Constant,
     /// The next numbers, one for each output time.
@@ -34,7 +34,7 @@ pub(super) enum Step {
 /// Formulas as steps.
 #[derive(Default)]
 pub(super) struct Flattened {
-    pub steps: Vec<Step>,
+    pub steps: Vec<SavedNode>,
     pub numbers: Vec<f64>,
     /// The step of each node.
     pub positions: FxHashMap<NodeId, usize>,
@@ -58,7 +58,7 @@ impl Flattened {
                 flattened
                     .numbers
                     .extend(times[..if varies { times.len() } else { 1 }].iter().flat_map(at));
-                if varies { Step::Table } else { Step::Constant }
+                if varies { SavedNode::Table } else { SavedNode::Constant }
             } else {
                 flattened.step(graph, id, &mut family)?
             };
@@ -73,24 +73,27 @@ impl Flattened {
         graph: &Graph,
         id: NodeId,
         mut family: impl FnMut(&Family) -> usize,
-    ) -> Option<Step> {
+    ) -> Option<SavedNode> {
         let step = |operand: NodeId| self.positions.get(&operand).copied();
         Some(match graph.node(id) {
             Node::Constant(bits) => {
                 self.numbers.push(bits.get());
-                Step::Constant
+                SavedNode::Constant
             }
-            Node::Time => Step::Time,
-            Node::State(state) => Step::State(state.index()),
-            Node::Variable(variable) => Step::Variable(variable.index()),
-            Node::Unary(operation, x) => Step::Unary(operation.name().to_owned(), step(x)?),
+            Node::Time => SavedNode::Time,
+            Node::State(state) => SavedNode::State(state.index()),
+            Node::Variable(variable) => SavedNode::Variable(variable.index()),
+            Node::Unary(operation, x) => SavedNode::Unary(operation.name().to_owned(), step(x)?),
             Node::Binary(operation, x, y) => {
-                Step::Binary(operation.name().to_owned(), step(x)?, step(y)?)
+                SavedNode::Binary(operation.name().to_owned(), step(x)?, step(y)?)
             }
-            Node::Select(test, x, y) => Step::Select(step(test)?, step(x)?, step(y)?),
+            Node::Select(test, x, y) => SavedNode::Select(step(test)?, step(x)?, step(y)?),
             Node::Call(function) => {
                 let function = graph.function(function);
-                Step::Marginal(family(function.marginal.as_ref()?), step(function.operands[0])?)
+                SavedNode::Marginal(
+                    family(function.marginal.as_ref()?),
+                    step(function.operands[0])?,
+                )
             }
         })
     }
@@ -106,7 +109,7 @@ pub(super) struct Scope<'a> {
 
 /// The graph of some steps, and the node of each.
 pub(super) fn rebuild(
-    steps: &[Step],
+    steps: &[SavedNode],
     scope: &Scope<'_>,
     numbers: &mut Numbers<'_>,
 ) -> Result<(Graph, Vec<NodeId>), Unreadable> {
@@ -114,31 +117,31 @@ pub(super) fn rebuild(
     for step in steps {
         let node = |position: usize| found(nodes.get(position).copied(), "an operand");
         let next = match *step {
-            Step::Constant => graph.constant(numbers.take(&[1])?[0]),
-            Step::Table => {
+            SavedNode::Constant => graph.constant(numbers.take(&[1])?[0]),
+            SavedNode::Table => {
                 let (times, values) = (scope.times.clone(), numbers.take(&[scope.times.len()])?);
                 let body =
                     move |time: &[f64]| values[times[1..].partition_point(|&at| at <= time[0])];
                 let operands = [graph.time()].into_iter().collect();
                 graph.call(Function::new("table", operands, Some(Arc::new(body))))
             }
-            Step::Time => graph.time(),
-            Step::State(state) => {
+            SavedNode::Time => graph.time(),
+            SavedNode::State(state) => {
                 require(state < scope.states, "a state of a formula")?;
                 graph.state(StateId::new(state))
             }
-            Step::Variable(variable) => {
+            SavedNode::Variable(variable) => {
                 require(variable < scope.variables, "a variable of a formula")?;
                 graph.variable(VariableId::new(variable))
             }
-            Step::Unary(ref name, x) => {
+            SavedNode::Unary(ref name, x) => {
                 graph.unary(found(Unary::named(name), "an operation")?, node(x)?)
             }
-            Step::Binary(ref name, x, y) => {
+            SavedNode::Binary(ref name, x, y) => {
                 graph.binary(found(Binary::named(name), "an operation")?, node(x)?, node(y)?)
             }
-            Step::Select(test, x, y) => graph.select(node(test)?, node(x)?, node(y)?),
-            Step::Marginal(family, score) => {
+            SavedNode::Select(test, x, y) => graph.select(node(test)?, node(x)?, node(y)?),
+            SavedNode::Marginal(family, score) => {
                 let (family, score) =
                     (found(scope.families.get(family), "a marginal")?, node(score)?);
                 require(graph.dependence(score).is_steady(), "a marginal")?;

@@ -12,12 +12,12 @@ use std::path::Path;
 use pwr_core::network::{Labels, Reduction};
 use serde::{Deserialize, Serialize};
 
-use super::inputs::Groups;
+use super::inputs::VariableGroups;
 use super::{EventSummary, Solution, Stats, Topology};
 use crate::base::error::Error;
 use crate::base::files::Destination;
 use crate::strategy::extremes::Extremes;
-use formulas::Step;
+use formulas::SavedNode;
 
 const SIGNATURE: &str = "pwr-solution ";
 const FORMAT_VERSION: u32 = 1;
@@ -79,11 +79,11 @@ struct ExpansionEntry {
     families: Vec<(String, usize)>,
     /// Each with its name, its family, and the step that is its parameter.
     variables: Vec<(String, usize, Option<usize>)>,
-    by_subsystem: Groups,
+    by_subsystem: VariableGroups,
     /// The subsystem of each state. Numbers: the local error allowed in each.
     owners: Vec<usize>,
     /// Numbers: those of the constants and the tables.
-    steps: Vec<Step>,
+    steps: Vec<SavedNode>,
     /// Lists of terms, each a list of axes with their degrees.
     sets: Vec<Vec<Vec<(usize, usize)>>>,
     /// Numbers, for each: its coefficients, time by time, state by state, term by term.

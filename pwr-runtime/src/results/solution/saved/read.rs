@@ -16,10 +16,11 @@ use super::{
     require,
 };
 use crate::assess::estimate::Estimate;
-use crate::assess::statistics::{Expansion, GROUPS, Kept, Moments};
+use crate::assess::statistics::{GROUPS, Kept, Moments};
 use crate::base::settings::Method;
-use crate::results::solution::inputs::Inputs;
-use crate::results::solution::{Record, Route, Solution, Source, Stats};
+use crate::results::solution::inputs::ParameterMap;
+use crate::results::solution::{OutputForm, Record, Route, Solution, Stats};
+use crate::solve::Expansion;
 use crate::strategy::planning::Spectrum;
 
 pub(super) fn read(bytes: &[u8]) -> Result<Solution, Unreadable> {
@@ -75,11 +76,11 @@ pub(super) fn read(bytes: &[u8]) -> Result<Solution, Unreadable> {
         for (record, entry) in solution.records.iter_mut().zip(header.outputs) {
             if let Some(state) = entry.state {
                 require(state < solution.accuracy.len(), "the state of an output")?;
-                record.source = Source::State(StateId::new(state));
+                record.source = OutputForm::State(StateId::new(state));
             } else {
                 let formula = entry.formula.and_then(|step| nodes.get(step));
                 let formula = *found(formula, "the formula of an output")?;
-                record.source = Source::Formula(formula, OnceLock::new());
+                record.source = OutputForm::Formula(formula, OnceLock::new());
             }
         }
     }
@@ -122,7 +123,7 @@ fn record(
     let known = |position: usize| Some(errors[position]).filter(|number| !number.is_nan());
     Ok(Record {
         name: entry.name.clone(),
-        source: Source::None,
+        source: OutputForm::None,
         moments: Moments { mean, std, noise: Vec::new() },
         estimate: known(0).map(|error| Estimate { residual: known(1), ..Estimate::new(error) }),
         misfit: errors[2],
@@ -168,7 +169,7 @@ fn expand(
     let is_sound = groups.of.len() == variables.len()
         && groups.of.iter().all(|&group| group < groups.names.len());
     require(is_sound, "the grouping by subsystem")?;
-    solution.inputs = Inputs::new(&variables, formulas, groups).into();
+    solution.inputs = ParameterMap::new(&variables, formulas, groups).into();
     solution.expansion = Some(Expansion { plan, times, coefficients });
     (solution.network.graph, solution.network.variables) = (graph, variables);
     Ok(nodes)

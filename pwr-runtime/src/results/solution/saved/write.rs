@@ -12,8 +12,8 @@ use rustc_hash::FxHashMap;
 
 use super::formulas::Flattened;
 use super::{ExpansionEntry, FORMAT_VERSION, Header, OutputEntry, SIGNATURE, SubsystemEntry};
-use crate::assess::statistics::Expansion;
-use crate::results::solution::{Grouping, Record, Solution, Source};
+use crate::results::solution::{Grouping, OutputForm, Record, Solution};
+use crate::solve::Expansion;
 
 /// The numbers of the file, in runs.
 type Runs<'a> = Vec<Cow<'a, [f64]>>;
@@ -34,7 +34,11 @@ pub(super) fn write(solution: &Solution, writer: &mut dyn Write) -> io::Result<(
         name: record.name.clone(),
         floored: record.is_floored,
         tracked: record.tracked,
-        state: if let Source::State(state) = record.source { Some(state.index()) } else { None },
+        state: if let OutputForm::State(state) = record.source {
+            Some(state.index())
+        } else {
+            None
+        },
         formula: formula(record).and_then(|formula| steps.as_ref()?.get(&formula).copied()),
     };
     let processes = solution.network.processes.iter();
@@ -133,7 +137,7 @@ fn expansion<'a>(
 }
 
 fn formula(record: &Record) -> Option<NodeId> {
-    if let Source::Formula(formula, _) = record.source { Some(formula) } else { None }
+    if let OutputForm::Formula(formula, _) = record.source { Some(formula) } else { None }
 }
 
 /// A list without repeats.

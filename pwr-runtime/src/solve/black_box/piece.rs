@@ -8,10 +8,10 @@ use pwr_core::limits::TooLarge;
 use pwr_core::project::{Circuit, Projector, Rule};
 use rayon::prelude::*;
 
-use super::{Part, Step};
 use crate::base::progress::Monitor;
+use crate::model::black_box::{Part, Step};
 use crate::model::timeline::Timeline;
-use crate::numerics::integrate::{Failure, Fault, Span, worst};
+use crate::numerics::integrate::{Breakdown, Fault, Span, worst};
 use crate::numerics::kernel::transform_rows;
 use crate::solve::pieces::{Collocated, Context, Started, Subsystem, Wiring};
 use crate::solve::relax::{Attempt, Piece, PieceId, Waveform};
@@ -38,7 +38,7 @@ impl Subsystem for Boxed {
         projector: &mut Projector,
     ) -> Result<Self, TooLarge> {
         const CHECKED: &str = "the names were checked when the assembly became a network";
-        let assembly = context.problem.model.assembly().expect(CHECKED);
+        let assembly = context.run.model.assembly().expect(CHECKED);
         let (part, grids) =
             (assembly.parts[id.index()].clone(), Collocated::new(context, id, projector)?);
         let row =
@@ -163,7 +163,7 @@ impl<'a> Simulated<'a> {
         points: impl Iterator<Item = Vec<f64>>,
         from_nodes: Arc<Circuit>,
     ) -> Self {
-        let (basis, timeline) = (context.plan.basis(boxed.id), &context.problem.timeline);
+        let (basis, timeline) = (context.plan.basis(boxed.id), &context.run.timeline);
         let node = |point: Vec<f64>| Node {
             parameters: boxed.parameters.values(Point { variables: &point, ..Point::default() }),
             terms: basis.evaluate(&context.network.variables, &point),
@@ -193,7 +193,7 @@ impl<'a> Simulated<'a> {
             step: boxed.step,
             boxed,
             timeline,
-            monitor: &context.problem.monitor,
+            monitor: &context.run.monitor,
             wiring,
             nodes,
             from_nodes,
@@ -216,7 +216,7 @@ impl<'a> Simulated<'a> {
         values: &mut [f64],
         span: Span,
         waveforms: &[Waveform],
-    ) -> Result<(), Failure> {
+    ) -> Result<(), Breakdown> {
         let run = |(states, node): (&mut [f64], &Node)| {
             let input = |position: usize, time: f64| {
                 let summand = |&(source, from, term): &(PieceId, usize, usize)| {
@@ -248,7 +248,7 @@ impl<'a> Simulated<'a> {
         if let Ok(mut last) = self.boxed.complaint.lock() {
             *last = Some(complaint);
         }
-        Err(Failure {
+        Err(Breakdown {
             fault: Fault::NonFinite,
             unknown: state * self.boxed.width(),
             time: span.start,
@@ -280,7 +280,7 @@ impl Piece for Simulated<'_> {
         window: Span,
         waveforms: &[Waveform],
         output: &mut Waveform,
-    ) -> Result<Attempt, Failure> {
+    ) -> Result<Attempt, Breakdown> {
         let (mut values, mut now, mut steps) = (self.accepted.clone(), window.start, 0);
         if window.length() == 0.0 {
             *output = self.opening();
@@ -289,7 +289,7 @@ impl Piece for Simulated<'_> {
             output.begin(self.wiring.exports.len(), now);
         }
         while now < window.end {
-            self.monitor.poll().map_err(|_| Failure::cancelled(now))?;
+            self.monitor.poll().map_err(|_| Breakdown::cancelled(now))?;
             // Steps end at the output times, so that no result is interpolated.
             let limit = self.timeline.outputs
                 [self.timeline.outputs.partition_point(|&time| time <= now)]

@@ -6,28 +6,23 @@ use pwr_core::plan::{Partition, Plan};
 
 use super::Boxed;
 use crate::base::error::Error;
-use crate::model::problem::Problem;
 use crate::solve::pieces::Context;
 use crate::solve::pilot::Pilot;
 use crate::solve::relax::{Alone, Finished, PATIENCE, Strategy, Windows, relax};
-use crate::solve::{Groups, Share};
+use crate::solve::{Groups, Portion, Run};
 
 /// The states at each output time.
-pub(crate) fn solve_at(
-    problem: &Problem,
-    accuracy: &[f64],
-    point: &[f64],
-) -> Result<Vec<Vec<f64>>, Error> {
-    let network = problem.network();
+pub(crate) fn solve_at(run: &Run, accuracy: &[f64], point: &[f64]) -> Result<Vec<Vec<f64>>, Error> {
+    let network = run.network();
     let partition = Partition::declared(network).unwrap_or_else(|| Partition::whole(network));
     let plan = Plan {
         bases: vec![Basis::spanning([]); partition.subsystems().len()],
         partition,
         pieces: Vec::new(),
     };
-    let timeline = &problem.timeline;
+    let timeline = &run.timeline;
     let context = Context {
-        problem,
+        run,
         network,
         plan: &plan,
         timeline,
@@ -37,7 +32,7 @@ pub(crate) fn solve_at(
         max_steps: None,
     };
     let groups = Groups::of(&plan);
-    let share = Share::<Boxed>::new(context, &groups, &mut Alone)?;
+    let share = Portion::<Boxed>::new(context, &groups, &mut Alone)?;
     let (schedule, wirings) = share.connect();
     let pieces = wirings
         .into_iter()
@@ -45,7 +40,7 @@ pub(crate) fn solve_at(
         .collect();
     let strategy = Strategy {
         windows: Windows::Adaptive,
-        time_scale: problem.timeline.end(),
+        time_scale: run.timeline.end(),
         patience: PATIENCE,
         sweep_limit: usize::MAX,
     };
@@ -53,13 +48,13 @@ pub(crate) fn solve_at(
         pieces,
         &schedule,
         &mut Alone,
-        (problem.network(), &problem.timeline),
+        (run.network(), &run.timeline),
         strategy,
-        &problem.monitor.quiet(),
+        &run.monitor.quiet(),
     );
     let relaxed = relaxed
         .map_err(|stopped| share.cause(stopped).expect("every piece is this process's own"))?;
-    let times = problem.timeline.outputs.len();
+    let times = run.timeline.outputs.len();
     let at = |time: usize| {
         relaxed
             .pieces
@@ -73,14 +68,14 @@ pub(crate) fn solve_at(
 }
 
 /// The scale of each state, from the assembly at a few `points`, the centre first.
-pub(crate) fn pilot(problem: &Problem, points: &[Vec<f64>]) -> Pilot {
-    let states = problem.network().states.len();
+pub(crate) fn pilot(run: &Run, points: &[Vec<f64>]) -> Pilot {
+    let states = run.network().states.len();
     let mut scales = vec![f64::MAX; states];
     // The first pass is a single sweep, and only finds the sizes that the second converges to.
     for accuracy in [1.0, 1e-4] {
         let accuracy: Vec<f64> = scales.iter().map(|scale| accuracy * scale).collect();
         let runs: Vec<_> =
-            points.iter().filter_map(|point| solve_at(problem, &accuracy, point).ok()).collect();
+            points.iter().filter_map(|point| solve_at(run, &accuracy, point).ok()).collect();
         let scale = |state: usize| {
             let pairs = runs
                 .iter()
@@ -96,5 +91,5 @@ pub(crate) fn pilot(problem: &Problem, points: &[Vec<f64>]) -> Pilot {
         };
         scales = (0..states).map(scale).collect();
     }
-    Pilot { scales, time_scale: problem.timeline.end(), ..Pilot::default() }
+    Pilot { scales, time_scale: run.timeline.end(), ..Pilot::default() }
 }

@@ -3,8 +3,6 @@
 use pwr_core::index::{StateId, SubsystemId};
 use pwr_core::plan::Plan;
 
-use super::Moments;
-
 #[derive(Clone, Debug)]
 pub(crate) struct Expansion {
     pub plan: Plan,
@@ -35,9 +33,5 @@ impl Expansion {
         let (all, terms) =
             (&self.coefficients[subsystem.index()], self.plan.basis(subsystem).size());
         (&all[row * terms..], terms * self.plan.partition.members(subsystem).len())
-    }
-
-    pub fn moments(&self, state: StateId) -> Moments {
-        Moments::of((0..self.times).map(|time| self.state(state, time)))
     }
 }

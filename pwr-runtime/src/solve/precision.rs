@@ -1,8 +1,10 @@
-//! How accurately a problem is integrated.
+//! How accurately a run is integrated.
 
-use super::problem::Problem;
+use serde::{Deserialize, Serialize};
+
 use crate::numerics::depth::Depth;
 use crate::numerics::lanes::Stepping;
+use crate::solve::Run;
 
 /// The default integration tolerance, relative to each state's spread.
 const RTOL: f64 = 1e-6;
@@ -17,7 +19,7 @@ pub(crate) const CERTAIN_SHARE: f64 = 1e-3;
 /// keeps it from being lost.
 const LOOSEST_RELATIVE: f64 = 1e-3;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Precision {
     /// The local error, as a share of each state's spread and in its own units.
     pub rtol: f64,
@@ -29,6 +31,9 @@ pub(crate) struct Precision {
 }
 
 impl Precision {
+    /// Below this `rtol`, rounding takes over.
+    pub const TIGHTEST: f64 = 1e-13;
+
     /// With the local error times `factor`.
     pub fn scaled(self, factor: f64) -> Self {
         let relative = self.relative.map(|own| factor * own);
@@ -42,7 +47,7 @@ impl Precision {
     }
 }
 
-impl Problem {
+impl Run {
     pub fn rtol(&self) -> f64 {
         // With no spread at all, the aim is a share of each state's size.
         let size = if self.network().variables.is_empty() { CERTAIN_SHARE.recip() } else { 1.0 };

@@ -15,13 +15,13 @@ use crate::numerics::integrate::Span;
 const SAME_TIME: f64 = 8.0;
 
 #[derive(Debug, Default)]
-pub(super) struct Schedule {
+pub(super) struct EventTimes {
     /// Ascending, and at one time in source order.
     pub times: Vec<f64>,
     pub events: Vec<EventId>,
 }
 
-impl Schedule {
+impl EventTimes {
     /// For a run with these ascending `outputs`. Adds to `switches` where a segment has to end.
     pub fn new(
         network: &Network,

@@ -1,23 +1,23 @@
 //! The integration of an [`Ensemble`], from one instant with events to the next.
 
 use super::events::{Hunter, reading_time};
-use super::{Ensemble, Visit, equation_name};
+use super::{Ensemble, VisitPlain, equation_name};
 use crate::base::error::{Error, Place, WHOLE_MODEL};
 use crate::model::timeline::Timeline;
-use crate::numerics::integrate::{Control, Cursor, Failure, Span, Step, advance, settle};
+use crate::numerics::integrate::{AcceptedStep, Breakdown, Control, Cursor, Span, advance, settle};
 
-pub(super) struct Run<'r, 'a> {
+pub(super) struct Passage<'r, 'a> {
     pub ensemble: &'r mut Ensemble<'a>,
     pub control: &'r Control,
     pub timeline: &'r Timeline,
     pub cursor: Cursor,
     /// Present if there are events or tracked observables.
     pub hunter: Option<Hunter<'a>>,
-    pub visit: Visit<'r>,
+    pub visit: VisitPlain<'r>,
     pub steps: usize,
 }
 
-impl Run<'_, '_> {
+impl Passage<'_, '_> {
     pub fn cross(&mut self, segment: Span) -> Result<(), Error> {
         self.cursor.restart();
         self.hunter.iter_mut().for_each(|hunter| hunter.schedule(self.timeline.events_at(segment)));
@@ -27,7 +27,7 @@ impl Run<'_, '_> {
                 self.instant(segment, start)?;
             }
             let Self { ensemble, control, timeline, cursor, hunter, visit, .. } = self;
-            let mut show = |step: &mut dyn Step| {
+            let mut show = |step: &mut dyn AcceptedStep| {
                 next = hunter.as_mut().and_then(|hunter| hunter.search(segment, step));
                 let span = Span { end: next.unwrap_or(step.span().end), ..step.span() };
                 let outputs = timeline
@@ -63,7 +63,7 @@ impl Run<'_, '_> {
 
     /// Runs the events at a `time` of `segment`, and shows what they leave.
     fn instant(&mut self, segment: Span, time: f64) -> Result<(), Error> {
-        let read = reading_time(segment, time, self.ensemble.problem.network().t_start);
+        let read = reading_time(segment, time, self.ensemble.run.network().t_start);
         if time == segment.start {
             self.settle(time)?;
         }
@@ -95,9 +95,9 @@ impl Run<'_, '_> {
             .map_err(|failure| self.error(failure))
     }
 
-    fn error(&self, Failure { fault, unknown, time }: Failure) -> Error {
-        let network = self.ensemble.problem.network();
+    fn error(&self, Breakdown { fault, unknown, time }: Breakdown) -> Error {
+        let network = self.ensemble.run.network();
         let state = equation_name(network, unknown / self.ensemble.points.len());
-        Error::failed(fault, Place::new(WHOLE_MODEL, state, network.t_start + time))
+        fault.at(Place::new(WHOLE_MODEL, state, network.t_start + time))
     }
 }

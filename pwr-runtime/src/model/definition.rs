@@ -1,24 +1,16 @@
-//! What the macro's output and the program `pwr` call. It is no part of the public interface.
+//! What the macro leaves in a program, and how the tests and the benchmarks look into that.
 
 use std::path::Path;
 use std::sync::Arc;
 
-pub use pwr_core::data::{File, Source};
-pub use pwr_core::network::Field;
+use pwr_core::data::Source;
 use pwr_core::network::Network;
 use pwr_core::syntax;
-use pwr_core::unroll::{self, UnrollError};
-pub use pwr_core::unroll::{Data, Load, Shim};
+use pwr_core::unroll::{self, Data, Shim, UnrollError};
 
-pub use super::flat::{Array, Equations, Inputs, Scalars, Structure, plain};
-pub use super::interpreted::Interpreted;
-pub use super::{Bound, Plain};
-use super::{Model, ModelError, Origin};
-#[cfg(feature = "cli")]
-pub use crate::cli::program::*;
-pub use crate::numerics::kernel::generated as kernel;
-pub use crate::numerics::lanes::generated as lanes;
-pub use crate::study::verify::check;
+use super::{Bound, Model, ModelError, Origin, Plain};
+use crate::numerics::kernel::generated::GeneratedKernel;
+use crate::numerics::lanes::generated::GeneratedBlock;
 
 /// Makes the user's functions callable, or gives `None` if the data do not fit them.
 pub type MakePlain = fn(&Network, &Data) -> Option<Box<dyn Plain>>;
@@ -45,9 +37,9 @@ pub struct Definition {
     /// The user's own functions.
     pub plain: MakePlain,
     /// The projected right-hand sides and Jacobians.
-    pub kernels: &'static [kernel::Generated],
+    pub kernels: &'static [GeneratedKernel],
     /// The rates, the Jacobian and the LU of the model itself.
-    pub lanes: &'static [lanes::Generated],
+    pub lanes: &'static [GeneratedBlock],
 }
 
 impl Definition {
@@ -85,6 +77,6 @@ pub fn bind(model: &Model, data: Option<Data>, overrides: &[String]) -> Result<B
 }
 
 /// The code that the macro generated, so that the benchmarks can time it alone.
-pub fn kernels(model: &Model) -> &'static [kernel::Generated] {
+pub fn kernels(model: &Model) -> &'static [GeneratedKernel] {
     model.kernels()
 }

@@ -4,9 +4,6 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::problem::Problem;
-use crate::solve::relax::Relaxed;
-
 /// The size and cost of a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -74,36 +71,21 @@ pub struct Window {
 }
 
 impl Stats {
-    pub(crate) fn relaxed(relaxed: &Relaxed) -> Self {
-        let windows = relaxed.windows.iter();
-        Self {
-            solves: relaxed.work.solves,
-            steps: relaxed.work.steps,
-            windows: windows
-                .map(|window| Window {
-                    start: window.span.start,
-                    end: window.span.end,
-                    sweeps: window.sweeps,
-                })
-                .collect(),
-            ..Self::default()
-        }
-    }
-
+    /// Of so many `samples` of a model with so many `unknowns`.
     pub(crate) fn pointwise(
-        problem: &Problem,
+        unknowns: usize,
         generated: bool,
         samples: usize,
         started: Instant,
     ) -> Self {
-        let unknowns = problem.network().states.len();
+        let solve_seconds = started.elapsed().as_secs_f64();
         Self {
             route: Route::Points,
             generated,
             subsystems: 1,
             unknowns,
             samples,
-            solve_seconds: started.elapsed().as_secs_f64(),
+            solve_seconds,
             ..Self::default()
         }
     }

@@ -8,17 +8,16 @@ use pwr_core::index::{NodeId, StateId, SubsystemId};
 use pwr_core::network::Network;
 use rustc_hash::FxHashMap;
 
-use crate::assess::statistics::{Expansion, in_own_states};
-use crate::model::problem::Problem;
+use crate::assess::statistics::in_own_states;
 use crate::numerics::lanes::{Effort, Memory, Program};
 use crate::numerics::simd::{Row, on_rows};
-use crate::solve::Solved;
+use crate::solve::{Expansion, Run, Solved};
 
 /// This many sums are taken side by side, so that none waits for its own last addition.
 const SUMS: usize = 4;
 
-/// Threads share it, each with a [`Scratch`] of its own.
-pub(crate) struct Surrogate<'a> {
+/// Threads share it, each with a [`LaneScratch`] of its own.
+pub(crate) struct LaneExpansion<'a> {
     expansion: &'a Expansion,
     times: &'a [f64],
     /// By subsystem.
@@ -26,7 +25,7 @@ pub(crate) struct Surrogate<'a> {
     /// For each variable, where its polynomials start among the rows of all, and their recurrence.
     recurrences: Vec<(usize, Vec<[f64; 3]>)>,
     /// How the terms of each distinct index set are built, and which of those each subsystem has.
-    steps: Vec<Vec<Step>>,
+    steps: Vec<Vec<TermProduct>>,
     shapes: Vec<usize>,
     observables: Program,
     /// The number of reported states, and of the states that the observables read.
@@ -45,13 +44,13 @@ struct Wanted {
 
 /// A term is an earlier one, times a polynomial along an axis that this one lacks.
 #[derive(Clone, Copy)]
-struct Step {
+struct TermProduct {
     parent: usize,
     axis: usize,
     degree: usize,
 }
 
-pub(crate) struct Scratch {
+pub(crate) struct LaneScratch {
     polynomials: Vec<Row>,
     terms: Vec<Row>,
     /// One reported state, and each state that observables read, at one time after another.
@@ -60,13 +59,13 @@ pub(crate) struct Scratch {
     memory: Memory,
 }
 
-impl<'a> Surrogate<'a> {
-    pub fn new(problem: &'a Problem, solved: &'a Solved) -> Self {
-        let (plan, variables) = (&solved.expansion.plan, &problem.network().variables);
-        let (reported, observables) = problem.selection.split();
-        let observed = observables.iter().filter_map(|&output| solved.observed(problem, output));
+impl<'a> LaneExpansion<'a> {
+    pub fn new(run: &'a Run, solved: &'a Solved) -> Self {
+        let (plan, variables) = (&solved.expansion.plan, &run.network().variables);
+        let (reported, observables) = run.selection.split();
+        let observed = observables.iter().filter_map(|&output| solved.observed(run, output));
         let formulas: Vec<NodeId> = observed.map(|own| own.formula).collect();
-        let (read, observables) = compiled(solved.network(problem), &formulas);
+        let (read, observables) = compiled(solved.network(run), &formulas);
         let want = |is_read: bool| {
             move |(position, state): (usize, StateId)| Wanted {
                 subsystem: plan.partition.owner(state),
@@ -92,13 +91,13 @@ impl<'a> Surrogate<'a> {
         let (mut steps, mut seen) = (Vec::new(), FxHashMap::default());
         let shapes = plan.bases.iter().map(|basis| {
             *seen.entry(std::ptr::from_ref::<IndexSet>(basis.set())).or_insert_with(|| {
-                steps.push(Step::all(basis.set()));
+                steps.push(TermProduct::all(basis.set()));
                 steps.len() - 1
             })
         });
         Self {
             expansion: &solved.expansion,
-            times: &problem.timeline.outputs,
+            times: &run.timeline.outputs,
             wanted,
             recurrences: recurrences.collect(),
             shapes: shapes.collect(),
@@ -109,10 +108,10 @@ impl<'a> Surrogate<'a> {
         }
     }
 
-    pub fn scratch(&self) -> Scratch {
+    pub fn scratch(&self) -> LaneScratch {
         let polynomials =
             self.recurrences.last().map_or(0, |(start, steps)| start + steps.len() + 1);
-        Scratch {
+        LaneScratch {
             polynomials: vec![Row::ZERO; polynomials],
             terms: Vec::new(),
             values: vec![Row::ZERO; self.times.len()],
@@ -132,10 +131,10 @@ impl<'a> Surrogate<'a> {
     pub fn visit(
         &self,
         variables: &[Row],
-        scratch: &mut Scratch,
+        scratch: &mut LaneScratch,
         show: &mut dyn FnMut(usize, usize, &Row),
     ) {
-        let Scratch { polynomials, terms, values, states, memory } = scratch;
+        let LaneScratch { polynomials, terms, values, states, memory } = scratch;
         let times = self.times.len();
         recur(polynomials, variables, &self.recurrences);
         let mut starts = Vec::new();
@@ -178,7 +177,7 @@ fn compiled(network: &Network, formulas: &[NodeId]) -> (Vec<StateId>, Program) {
     (read, program)
 }
 
-impl Step {
+impl TermProduct {
     /// For each term but the constant.
     fn all(set: &IndexSet) -> Vec<Self> {
         let steps = set.terms().iter().filter_map(|term| {
@@ -202,7 +201,7 @@ on_rows! {
 }
 
 on_rows! {
-    fn products<R>(terms: &'a mut [Row], steps: &'a [Step], polynomials: &'a [Row], starts: &'a [usize]) {
+    fn products<R>(terms: &'a mut [Row], steps: &'a [TermProduct], polynomials: &'a [Row], starts: &'a [usize]) {
         terms[0] = cast(R::splat(1.0));
         for (term, step) in (1..).zip(steps) {
             let factor: R = cast(polynomials[starts[step.axis] + step.degree]);
