@@ -55,7 +55,7 @@ pub(crate) fn extremes(
     Some(wanted.into_iter().enumerate().map(extremes).collect())
 }
 
-/// The problem that reports only those extremes. Left out are outputs that are tracked, which move one way.
+/// The run that reports only those extremes. Left out are outputs that are tracked, which move one way.
 fn observe(run: &Run, wanted: &[(usize, bool)]) -> Option<(Vec<(usize, bool)>, Run)> {
     let mut wanted = wanted.to_vec();
     let tracked = run.split_tracked().1;

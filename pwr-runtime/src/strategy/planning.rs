@@ -17,8 +17,8 @@ use crate::strategy::refine::{Purpose, Refined, refine};
 const EXPLICIT_STEP: f64 = 6.0;
 const IMPLICIT_STEP: f64 = 14.0;
 
-/// The pilot's steps suit about this `rtol`. Their number grows with the root of this order of a finer one, down to
-/// this, which stands in for an `rtol` of zero.
+/// The pilot's steps suit `PILOT_RTOL`. At a finer `rtol` their number grows as (`PILOT_RTOL` / rtol)^(1 / `METHOD_ORDER`).
+/// `FINEST_FORECAST` stands in for anything finer still, and for zero.
 const PILOT_RTOL: f64 = 1e-4;
 const METHOD_ORDER: f64 = 5.0;
 const FINEST_FORECAST: f64 = 1e-10;
@@ -133,15 +133,16 @@ pub(crate) fn first(run: &Run) -> Result<Planned, Error> {
         Some(plan) => (plan.partition, Spectrum::default()),
         None => partition(run)?,
     };
-    // The linear terms are the sensitivities, from which the search learns what else is needed.
-    let linear = Truncation { reach: 2, ..LINEAR };
-    let truncation = if run.aim.is_some() && !by_rule { linear } else { run.truncation() };
+    let truncation = if run.aim.is_some() && !by_rule { SEARCH_START } else { run.truncation() };
     let plan = Plan::truncated(network, partition, truncation).map_err(Error::too_large)?;
     Ok(Planned { plan, truncation: Some(truncation), error: None, spectrum, warnings })
 }
 
 /// The linear terms of each subsystem and its neighbours.
 pub(crate) const LINEAR: Truncation = Truncation { order: 1, neighbor_order: 1, reach: 1 };
+
+/// The linear terms are the sensitivities, from which a search learns what else is needed. A second link shows how fast they fade.
+const SEARCH_START: Truncation = Truncation { reach: 2, ..LINEAR };
 
 /// The smallest plan that has any variance.
 pub(crate) fn linear(run: &Run) -> Result<Planned, Error> {

@@ -129,6 +129,7 @@ fn the_strongly_coupled_ring_gets_its_distant_terms() {
 }
 
 #[test]
+#[ignore = "takes half a minute or more; .ci/run runs it"]
 fn every_load_reaches_every_bus() {
     meets(grid118::model(), 1e-3);
     assert!(planned(grid118::model(), 1e-3, &[]) <= 60_000);

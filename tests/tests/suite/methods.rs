@@ -58,9 +58,18 @@ fn six_zone_is_solved_by_both_forms() {
 }
 
 #[test]
+#[ignore = "takes half a minute or more; .ci/run runs it"]
 fn a_sparse_grid_solves_grid118() {
     let (_, error) = solve(grid118::model(), |study| study.method(Method::SparseGrid).check(false));
     assert!(error <= 2e-3, "{error:e}");
+}
+
+#[test]
+fn every_example_passes_its_emitted_check() {
+    let unchecked = ["grid118", "kuramoto80_strong", "six_zone"];
+    for model in all().into_iter().filter(|model| !unchecked.contains(&model.name())) {
+        pwr_runtime::__private::check(model);
+    }
 }
 
 #[test]

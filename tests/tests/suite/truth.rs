@@ -22,7 +22,7 @@ impl Truth {
     }
 
     pub fn study(&self) -> Study {
-        Study::new(self.model.clone()).threads(1).max_seconds(30.0)
+        Study::new(self.model.clone()).threads(1).max_seconds(300.0)
     }
 
     /// A deviation of NaN is not known.

@@ -18,7 +18,7 @@ const MAX_STATES: usize = 48;
 /// Growth by less than this many e-folds over the run is harmless.
 const HARMLESS: f64 = 0.1;
 
-/// Growth counts beyond this many times that at the mean, which a parameter on its own side of zero can bring too.
+/// Only growth beyond this many times that at the mean counts, since a parameter can raise it that far without changing sign.
 const NOMINAL_MARGIN: f64 = 2.0;
 
 /// The states within this many links are examined, at this many times. Each takes a dense eigenproblem.
@@ -103,6 +103,7 @@ fn destabilises(run: &Run, plan: &Plan, variable: VariableId, node: f64) -> bool
         let mut moved = centre.clone();
         let here = tape.values(Point { time: *time, states: centre, variables: &variables });
         let step = |position: usize| DIFFERENCE_STEP * run.scales()[states[position].index()];
+        // In units of the scales, which leaves the eigenvalues as they are.
         let mut jacobian = DMatrix::zeros(states.len(), states.len());
         for (column, state) in states.iter().enumerate() {
             moved[state.index()] += step(column);

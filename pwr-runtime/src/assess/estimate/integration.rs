@@ -4,8 +4,8 @@ use crate::assess::statistics::Measure;
 use crate::base::budget::Shortfall;
 use crate::solve::Precision;
 
-/// It is to blame for this share of an estimate. The points that check bases see it too, so there it is
-/// counted twice.
+/// Integration is blamed once it makes up this share of an estimate. That is under half, since the points that check bases
+/// count it a second time.
 const BLAME: f64 = 0.4;
 
 /// What a solve at some precision is off by.

@@ -24,7 +24,7 @@ pub(crate) use warning::{WARNING_LEVEL, diagnose};
 /// The number of points at which the plain function is integrated.
 const PLAIN_POINTS: usize = 20;
 
-/// They are integrated at least this accurately.
+/// The first of them are integrated at least this accurately. See [`Residuals::loosen_and_sample`] for the rest.
 const PLAIN_RTOL: f64 = 1e-5;
 
 /// After this many, it is known how accurately the others need to be integrated.
@@ -96,7 +96,7 @@ impl Errors {
     pub fn estimates(&self, residuals: &Residuals) -> Vec<Estimate> {
         let estimate = |(output, errors): (usize, &Vec<f64>)| Estimate {
             error: errors.iter().copied().fold(0.0, f64::max),
-            residual: Some(residuals.peak(output)),
+            residual: Some(residuals.peak(output)).filter(|own| !own.is_nan()),
         };
         self.0.iter().enumerate().map(estimate).collect()
     }
@@ -140,6 +140,7 @@ pub(crate) fn check(
         residuals.finding(output, time).established().max(SAFETY * change.unwrap_or(0.0))
     });
     let mut warnings = residuals.warnings();
+    // Only what is established is warned of, since the bound below can overstate tenfold.
     warnings.extend(diagnose(run, solved, (&residuals, integration), &known, WARNING_LEVEL));
     let bound = |output: usize, time: usize| residuals.finding(output, time).likely_bound();
     let errors = if changes.is_some() {

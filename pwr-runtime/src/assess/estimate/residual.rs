@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::lane_expansion::LaneExpansion;
 use crate::assess::statistics::{GROUPS, Measure, Moments, STANDARD_ERRORS};
 use crate::numerics::sampling::{Points, group_seed};
+use crate::numerics::search::higher;
 use crate::numerics::simd::{LANES, Row, on_rows};
 use crate::solve::ensemble::{Batch, Solver};
 use crate::solve::{Precision, Run, Solved};
@@ -296,11 +297,11 @@ impl Residuals {
         }
     }
 
-    /// The root mean square of an output's residual at the worst time, as a share of its scale.
+    /// The root mean square of an output's residual at the worst time, as a share of its scale; NaN if any value was.
     pub fn peak(&self, output: usize) -> f64 {
         let squares =
             self.sums[output * self.times..][..self.times].iter().map(|sums| sums.residual[1]);
-        (squares.fold(0.0, f64::max) / (self.drawn - self.failed) as f64).sqrt()
+        (squares.fold(0.0, higher) / (self.drawn - self.failed) as f64).sqrt()
             / self.measure.scales[output]
     }
 

@@ -72,11 +72,11 @@ impl Design {
 }
 
 on_rows! {
-    fn evaluate(steps: &'a [TermRecurrence], chunks: &'a [&'a Chunk], run: usize, values: &'a mut [f32]) {
+    fn evaluate(steps: &'a [TermRecurrence], chunks: &'a [&'a Chunk], points: usize, values: &'a mut [f32]) {
         for (term, step) in (1..).zip(steps) {
-            let ((earlier, later), mut first) = (values.split_at_mut(term * run), 0);
+            let ((earlier, later), mut first) = (values.split_at_mut(term * points), 0);
             for chunk in chunks {
-                let (parents, grandparents) = (&earlier[step.parent * run + first..], &earlier[step.grandparent * run + first..]);
+                let (parents, grandparents) = (&earlier[step.parent * points + first..], &earlier[step.grandparent * points + first..]);
                 let points = later[first..].iter_mut().zip(chunk.variable(step.variable));
                 for ((value, x), (parent, grandparent)) in points.zip(parents.iter().zip(grandparents)) {
                     *value = (step.slope * x + step.offset) * parent + step.weight * grandparent;

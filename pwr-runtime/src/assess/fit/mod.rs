@@ -43,7 +43,7 @@ const SORTING: f64 = 5e3;
 const EVALUATION: f64 = 20.0;
 
 /// The normal matrix is too large for the cache, so it is updated for this many points at once.
-const RUN: usize = 512;
+const LOT: usize = 512;
 
 /// This share of the points is added to the diagonal, so that terms that the points cannot tell
 /// apart leave the equations regular. It is a few roundings.
@@ -126,7 +126,7 @@ impl Fit {
         let mut normal = Mat::zeros(size, size);
         let mut coefficients = Mat::zeros(size, self.coefficients.ncols());
         let (mut work, mut values) = (Vec::new(), Vec::new());
-        for chunks in training.lots(RUN) {
+        for chunks in training.lots(LOT) {
             training.monitor.poll()?;
             let terms = design.weighted(&chunks, &mut work);
             let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
@@ -200,8 +200,9 @@ impl Fit {
         let product = MatMut::from_column_major_slice_mut(numbers, chunk.lanes(), columns);
         multiply(product, Accum::Replace, self.design.at(chunk, work), self.coefficients.as_ref());
         let mut rows = Vec::with_capacity(values.len());
-        for (runs, unit) in values.chunks((self.times() * chunk.batches).max(1)).zip(&self.units) {
-            rows.extend(runs.iter().map(|row| Row(row.map(|value| unit * f64::from(value)))));
+        for (columns, unit) in values.chunks((self.times() * chunk.batches).max(1)).zip(&self.units)
+        {
+            rows.extend(columns.iter().map(|row| Row(row.map(|value| unit * f64::from(value)))));
         }
         rows
     }
@@ -252,7 +253,7 @@ impl Fit {
             for (time, chunk) in
                 (0..self.times()).flat_map(|time| chunks.iter().map(move |chunk| (time, chunk)))
             {
-                let values = bytemuck::cast_slice::<Row, f64>(chunk.run(output, time));
+                let values = bytemuck::cast_slice::<Row, f64>(chunk.column(output, time));
                 work.extend(
                     values
                         .iter()

@@ -28,7 +28,7 @@ const WORTHWHILE: f64 = 0.1;
 const SIGNIFICANT: f64 = 4.0;
 
 /// Candidates are many, so their values are found for only this many points at once.
-const RUN: usize = 64;
+const LOT: usize = 64;
 
 /// From this degree on, the predictions of all degrees are corrected by one factor.
 const HIGH_DEGREE: usize = 5;
@@ -102,7 +102,7 @@ pub(crate) fn choose_terms(
     Ok(IndexSet::closure(chosen))
 }
 
-/// Takes the columns to a few combinations whose squares sum to the weighted squares, in the mean.
+/// Takes the columns to a few combinations whose squares are proportional to the weighted squares, in the mean.
 fn mixing(weights: &[f32], seed: u64) -> Mat<f32> {
     if weights.len() <= COMBINATIONS {
         let entry = |row: usize, column: usize| if row == column { weights[row] } else { 0.0 };
@@ -126,7 +126,7 @@ fn measure(
     let mut sums = Mat::zeros(candidates.size(), mixing.ncols());
     let mut noises = vec![[0.0; LANES]; candidates.size()];
     let (mut rows, mut values, negated) = (Vec::new(), Vec::new(), -mixed);
-    for chunks in training.lots(RUN) {
+    for chunks in training.lots(LOT) {
         training.monitor.poll()?;
         let lanes = chunks.iter().map(|chunk| chunk.lanes()).sum();
         let mut residual = Mat::zeros(lanes, mixing.ncols());
@@ -177,9 +177,9 @@ fn measure(
 on_rows! {
     /// Adds Ψ² r² for each term. An outlier then counts as noise, and not as a term.
     fn add_noises(noises: &'a mut [[f32; LANES]], terms: &'a [f32], squares: &'a [f32]) {
-        for (noise, run) in noises.iter_mut().zip(terms.chunks_exact(squares.len())) {
+        for (noise, column) in noises.iter_mut().zip(terms.chunks_exact(squares.len())) {
             let mut sums = *noise;
-            for (terms, squares) in run.as_chunks::<LANES>().0.iter().zip(squares.as_chunks::<LANES>().0) {
+            for (terms, squares) in column.as_chunks::<LANES>().0.iter().zip(squares.as_chunks::<LANES>().0) {
                 for lane in 0..LANES {
                     sums[lane] += terms[lane] * terms[lane] * squares[lane];
                 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::numerics::simd::{LANES, Row};
 
-/// Each variable, and each output at each time, has one run of values: a column of a matrix.
+/// Each variable, and each output at each time, has one column of values.
 #[derive(Debug)]
 pub(crate) struct Chunk {
     /// All lanes of its batches, but for the last chunk of a sample of odd size.
@@ -43,18 +43,18 @@ impl Chunk {
         values: &[Row],
         origins: &[f64],
     ) {
-        for (run, row) in self.variables.chunks_exact_mut(self.batches).zip(variables) {
-            run[batch] = row.0.map(|value| value as f32);
+        for (column, row) in self.variables.chunks_exact_mut(self.batches).zip(variables) {
+            column[batch] = row.0.map(|value| value as f32);
         }
         let used = (self.points - LANES * batch).min(LANES);
         self.weights[batch] = Row::from_fn(|lane| if lane < used { weights.0[lane] } else { 0.0 });
         self.roots[batch] = self.weights[batch].0.map(|weight| weight.sqrt() as f32);
-        for ((run, row), origin) in
+        for ((column, row), origin) in
             self.values.chunks_exact_mut(self.batches).zip(values).zip(origins)
         {
-            run[batch].0 = row.0.map(|value| value - origin);
+            column[batch].0 = row.0.map(|value| value - origin);
             if used < LANES {
-                run[batch].0[used..].fill(0.0);
+                column[batch].0[used..].fill(0.0);
             }
         }
     }
@@ -70,28 +70,28 @@ impl Chunk {
 
     /// Whether all values are finite whose `origins` are.
     pub fn is_finite(&self, origins: &[f64]) -> bool {
-        let runs = self
+        let columns = self
             .values
             .chunks_exact(self.batches)
             .zip(origins)
             .filter(|(_, origin)| origin.is_finite());
-        let finite = |run: &[Row]| {
-            bytemuck::cast_slice::<Row, f64>(run)
+        let finite = |column: &[Row]| {
+            bytemuck::cast_slice::<Row, f64>(column)
                 .iter()
                 .fold(true, |all, value| all & value.is_finite())
         };
-        runs.into_iter().all(|(run, _)| finite(run))
+        columns.into_iter().all(|(column, _)| finite(column))
     }
 
     pub fn variable(&self, variable: usize) -> &[f32] {
         self.variables[variable * self.batches..][..self.batches].as_flattened()
     }
 
-    pub fn run(&self, output: usize, time: usize) -> &[Row] {
+    pub fn column(&self, output: usize, time: usize) -> &[Row] {
         &self.output(output)[time * self.batches..][..self.batches]
     }
 
-    /// The runs of one output, time by time.
+    /// The columns of one output, time by time.
     pub fn output(&self, output: usize) -> &[Row] {
         let rows = self.times * self.batches;
         &self.values[output * rows..][..rows]
@@ -145,7 +145,7 @@ impl Kept {
 
     /// The values of one output at one time.
     pub fn values(&self, output: usize, time: usize) -> Vec<f64> {
-        let rows = self.chunks.iter().flat_map(|chunk| chunk.run(output, time));
+        let rows = self.chunks.iter().flat_map(|chunk| chunk.column(output, time));
         let rows: Vec<&Row> = rows.take(self.points.div_ceil(LANES)).collect();
         let origin =
             self.chunks.first().and_then(|chunk| self.origins.get(output * chunk.times + time));

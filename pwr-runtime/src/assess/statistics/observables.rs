@@ -53,8 +53,9 @@ impl<'a> Observed<'a> {
         expand(self.network, self.expansion, self.times, self.formula)
     }
 
-    pub fn moments(self, effort: Thoroughness) -> Moments {
-        self.series().map_or_else(|| self.sampler().moments(effort), |series| series.moments())
+    pub fn moments(self, thoroughness: Thoroughness) -> Moments {
+        self.series()
+            .map_or_else(|| self.sampler().moments(thoroughness), |series| series.moments())
     }
 
     /// How far its moments are from those of `other` at each time, found to `resolution`.

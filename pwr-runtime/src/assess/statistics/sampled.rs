@@ -18,7 +18,7 @@ use crate::solve::Expansion;
 /// The points of each group in the first round. Every later round doubles them.
 const FIRST_ROUND: usize = 32;
 
-/// The error and the budget of arithmetic operations of [`Thoroughness::Usual`].
+/// The error and the budget of arithmetic operations of [`Thoroughness::Usual`]: well within the default aim, and about a second.
 const USUAL_TARGET: f64 = 3e-3;
 const USUAL_BUDGET: f64 = 2e9;
 
@@ -153,12 +153,12 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    pub fn moments(mut self, effort: Thoroughness) -> Moments {
+    pub fn moments(mut self, thoroughness: Thoroughness) -> Moments {
         loop {
             self.double();
             let moments =
                 Moments::pooled((0..self.linear_parts.len()).map(|time| self.by_group(time)));
-            if effort == Thoroughness::Rough
+            if thoroughness == Thoroughness::Rough
                 || self.observer.cost * (GROUPS * self.drawn) as f64 > USUAL_BUDGET
                 || self.is_spent()
                 || moments.peak_noise() <= USUAL_TARGET * moments.peak_std()

@@ -42,7 +42,7 @@ struct Document<'a> {
 }
 
 #[derive(Serialize)]
-struct OutputEntry<'a> {
+struct OutputJson<'a> {
     mean: &'a [f64],
     std: &'a [f64],
     error_estimate: Option<f64>,
@@ -76,14 +76,14 @@ struct Indices {
     total: Map<String, Vec<Option<f64>>>,
     weighted_first: Map<String, Option<f64>>,
     weighted_total: Map<String, Option<f64>>,
-    pairs: Option<Vec<PairEntry>>,
+    pairs: Option<Vec<PairJson>>,
     noise: f64,
     unexplained: Vec<Option<f64>>,
     weighted_unexplained: Option<f64>,
 }
 
 #[derive(Serialize)]
-struct PairEntry {
+struct PairJson {
     names: [String; 2],
     over_time: Vec<Option<f64>>,
     weighted: Option<f64>,
@@ -163,7 +163,7 @@ fn outputs<S: Serializer>(report: &Report<'_>, serializer: S) -> Result<S::Ok, S
     let entries =
         report.each(|output| (output, shares.map(|own| Statistics::of(output, own.of(output)))));
     serializer.collect_map(entries.map(|(output, statistics)| {
-        let entry = OutputEntry {
+        let entry = OutputJson {
             mean: output.mean(),
             std: output.std(),
             error_estimate: output.error_estimate(),
@@ -226,7 +226,7 @@ impl Indices {
             pairs.sort_by(|a, b| weighted(&b.share).total_cmp(&weighted(&a.share)));
         }
         let strongest = |pairs: Vec<Interaction>| {
-            let pairs = pairs.into_iter().take(MAX_PAIRS).map(|pair| PairEntry {
+            let pairs = pairs.into_iter().take(MAX_PAIRS).map(|pair| PairJson {
                 names: pair.names,
                 over_time: pair.share.over_time,
                 weighted: pair.share.weighted,

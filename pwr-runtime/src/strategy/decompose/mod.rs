@@ -82,8 +82,8 @@ pub(crate) fn cluster(
     // Throughout, a cluster's label is one of its nodes.
     let mut labels = vec![0; coupling.nodes];
     let shares = count.map(|count| share_out(&patches, count));
-    for (position, Patch { members, links, spectrum }) in patches.iter().enumerate() {
-        let clusters = spectrum.clusters(links, shares.as_ref().map(|shares| shares[position]));
+    for (position, Patch { members, links, modes }) in patches.iter().enumerate() {
+        let clusters = modes.clusters(links, shares.as_ref().map(|shares| shares[position]));
         members.iter().zip(clusters).for_each(|(&node, leader)| labels[node] = members[leader]);
     }
     let mut labels = bond(coupling, &hierarchy, &labels);
@@ -93,7 +93,7 @@ pub(crate) fn cluster(
     }
 
     let mut eigenvalues: Vec<f64> =
-        patches.iter().flat_map(|patch| patch.spectrum.eigenvalues()).collect();
+        patches.iter().flat_map(|patch| patch.modes.eigenvalues()).collect();
     eigenvalues.sort_unstable_by(f64::total_cmp);
     Decomposition { partition: Partition::from_labels(labels), eigenvalues, gap: gap(&patches) }
 }
@@ -102,18 +102,18 @@ pub(crate) fn cluster(
 struct Patch {
     members: Vec<usize>,
     links: Links,
-    spectrum: Modes,
+    modes: Modes,
 }
 
 impl Patch {
     fn new(all: &Links, members: Vec<usize>, algorithm: Algorithm, count: Option<usize>) -> Self {
         let links = all.among(&members);
-        let spectrum = match algorithm {
+        let modes = match algorithm {
             _ if members.len() == 1 => Modes::lone(),
             Algorithm::Spectral => Modes::dense(&links),
             Algorithm::Wave => wave::spectrum(&links, count.filter(|&count| count < members.len())),
         };
-        Self { members, links, spectrum }
+        Self { members, links, modes }
     }
 }
 
@@ -131,8 +131,7 @@ fn patches(hierarchy: &Hierarchy, feedback: &Links) -> Vec<Vec<usize>> {
 }
 
 fn gap(patches: &[Patch]) -> Option<usize> {
-    let below =
-        |patch: &Patch| patch.spectrum.gap().or((patch.members.len() <= MODEST).then_some(1));
+    let below = |patch: &Patch| patch.modes.gap().or((patch.members.len() <= MODEST).then_some(1));
     let below: usize = patches.iter().map(below).sum::<Option<_>>()?;
     (below > 1).then_some(below)
 }
@@ -141,7 +140,7 @@ fn gap(patches: &[Patch]) -> Option<usize> {
 fn share_out(patches: &[Patch], count: usize) -> Vec<usize> {
     let mut bids = Vec::new();
     for (position, patch) in patches.iter().enumerate() {
-        bids.extend(patch.spectrum.eigenvalues().skip(1).map(|value| (value, position)));
+        bids.extend(patch.modes.eigenvalues().skip(1).map(|value| (value, position)));
     }
     bids.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut shares = vec![1; patches.len()];

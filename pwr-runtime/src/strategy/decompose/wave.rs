@@ -34,15 +34,15 @@ const FEWEST_STEPS: usize = 64;
 pub(super) fn spectrum(links: &Links, count: Option<usize>) -> Modes {
     let adjacency = links.normalised();
     let steps = (STEPS_PER_NODE * links.nodes()).next_power_of_two().max(FEWEST_STEPS);
-    let clusters = |spectrum: &Modes| groups(&spectrum.clusters(links, count));
-    let mut spectrum = listen(&adjacency, steps);
+    let clusters = |modes: &Modes| groups(&modes.clusters(links, count));
+    let mut modes = listen(&adjacency, steps);
     for doubling in 1..=DOUBLINGS {
-        let shorter = std::mem::replace(&mut spectrum, listen(&adjacency, steps << doubling));
-        if clusters(&shorter) == clusters(&spectrum) {
+        let shorter = std::mem::replace(&mut modes, listen(&adjacency, steps << doubling));
+        if clusters(&shorter) == clusters(&modes) {
             break;
         }
     }
-    spectrum
+    modes
 }
 
 /// Collects modes from random starts. One start shows one mode at each peak, so eigenvalues that

@@ -18,6 +18,7 @@ use crate::strategy::planning::{self, LINEAR, Spectrum};
 use crate::strategy::precision;
 
 /// The ladder may cost this share of what sampling is predicted to, or of the budget, which is lost if it fails.
+/// Measuring the integration on the first rung comes on top.
 const SHARE: f64 = 0.5;
 
 /// For an aim from this on, the first rung has the linear terms of each subsystem and its neighbours.
@@ -27,7 +28,8 @@ const LINEAR_AIM: f64 = 5e-3;
 /// The rung after that, unless the user has named higher bases.
 const QUADRATIC: Truncation = Truncation { order: 2, neighbor_order: 1, reach: 1 };
 
-/// Clustering is only worth its time for a network with at least this many states.
+/// Clustering is only worth its time for a network with at least this many states. The first rungs are so small that
+/// one subsystem serves for longer than it does on the default bases.
 const CLUSTERED_STATES: usize = 100;
 
 /// The changes still to come are taken to be this share of the last, as if each were a third of the
@@ -92,10 +94,13 @@ pub(super) fn climb(run: &Run, aim: f64, sampling: f64) -> Result<Climb, Error> 
             rung.warnings.extend(crossings(run, &plan));
             return Ok(Climb::Reached(Box::new(Outcome { spectrum, ..rung }), open));
         }
-        if best.as_ref().is_some_and(|best| rung.error() > STALLED * best.error()) {
+        let (error, before) = (rung.error(), best.as_ref().map_or(f64::INFINITY, Outcome::error));
+        if error <= before {
+            best = Some(rung);
+        }
+        if error > STALLED * before {
             break;
         }
-        best = Some(rung);
     }
     Ok(Climb::Short(best.filter(|_| open.is_empty()).map(Box::new)))
 }
@@ -116,9 +121,9 @@ pub(super) fn split_outputs(run: &Run) -> (Vec<usize>, Vec<usize>) {
 fn partition(run: &Run) -> Result<Option<(Partition, Spectrum)>, Error> {
     let (network, settings) = (run.network(), &run.settings);
     if settings.partitioning.is_some() || settings.subsystems.is_some() {
-        return planning::partition(run).map(|found| Some(found).filter(|_| is_smooth(run)));
+        return planning::partition(run).map(|found| Some(found).filter(|_| can_climb(run)));
     }
-    if !is_smooth(run) {
+    if !can_climb(run) {
         return Ok(None);
     }
     match Partition::declared(network) {
@@ -131,7 +136,7 @@ fn partition(run: &Run) -> Result<Option<(Partition, Spectrum)>, Error> {
 }
 
 /// Across a kink, two bases in a row can agree and both be far off.
-fn is_smooth(run: &Run) -> bool {
+fn can_climb(run: &Run) -> bool {
     run.pilot().effort.is_some() && run.is_smooth()
 }
 

@@ -48,7 +48,9 @@ pub(super) fn meet(run: &Run, aim: f64, earlier: Option<Outcome>) -> Result<Outc
     if aim < FINEST_BY_POINTS
         && let Ok(outcome) = meet_by_bases(run, aim)
     {
-        return Ok(outcome);
+        let better =
+            fallback.filter(|own| run.monitor.check().is_err() && own.error() < outcome.error());
+        return Ok(better.map_or(outcome, |own| stopped(run, own)));
     }
     match (meet_by_points(run, aim), fallback) {
         (Ok(sampled), Some(solved))
@@ -66,6 +68,7 @@ pub(super) fn meet(run: &Run, aim: f64, earlier: Option<Outcome>) -> Result<Outc
         // The model fails at some points. If that is only so far out that no check meets one, bases do.
         (Err(error), _)
             if run.settings.tolerance.is_some()
+                && aim >= FINEST_BY_POINTS
                 && run.monitor.check().is_ok()
                 && !matches!(error, Error::Sliding { .. }) =>
         {

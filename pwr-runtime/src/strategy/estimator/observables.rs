@@ -10,7 +10,6 @@ use crate::assess::estimate::{Estimate, LaneExpansion, Residuals};
 use crate::assess::statistics::{Moments, Thoroughness};
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
-use crate::base::stats::Route;
 use crate::numerics::simd::LANES;
 use crate::solve::{Run, Solved};
 use crate::strategy::methods::{Outcome, Terms};
@@ -38,7 +37,7 @@ pub(super) fn add(run: &Run, aim: f64, mut outcome: Outcome, open: &[usize]) -> 
     let rough = solved.moments(observed, Thoroughness::Rough);
     let mut residuals = Residuals::new(observed, &rough, solved.precision);
     residuals.extend(observed, solved, FIRST_POINTS);
-    let sampled = sample(observed, solved, aim, &mut residuals).unwrap_or_else(|error| {
+    let mut sampled = sample(observed, solved, aim, &mut residuals).unwrap_or_else(|error| {
         // The states are not lost for that.
         let estimate = |(place, own): (usize, &Moments)| {
             Estimate::new(
@@ -50,17 +49,11 @@ pub(super) fn add(run: &Run, aim: f64, mut outcome: Outcome, open: &[usize]) -> 
         outcome.fall_short(observed, &Shortfall::of(error, &observed.monitor));
         outcome
     });
-    let found = sampled.moments.into_iter().zip(sampled.estimates);
-    for (place, (moments, mut estimate)) in found.enumerate() {
+    for (place, estimate) in sampled.estimates.iter_mut().enumerate() {
         // Their surrogate is their formula on the expansion, so that is what has a residual.
         estimate.residual = Some(residuals.peak(place)).filter(|residual| !residual.is_nan());
-        outcome.moments.insert(open[place], moments);
-        outcome.estimates.insert(open[place], estimate);
     }
-    outcome.warnings.extend(sampled.warnings);
-    let stats = &mut outcome.stats;
-    (stats.route, stats.samples) = (Route::GalerkinAndPoints, sampled.stats.samples);
-    stats.fitted_terms = sampled.stats.fitted_terms;
+    outcome.insert_sampled(open, sampled, true);
     outcome
 }
 

@@ -24,8 +24,11 @@ use crate::solve::ensemble::Solver;
 use crate::strategy::methods::{Outcome, Terms};
 use crate::strategy::sample::{MAX_POINTS, Sample, Source, cost_of_point, numbers};
 
-/// The points of the first fit, and the fewest whose scatter may judge one.
+/// The points of the first fit, which has room for the linear terms of some forty variables.
 const FIRST_POINTS: usize = 128;
+
+/// The fewest points whose scatter may judge a fit: four to a lane.
+const FEWEST_JUDGING: usize = 64;
 
 /// Fits have proved their worth once they have cut the error by this factor.
 const PROOF: f64 = 1.2;
@@ -46,9 +49,10 @@ const STORED_NUMBERS: usize = 1 << 25;
 const WANTED_POINTS: usize = 8_192;
 const MAX_STORED_NUMBERS: usize = 1 << 27;
 
-/// The points that an aim is expected to take, times the aim: with fitted terms, and without.
+/// The points that an aim is expected to take, times the aim: with fitted terms, and without. The first is about
+/// what the published models take; docs/performance.md has their points.
 const FITTED_POINTS: f64 = 10.0;
-const PLAIN_POINTS: f64 = 300.0;
+const UNFITTED_POINTS: f64 = 300.0;
 
 /// Fitting, and choosing the steps, are expected to make a point cost this many times as much.
 const OVERHEAD: f64 = 2.0;
@@ -72,7 +76,7 @@ pub(super) fn point_cost(run: &Run) -> f64 {
 
 /// The predicted nanoseconds of meeting `aim` by points.
 pub(super) fn forecast(run: &Run, aim: f64) -> f64 {
-    let points = if storage(run) >= FEWEST_STORED { FITTED_POINTS } else { PLAIN_POINTS };
+    let points = if storage(run) >= FEWEST_STORED { FITTED_POINTS } else { UNFITTED_POINTS };
     OVERHEAD * point_cost(run) * points / aim + SETUP_COST
 }
 
@@ -102,7 +106,7 @@ impl Track {
     /// A stage is taken to be no better than a later one. It would only seem so by missing a rare
     /// large residual, and its weight would then hide that.
     fn pooled(&self, times: usize, least_weight: f64) -> Option<Tally> {
-        let stages = self.stages.iter().rev().filter(|stage| stage.points() >= FIRST_POINTS / 2);
+        let stages = self.stages.iter().rev().filter(|stage| stage.points() >= FEWEST_JUDGING);
         let last = stages.clone().next()?.misfit();
         let weighted = stages.scan(last, |misfit, stage| {
             *misfit = misfit.max(stage.misfit());
@@ -138,7 +142,7 @@ pub(super) fn meet_on<'a>(run: &'a Run, aim: f64, source: Source<'a>) -> Result<
     let (sample, first) = Sample::new(run, source, draws, LANES)?;
     let _ = run.monitor.begin(Stage::Sampling);
     let first_moments: Vec<Moments> =
-        (0..run.selection.outputs.len()).map(|output| sample.plain(output)).collect();
+        (0..run.selection.outputs.len()).map(|output| sample.uncontrolled(output)).collect();
     let scales = Measure::of(run, &first_moments).scales;
     let mut estimator = Estimator {
         sample,
@@ -151,7 +155,7 @@ pub(super) fn meet_on<'a>(run: &'a Run, aim: f64, source: Source<'a>) -> Result<
         sizes: Vec::new(),
         uses_fits: false,
     };
-    let shortfall = match estimator.run() {
+    let shortfall = match estimator.sample_until_met() {
         Err(Shortfall::Failed(error)) => return Err(error),
         other => other.err(),
     };
@@ -159,7 +163,7 @@ pub(super) fn meet_on<'a>(run: &'a Run, aim: f64, source: Source<'a>) -> Result<
 }
 
 impl Estimator<'_> {
-    fn run(&mut self) -> Result<(), Shortfall> {
+    fn sample_until_met(&mut self) -> Result<(), Shortfall> {
         let run = self.sample.run;
         if run.network().variables.is_empty() {
             return Ok(());
@@ -169,20 +173,20 @@ impl Estimator<'_> {
         let mut until = FIRST_POINTS;
         loop {
             self.draw(until).map_err(stopped)?;
-            let (moments, plain) = self.moments();
+            let (moments, uncontrolled) = self.moments();
             let excesses = self.sample.excesses(&moments, self.aim);
             let worst = largest(&excesses);
             if worst <= 1.0 && until >= fewest {
                 return Ok(());
             }
             if until.is_power_of_two() {
-                if until >= fewest {
-                    self.settle(&moments, &excesses);
-                }
-                let is_proven = largest(&self.sample.excesses(&plain, self.aim)) > PROOF * worst;
+                self.settle(&moments, &excesses, until >= fewest);
+                let is_proven =
+                    largest(&self.sample.excesses(&uncontrolled, self.aim)) > PROOF * worst;
                 let mut open = self.groups.iter().flat_map(|group| &group.fit.outputs);
-                let helps =
-                    |&output: &usize| moments[output].peak_noise() < plain[output].peak_noise();
+                let helps = |&output: &usize| {
+                    moments[output].peak_noise() < uncontrolled[output].peak_noise()
+                };
                 self.uses_fits &= until < TRIAL_POINTS || open.any(helps);
                 self.refit(&moments, &excesses, is_proven).map_err(stopped)?;
                 self.widen(&moments, &excesses);
@@ -219,8 +223,9 @@ impl Estimator<'_> {
                     }
                 }
             }
+            let fits_in = room >= chunk.points;
             room = room.saturating_sub(chunk.points);
-            chunks.extend((room > 0).then_some(chunk));
+            chunks.extend(fits_in.then_some(chunk));
         })
     }
 
@@ -229,31 +234,32 @@ impl Estimator<'_> {
         let times = self.sample.run.timeline.outputs.len();
         let least_weight = (self.for_rare_events as f64 / self.sample.drawn as f64).min(1.0);
         let of = |(output, track): (usize, &Track)| {
-            let plain = self.sample.plain(output);
+            let uncontrolled = self.sample.uncontrolled(output);
             let controlled = track
                 .settled
                 .clone()
                 .or_else(|| Some(self.sample.moments(output, &track.pooled(times, least_weight)?)));
             let is_rough =
-                track.residual().is_some_and(|own| own > tails::ROUGH * plain.peak_std());
+                track.residual().is_some_and(|own| own > tails::ROUGH * uncontrolled.peak_std());
             let doubt = if is_rough { ROUGH_GAIN } else { 1.0 };
             let is_better = |own: &Moments| {
                 own.is_finite()
-                    && plain.is_finite()
-                    && doubt * own.peak_noise() < plain.peak_noise()
+                    && uncontrolled.is_finite()
+                    && doubt * own.peak_noise() < uncontrolled.peak_noise()
             };
-            (controlled.filter(is_better).unwrap_or_else(|| plain.clone()), plain)
+            (controlled.filter(is_better).unwrap_or_else(|| uncontrolled.clone()), uncontrolled)
         };
         self.tracks.par_iter().with_min_len(OUTPUTS_PER_TASK).enumerate().map(of).unzip()
     }
 
-    /// Takes the outputs that are good enough, or not finite, out of their groups.
-    fn settle(&mut self, moments: &[Moments], excesses: &[f64]) {
+    /// Takes the outputs that are not finite out of their groups, and with `enough` points also those that are good.
+    fn settle(&mut self, moments: &[Moments], excesses: &[f64], enough: bool) {
         let is_open = |output: usize| excesses[output] > SETTLED;
         let is_finite = |output: usize| !excesses[output].is_nan();
         for group in &mut self.groups {
-            let leaves =
-                |output: usize| !is_finite(output) || (!self.sizes.is_empty() && !is_open(output));
+            let leaves = |output: usize| {
+                !is_finite(output) || (enough && !self.sizes.is_empty() && !is_open(output))
+            };
             if group.fit.outputs.iter().any(|&output| leaves(output)) {
                 let done = group.fit.part(leaves);
                 done.outputs.iter().for_each(|&output| {
@@ -297,7 +303,7 @@ impl Estimator<'_> {
         };
         let Some(size) = prospect.next_size() else { return Ok(()) };
         let scales = Measure::of(run, moments).scales;
-        // A column matters more the further it is from the aim.
+        // A column matters more the further it is from the aim: its square counts by noise over scale.
         let weights = |&output: &usize| {
             let (scale, noises) = (scales[output], moments[output].noise.iter());
             noises.map(

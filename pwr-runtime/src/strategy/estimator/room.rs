@@ -11,9 +11,6 @@ const POINTS_PER_TERM: f64 = 3.0;
 /// The normal matrix of this many terms takes 64 MB.
 const MAX_TERMS: usize = 4_096;
 
-/// The first fit has room for this many, whatever it saves: linear terms give the Sobol indices.
-const FIRST_TERMS: usize = 64;
-
 /// The residual's variance is taken to fall with a power of the number of terms: that which the last
 /// two fits showed, within these bounds. Its tails fall faster than that, and they decide the error.
 const DECAY: (f64, f64) = (0.3, 1.5);
@@ -65,7 +62,8 @@ impl Prospect<'_> {
         let most = ((self.stored as f64 / POINTS_PER_TERM) as usize).min(MAX_TERMS);
         let size = |room: usize| Size { room, points: self.stored };
         let Some(&(last, _)) = self.history.last() else {
-            return Some(size(most.min(FIRST_TERMS)));
+            // The first fit takes all its room, whatever it saves: linear terms give the Sobol indices.
+            return Some(size(most));
         };
         // The error rests on the last stage, which has half of the points, and falls with their root.
         let counted = self.drawn as f64 / 2.0;

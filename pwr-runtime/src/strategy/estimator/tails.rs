@@ -24,7 +24,7 @@ pub(super) const ROUGH: f64 = 0.2;
 /// Monte Carlo takes this many points over the square of the aim. The widened points go no further into the tails than those would.
 const MONTE_CARLO_POINTS: f64 = 4.0;
 
-/// That probability stays within these bounds: quantiles are inaccurate below, and a few thousand plain points reach the upper one.
+/// The probability of the furthest tail that is drawn stays within these bounds: quantiles are inaccurate below, and a few thousand plain points reach the upper one.
 const RAREST: (f64, f64) = (1e-12, 1e-4);
 
 /// For the outputs of `fits`, which count by the square of their `excesses`, each at its noisiest time.

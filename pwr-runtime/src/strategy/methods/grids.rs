@@ -16,6 +16,7 @@ use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::settings::Method;
 use crate::base::stats::Stats;
+use crate::numerics::lanes::Scheme;
 use crate::numerics::sampling::Draws;
 use crate::numerics::simd::{LANES, Row};
 use crate::solve::ensemble::Solver;
@@ -32,7 +33,8 @@ const MAX_SHARES: usize = 32;
 /// The grid of the order that the settings name, or with a tolerance ever finer ones.
 pub(super) fn solve(run: &Run) -> Result<Outcome, Error> {
     run.monitor.begin(Stage::Sampling)?;
-    let integration = precision::for_grid(run, &mut solver(run, run.precision()))?;
+    let mut trial = solver(run, run.precision(), None);
+    let integration = (precision::for_grid(run, &mut trial)?, trial.stepping.scheme);
     let Some(aim) = run.aim else {
         let order = run.truncation().order;
         let (mut outcome, cause) = integrate(run, &integration, order)?;
@@ -61,10 +63,10 @@ pub(super) fn solve(run: &Run) -> Result<Outcome, Error> {
 /// cause, unless a higher order would help.
 fn integrate(
     run: &Run,
-    integration: &Integration,
+    (integration, scheme): &(Integration, Scheme),
     order: usize,
 ) -> Result<(Outcome, Option<Shortfall>), Error> {
-    let (moments, stats) = on_grid(run, integration.precision, order)?;
+    let (moments, stats) = on_grid(run, integration.precision, *scheme, order)?;
     let (mut outcome, mut cause) = (Outcome { stats, ..Outcome::default() }, None);
     if run.wants_estimate() {
         // Across a switch, two orders in a row often agree by chance.
@@ -75,8 +77,9 @@ fn integrate(
                 .filter(|&own| own > 0 && !run.is_smooth()),
         );
         orders.dedup();
-        let others =
-            orders.into_iter().map(|order| Ok(on_grid(run, integration.precision, order)?.0));
+        let others = orders
+            .into_iter()
+            .map(|order| Ok(on_grid(run, integration.precision, *scheme, order)?.0));
         let others = others.collect::<Result<Vec<_>, Error>>()?;
         let measure = Measure::of(run, if order == 0 { &others[0] } else { &moments });
         let error = |output: usize| {
@@ -94,14 +97,22 @@ fn integrate(
     Ok((Outcome { moments, ..outcome }, cause))
 }
 
-fn solver(run: &Run, precision: Precision) -> Solver<'_> {
-    match run.settings.skip_generated {
+/// By the `scheme` whose error has been measured, once there is one.
+fn solver(run: &Run, precision: Precision, scheme: Option<Scheme>) -> Solver<'_> {
+    let mut solver = match run.settings.skip_generated {
         true => Solver::plain(run, precision),
         false => Solver::in_lanes(run, precision),
-    }
+    };
+    solver.stepping.scheme = scheme.unwrap_or(solver.stepping.scheme);
+    solver
 }
 
-fn on_grid(run: &Run, precision: Precision, order: usize) -> Result<(Vec<Moments>, Stats), Error> {
+fn on_grid(
+    run: &Run,
+    precision: Precision,
+    scheme: Scheme,
+    order: usize,
+) -> Result<(Vec<Moments>, Stats), Error> {
     let grid = grid(run, order).map_err(Error::too_large)?;
     let started = Instant::now();
     let nodes = grid.nodes.len();
@@ -109,7 +120,7 @@ fn on_grid(run: &Run, precision: Precision, order: usize) -> Result<(Vec<Moments
     // Weights of both signs magnify errors that differ from node to node. So all nodes take the
     // same steps, or failing that are solved more accurately.
     let magnification = grid.weights.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
-    let mut following = solver(run, precision);
+    let mut following = solver(run, precision, Some(scheme));
     let leaders = || Draws::random(&run.network().variables, 0).batch(0);
     let shared = match (magnification > 1.0).then(|| following.follow(&leaders())).flatten() {
         Some(steps) => Some(sum(run, &grid, &following)?).filter(|&(_, most)| most <= steps),
@@ -117,7 +128,11 @@ fn on_grid(run: &Run, precision: Precision, order: usize) -> Result<(Vec<Moments
     };
     let (moments, _) = match shared {
         Some(shared) => shared,
-        None => sum(run, &grid, &solver(run, precision.scaled(magnification.max(1.0).recip())))?,
+        None => sum(
+            run,
+            &grid,
+            &solver(run, precision.scaled(magnification.max(1.0).recip()), Some(scheme)),
+        )?,
     };
     Ok((
         moments,

@@ -15,7 +15,7 @@ use crate::assess::statistics::{Kept, Moments};
 use crate::base::budget::{self, Shortfall};
 use crate::base::error::Error;
 use crate::base::settings::Method;
-use crate::base::stats::Stats;
+use crate::base::stats::{Route, Stats};
 use crate::numerics::lanes::Stepping;
 use crate::solve::pilot::require_sound;
 use crate::solve::{Expansion, Run, Solved};
@@ -98,6 +98,23 @@ impl Outcome {
         }));
     }
 
+    /// Takes in the `sampled` outputs at these ascending `positions`. Their estimates only count if `is_estimated`.
+    pub fn insert_sampled(&mut self, positions: &[usize], sampled: Self, is_estimated: bool) {
+        for ((&position, moments), estimate) in
+            positions.iter().zip(sampled.moments).zip(sampled.estimates)
+        {
+            self.moments.insert(position, moments);
+            if is_estimated {
+                self.estimates.insert(position, estimate);
+            }
+        }
+        self.warnings.extend(sampled.warnings);
+        let stats = &mut self.stats;
+        (stats.route, stats.samples) =
+            (Route::GalerkinAndPoints, stats.samples.max(sampled.stats.samples));
+        stats.fitted_terms = stats.fitted_terms.max(sampled.stats.fitted_terms);
+    }
+
     /// Adds what the planner found and warned of.
     pub fn planned_as(mut self, planned: Planned) -> Self {
         self.warnings.splice(0..0, planned.warnings);
@@ -128,7 +145,7 @@ fn by_method(run: &mut Run) -> Result<Outcome, Error> {
     }
 }
 
-/// Whether a run with these settings solves on the bases of [`planning::choose`].
+/// Whether `verify` checks bases: always, unless a run that was asked for nothing would leave its default ones.
 pub(crate) fn uses_bases(run: &Run) -> Result<bool, Error> {
     if !is_free(run) || run.aim.is_some() {
         return Ok(true);

@@ -44,7 +44,7 @@ pub(super) fn solve(run: &Run) -> Result<Outcome, Error> {
             Ok(()) => None,
         };
         let outputs = 0..run.selection.outputs.len();
-        let moments: Vec<Moments> = outputs.map(|output| sample.plain(output)).collect();
+        let moments: Vec<Moments> = outputs.map(|output| sample.uncontrolled(output)).collect();
         let misses = |aim: f64| sample.excesses(&moments, aim).iter().any(|&excess| excess > 1.0);
         let wants_more = shortfall.is_none() && run.aim.is_some_and(misses);
         if wants_more && 2 * points <= MAX_POINTS {

@@ -8,7 +8,6 @@ use pwr_core::network::Network;
 
 use super::{DEFAULT_AIM, Outcome, Terms};
 use crate::base::error::Error;
-use crate::base::stats::Route;
 use crate::solve::{Expansion, Run, Solved};
 use crate::strategy::estimator;
 
@@ -36,19 +35,7 @@ pub(super) fn beside_bases(
         join(&sampling, solved, fitted);
     }
     let has_estimates = !outcome.estimates.is_empty();
-    for ((position, moments), estimate) in
-        tracked.into_iter().zip(sampled.moments).zip(sampled.estimates)
-    {
-        outcome.moments.insert(position, moments);
-        if has_estimates {
-            outcome.estimates.insert(position, estimate);
-        }
-    }
-    outcome.warnings.extend(sampled.warnings);
-    let stats = &mut outcome.stats;
-    (stats.route, stats.samples) =
-        (Route::GalerkinAndPoints, stats.samples.max(sampled.stats.samples));
-    stats.fitted_terms = stats.fitted_terms.max(sampled.stats.fitted_terms);
+    outcome.insert_sampled(&tracked, sampled, has_estimates);
     Ok(outcome)
 }
 

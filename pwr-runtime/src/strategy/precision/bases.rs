@@ -23,7 +23,7 @@ struct Solves<'a> {
 
 /// The precision at which `recipe` should solve `plan`, and the error that it then has.
 pub(crate) fn for_bases(run: &Run, recipe: Recipe, plan: &Plan) -> Result<Integration, Error> {
-    // A black box takes its own steps, and tells nothing of their error.
+    // A black box takes its own steps, and tells nothing of their error. The points that check it see that of its sweeps.
     if !run.wants_estimate() || !run.subject().has_equations() {
         let errors = vec![0.0; run.selection.outputs.len()];
         return Ok(Integration { precision: recipe.precision, errors, amplification: 1.0 });
@@ -70,7 +70,7 @@ impl Solves<'_> {
 }
 
 impl Trials for Solves<'_> {
-    type Solved = Vec<Moments>;
+    type Output = Vec<Moments>;
 
     const GAIN: f64 = LEAST_GAIN;
 
@@ -78,12 +78,12 @@ impl Trials for Solves<'_> {
         self.run
     }
 
-    fn solve(&self, precision: Precision) -> Option<Self::Solved> {
+    fn solve(&self, precision: Precision) -> Option<Self::Output> {
         self.moments(precision).ok()
     }
 
     /// An observable that is not finite on these terms may be so on others, and the points will tell.
-    fn errors(&self, own: &Self::Solved, exact: &Self::Solved) -> Vec<f64> {
+    fn errors(&self, own: &Self::Output, exact: &Self::Output) -> Vec<f64> {
         let error = |(own, exact): (&Moments, &Moments)| {
             own.distance(exact).filter(|gap| gap.is_finite()).fold(0.0, f64::max)
         };
@@ -91,7 +91,7 @@ impl Trials for Solves<'_> {
     }
 
     /// Few terms may lack the spread of a state, which the pilot has seen.
-    fn scales(&self, exact: &Self::Solved) -> Vec<f64> {
+    fn scales(&self, exact: &Self::Output) -> Vec<f64> {
         let run = self.run;
         let mut scales = Measure::of(run, exact).scales;
         for (scale, &state) in scales.iter_mut().zip(run.selection.split().0) {

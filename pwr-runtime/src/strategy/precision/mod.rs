@@ -31,7 +31,7 @@ const SAFETY: f64 = 0.7;
 const STEEPEST: f64 = 0.01;
 
 /// Following small values is tried on an error of this many times what is allowed, since tightening by
-/// less costs under a third more steps.
+/// less costs about 40% more steps.
 const WORTH_FOLLOWING: f64 = 4.0;
 
 /// A remedy has helped if it has cut the error by this factor.
@@ -39,23 +39,23 @@ const HELP: f64 = 3.0;
 
 /// Something that can be solved at any precision. `None` is a failure.
 trait Trials {
-    type Solved;
+    type Output;
 
     /// How many times as accurate a reference is.
     const GAIN: f64;
 
     fn run(&self) -> &Run;
 
-    fn solve(&self, precision: Precision) -> Option<Self::Solved>;
+    fn solve(&self, precision: Precision) -> Option<Self::Output>;
 
-    fn reference(&self, precision: Precision) -> Option<Self::Solved> {
+    fn reference(&self, precision: Precision) -> Option<Self::Output> {
         self.solve(precision)
     }
 
     /// For each reported output, in its own units.
-    fn errors(&self, own: &Self::Solved, exact: &Self::Solved) -> Vec<f64>;
+    fn errors(&self, own: &Self::Output, exact: &Self::Output) -> Vec<f64>;
 
-    fn scales(&self, exact: &Self::Solved) -> Vec<f64>;
+    fn scales(&self, exact: &Self::Output) -> Vec<f64>;
 }
 
 /// A solve, and how far it is from a reference.
@@ -81,7 +81,7 @@ fn assumed(precision: Precision, scales: &[f64]) -> Integration {
 
 impl<T> Measured<T> {
     /// Against the reference of an `earlier` one if that is good enough, or else a new one.
-    fn new<S: Trials<Solved = T>>(
+    fn new<S: Trials<Output = T>>(
         trials: &S,
         precision: Precision,
         solved: T,
@@ -114,12 +114,12 @@ impl<T> Measured<T> {
     }
 
     /// The same at another precision.
-    fn at(&self, trials: &impl Trials<Solved = T>, precision: Precision) -> Option<Self> {
+    fn at(&self, trials: &impl Trials<Output = T>, precision: Precision) -> Option<Self> {
         Some(Self::new(trials, precision, trials.solve(precision)?, Some(self)))
     }
 
     /// The first that is within `allowed`. If there is none, as in chaos, it is the best that was worth its cost.
-    fn tightened(self, trials: &impl Trials<Solved = T>, allowed: f64) -> Self {
+    fn tightened(self, trials: &impl Trials<Output = T>, allowed: f64) -> Self {
         let mut best: Option<Self> = None;
         while let Some(next) = best.as_ref().unwrap_or(&self).improved(trials, allowed) {
             best = Some(next);
@@ -127,7 +127,7 @@ impl<T> Measured<T> {
         best.filter(|best| best.worst <= allowed || HELP * best.worst < self.worst).unwrap_or(self)
     }
 
-    fn improved(&self, trials: &impl Trials<Solved = T>, allowed: f64) -> Option<Self> {
+    fn improved(&self, trials: &impl Trials<Output = T>, allowed: f64) -> Option<Self> {
         let (run, precision) = (trials.run(), self.precision);
         (self.worst > allowed && self.reference.is_some()).then_some(())?;
         let is_stuck = run.has_fixed_precision()
@@ -144,7 +144,7 @@ impl<T> Measured<T> {
     }
 
     /// What is known, with the solve.
-    fn conclude(self, trials: &impl Trials<Solved = T>) -> (Integration, T) {
+    fn conclude(self, trials: &impl Trials<Output = T>) -> (Integration, T) {
         let Self { precision, solved, reference, errors, worst } = self;
         // A run that has to end says so, which is the truer cause.
         if reference.is_none() && trials.run().monitor.check().is_err() {

@@ -39,6 +39,10 @@ const FLIP: (f64, usize) = (0.25, 2);
 /// A few flips tell their probability only to about this factor.
 const FLIP_DOUBT: f64 = 2.0;
 
+/// Gaps that scatter move the deviation by as much if they follow the values, and hardly at all if not. Sixteen points cannot
+/// tell which, so this share counts.
+const SCATTER_SHARE: f64 = 0.5;
+
 /// The first `points` of a batch of `variables`.
 struct Batches<'t, 'a> {
     run: &'t Run,
@@ -83,7 +87,7 @@ fn choose(
     let (first, batch) = budget::with_grace(&run.monitor, || batches.first(first))?;
     batches.max_work = PATIENCE.0 * batch.effort.work + PATIENCE.1;
     let batch = batches.choose_scheme(first, batch);
-    // A black box takes its own steps, and tells nothing of their error.
+    // A black box takes its own steps, and tells nothing of their error. Its sweeps converge to the local one.
     let (integration, batch) = if run.wants_estimate() && run.subject().has_equations() {
         let tuned = |measured: Measured<Batch>| {
             let looser = may_loosen.then(|| batches.loosened(&measured)).flatten();
@@ -200,7 +204,7 @@ impl Batches<'_, '_> {
         let [(bias, scatter), (_, own), (_, exact)] =
             [&gaps, &rest, exact].map(|row| mean_and_std(self.solved(row)));
         let error = match (own.is_finite(), exact.is_finite()) {
-            (true, true) => bias.abs().max((own - exact).abs()).max(scatter / 2.0),
+            (true, true) => bias.abs().max((own - exact).abs()).max(SCATTER_SHARE * scatter),
             (false, false) => 0.0,
             _ => f64::INFINITY,
         };
@@ -214,7 +218,7 @@ impl Batches<'_, '_> {
 }
 
 impl Trials for Batches<'_, '_> {
-    type Solved = Batch;
+    type Output = Batch;
 
     /// One reference then serves several trials.
     const GAIN: f64 = 100.0;

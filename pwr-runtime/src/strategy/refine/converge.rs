@@ -7,12 +7,14 @@ use super::importance::Importance;
 use super::{Search, Trial, largest};
 use crate::base::budget::{self, Shortfall};
 
-/// The share of the aim for the error of the richest bases.
+/// The share of the aim for the error of the richest bases. Pruning may take twice as much again.
 const RICHEST_SHARE: f64 = 0.3;
 
-/// The shares for the sampled correction of an observable, and for a sample's standard error.
-const OBSERVABLE_SHARE: f64 = 0.45;
+/// A sample's standard error is brought to this share, so that an error of the richest bases' share stands nearly four clear.
 const RESOLUTION_SHARE: f64 = 0.08;
+
+/// The sampled correction of an observable may be that share and two such standard errors.
+const OBSERVABLE_SHARE: f64 = 0.45;
 
 /// Exact products of many factors cost the square of the terms. Past this many nanoseconds for
 /// each unknown, trials are solved by collocation, whose cost is linear.
@@ -39,7 +41,7 @@ const RESCUE_DECAY: i32 = 4;
 impl Search<'_> {
     /// Leaves the richest trial in `current`, whether or not it is good enough.
     pub(super) fn converge(&mut self, current: &mut Trial) -> Result<(), Shortfall> {
-        let target = RICHEST_SHARE * self.aim;
+        let target = RICHEST_SHARE * self.goal;
         let (mut last_change, mut complete_rounds) = (f64::INFINITY, 0);
         loop {
             let mut next = self.next_trial(current)?;
@@ -50,7 +52,7 @@ impl Search<'_> {
             {
                 return Err(Shortfall::Degree);
             }
-            // Changes that shrink by ρ each round have ρ / (1 − ρ) times the last still to come.
+            // Changes that shrink by ρ each round have ρ / (1 − ρ) times the last still to come. That counts at least in full.
             next.errors = self.compare(current, &next);
             let change = largest(&next.errors);
             let ratio = (change / last_change).min(SLOWEST_RATIO);
@@ -68,16 +70,17 @@ impl Search<'_> {
                 return Err(Shortfall::Unsolvable);
             }
             // No basis can do better than its integration.
-            if let Some(shortfall) = self.integration.blame(HOPELESS * self.aim, &residuals.measure)
+            if let Some(shortfall) =
+                self.integration.blame(HOPELESS * self.goal, &residuals.measure)
             {
                 return Err(shortfall);
             }
-            let (resolution, limit) = (RESOLUTION_SHARE * self.aim, OBSERVABLE_SHARE * self.aim);
+            let (resolution, limit) = (RESOLUTION_SHARE * self.goal, OBSERVABLE_SHARE * self.goal);
             if residuals.established() <= target {
                 residuals.sharpen(self.run, &current.solved, resolution);
             }
             if residuals.established() > target {
-                self.tighten();
+                self.tighten(&current.plan);
                 continue;
             }
 

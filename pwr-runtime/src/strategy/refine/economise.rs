@@ -31,7 +31,7 @@ impl Search<'_> {
                     self.run,
                     &richest.plan,
                     &importance,
-                    IMPORTANCE_PER_ERROR * self.aim / 2.0_f64.powi(halvings),
+                    IMPORTANCE_PER_ERROR * self.goal / 2.0_f64.powi(halvings),
                 ),
             };
             self.attempt(self.quick, plan, richest)
@@ -64,6 +64,6 @@ impl Search<'_> {
             .flatten()
             .zip(truth.errors.iter().flatten())
             .for_each(|(error, inherited)| *error += inherited);
-        (largest(&trial.errors) <= PRUNED_SHARE * self.aim).then_some(trial)
+        (largest(&trial.errors) <= PRUNED_SHARE * self.goal).then_some(trial)
     }
 }

@@ -43,6 +43,9 @@ const NONLINEAR_MARGIN: f64 = 10.0;
 /// One more degree is expected to leave at most this share, so that no chain of ever higher terms fills a round.
 const SLOWEST_DECAY: f64 = 0.8;
 
+/// While many linear terms are still arriving, it is too early to judge the others. So each takes the room of this many.
+const ROOM_PER_LINEAR_TERM: f64 = 2.0;
+
 /// The bases one round after `plan`, whose error is about `error`.
 pub(crate) fn enriched(run: &Run, plan: &Plan, solved: &Solved, error: f64) -> Plan {
     grow(run, plan, &Importance::of(run, solved), ENRICHING_SHARE * error, 1.0)
@@ -88,9 +91,8 @@ impl Grower<'_> {
         let mut terms: FxHashSet<MultiIndex> =
             own.keys().cloned().chain([MultiIndex::constant()]).collect();
         terms.extend(self.linear_terms(subsystem));
-        // While many linear terms are still arriving, it is too early to judge the others.
         let room = self.boldness * MOST_WHEN_SMALL.max(GROWTH * own.len() as f64)
-            - 2.0 * (terms.len() - own.len() - 1) as f64;
+            - ROOM_PER_LINEAR_TERM * (terms.len() - own.len() - 1) as f64;
         let (least, most) = (terms.len() + FEWEST, terms.len() + FEWEST.max(room as usize));
 
         let factors = self.factors(subsystem);

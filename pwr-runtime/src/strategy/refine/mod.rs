@@ -45,9 +45,13 @@ const NEGLIGIBLE_SHARE: f64 = 1.0 / 30.0;
 /// The points that confirm a result have this share of its local error, so that a residual is the result's and not theirs.
 const CHECK_RTOL_SHARE: f64 = 0.1;
 
-/// A fault scales what is negligible by the first, which leaves the size of a round as the only limit, and the local
-/// error by the second. That stops at this share of the aim, where the measured error of integration is no suspect.
-const AFTER_FAULT: (f64, f64) = (1e-4, 1.0 / 3.0);
+/// After a fault, so little is negligible that only the size of a round limits the new terms.
+const NEGLIGIBLE_AFTER_FAULT: f64 = 1e-4;
+
+/// The local error is also scaled by this, which costs a third more steps.
+const RTOL_AFTER_FAULT: f64 = 1.0 / 3.0;
+
+/// That stops at this share of the aim, where integration is no longer a suspect.
 const FINEST_RTOL_SHARE: f64 = 1e-4;
 
 /// An error for each reported output at each time.
@@ -82,21 +86,21 @@ struct Trial {
 
 struct Search<'a> {
     run: &'a Run,
-    /// The error that it aims at.
-    aim: f64,
+    /// The error that it works towards: the aim, or less after a fault.
+    goal: f64,
     /// Terms that are predicted to matter less than this are not tried.
     negligible: f64,
     /// How the result is solved, and how the trials on the way are.
     recipe: Recipe,
     quick: Recipe,
-    /// As it was measured at the start.
+    /// As it was last measured.
     integration: Integration,
 }
 
 pub(crate) fn refine(
     run: &Run,
     planned: &Planned,
-    tolerance: f64,
+    aim: f64,
     purpose: Purpose,
 ) -> Result<Refined, Error> {
     budget::enforce(&run.settings, &run.monitor);
@@ -108,8 +112,8 @@ pub(crate) fn refine(
     let recipe = Recipe::of(run).at(run, integration.precision);
     let mut search = Search {
         run,
-        aim: tolerance,
-        negligible: NEGLIGIBLE_SHARE * tolerance,
+        goal: aim,
+        negligible: NEGLIGIBLE_SHARE * aim,
         recipe,
         quick: recipe,
         integration,
@@ -127,20 +131,16 @@ pub(crate) fn refine(
             .flatten();
         let is_pruned = pruned.is_some();
         let may_retry = shortfall.is_none() && retries.next().is_some();
-        let refined = search.conclude(
-            pruned.unwrap_or_else(|| richest.clone()),
-            is_pruned,
-            shortfall,
-            tolerance,
-        );
-        if refined.outcome.error() <= tolerance
+        let refined =
+            search.conclude(pruned.unwrap_or_else(|| richest.clone()), is_pruned, shortfall, aim);
+        if refined.outcome.error() <= aim
             || !may_retry
             || run.monitor.begin(Stage::Refining).is_err()
         {
             return Ok(refined);
         }
-        search.aim *= TIGHTENING;
-        search.tighten();
+        search.goal *= TIGHTENING;
+        search.tighten(&richest.plan);
     }
 }
 
@@ -157,7 +157,7 @@ impl Search<'_> {
             self.run,
             &truth.solved,
             &Measure::of(self.run, &truth.moments),
-            self.aim,
+            self.goal,
         )
     }
 
@@ -170,12 +170,15 @@ impl Search<'_> {
     }
 
     /// A sample has found a fault: the prediction has missed something, or the integration has.
-    fn tighten(&mut self) {
-        self.negligible *= AFTER_FAULT.0;
+    fn tighten(&mut self, plan: &Plan) {
+        self.negligible *= NEGLIGIBLE_AFTER_FAULT;
         if !self.run.has_fixed_precision()
-            && self.recipe.precision.rtol > FINEST_RTOL_SHARE * self.aim
+            && self.recipe.precision.rtol > FINEST_RTOL_SHARE * self.goal
         {
-            self.recipe.precision = self.recipe.precision.scaled(AFTER_FAULT.1);
+            self.recipe.precision = self.recipe.precision.scaled(RTOL_AFTER_FAULT);
+            if let Ok(integration) = precision::for_bases(self.run, self.recipe, plan) {
+                (self.recipe.precision, self.integration) = (integration.precision, integration);
+            }
             self.quick.precision = self.recipe.precision;
         }
     }
@@ -216,7 +219,7 @@ impl Search<'_> {
         trial: Trial,
         is_pruned: bool,
         shortfall: Option<Shortfall>,
-        tolerance: f64,
+        aim: f64,
     ) -> Refined {
         let (run, Trial { plan, solved, collocated, errors: known, mut moments }) =
             (self.run, trial);
@@ -225,7 +228,7 @@ impl Search<'_> {
         let _ = run.monitor.begin(Stage::Checking);
         let residuals = self.sample(&solved, &moments);
         // Without time for the sample, the bases can still tell that they miss, but not that they meet.
-        let is_cut_short = run.monitor.check().is_err() && largest(&known) > tolerance;
+        let is_cut_short = run.monitor.check().is_err() && largest(&known) > aim;
         let errors =
             Errors::new(&moments, &residuals.measure, &self.integration, |output, time| {
                 let (known, finding) = (known[output][time], residuals.finding(output, time));
@@ -240,24 +243,18 @@ impl Search<'_> {
 
         let mut warnings = residuals.warnings();
         let reached = largest(&errors.0);
-        if reached > tolerance {
+        if reached > aim {
             let cause = self.integration.blame(reached, &residuals.measure);
             let stopped = run.monitor.check().err();
             let stopped = stopped.map(|error| Shortfall::of(error.into(), &run.monitor));
             warnings.push(
                 cause.or(shortfall).or(stopped).unwrap_or(Shortfall::Contradicted).warning(
                     &run.settings,
-                    tolerance,
+                    aim,
                     reached,
                 ),
             );
-            warnings.extend(diagnose(
-                run,
-                &solved,
-                (&residuals, &self.integration),
-                &errors,
-                tolerance,
-            ));
+            warnings.extend(diagnose(run, &solved, (&residuals, &self.integration), &errors, aim));
         }
         if collocated && !self.recipe.collocate {
             warnings.push("this result is by collocation, since the projection failed or took too long; use the method `pwr-collocation` with its plan".to_owned());

@@ -31,6 +31,8 @@ const FEWEST_POINTS: usize = 256;
 /// A switch may act at few points, and still move the moments by its probability. So a sample is
 /// large enough to meet an event whose probability is the aim this many times. One run in 3,000 then misses it.
 const RARE_EVENTS: f64 = 8.0;
+
+/// That costs at most this many points, so below an aim of 8e-6 such an event may be missed more often.
 const MOST_FOR_RARE_EVENTS: f64 = 1e6;
 
 /// Sobol points are stratified, so all lanes can meet a rare value equally often, and still be off by
@@ -196,7 +198,7 @@ impl<'a> Sample<'a> {
     }
 
     /// The moments of an output from all points, with no control variate.
-    pub fn plain(&self, output: usize) -> Moments {
+    pub fn uncontrolled(&self, output: usize) -> Moments {
         self.moments(output, &self.tallies[output])
     }
 
@@ -296,10 +298,10 @@ impl<'a> Sample<'a> {
                 let first = if in_lanes { row.0[0] } else { 0.0 };
                 row.0.iter().take(chunk.points - LANES * batch).all(|&value| value == first)
             };
-            for (certain, run) in
+            for (certain, column) in
                 certain.iter_mut().zip(chunk.output(output).chunks_exact(chunk.batches))
             {
-                *certain = *certain && run.iter().enumerate().all(agree);
+                *certain = *certain && column.iter().enumerate().all(agree);
             }
         }
         let chunk = Arc::new(chunk);

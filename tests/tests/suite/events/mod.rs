@@ -445,7 +445,9 @@ fn steps_follow_the_waves_in_conditions_and_extremes() {
 #[test]
 fn a_timer_that_is_set_from_its_own_time_does_not_fall_behind() {
     is_met(truth(timer::model(), "given", 3.0, [3.0, 3.0 * UNIT]));
-    is_met(truth(timer::model(), "given", 50.0, [50.0, 50.0 * UNIT]));
+    for solution in both_ways(Study::new(timer::model()).set("dose=1"), 16) {
+        assert_eq!(solution.output("given").unwrap().mean(), [3.0, 50.0]);
+    }
 }
 
 #[test]

@@ -122,6 +122,7 @@ fn a_state_that_comes_to_rest_on_a_switch_does_not_slide() {
 }
 
 #[test]
+#[ignore = "takes half a minute or more; .ci/run runs it"]
 fn no_two_sobol_dimensions_agree() {
     let sum = truth(many_dimensions::model(), "x[2754]", 1.0, [0.0, SQRT_2]);
     for method in [Method::Pwr, Method::Qmc] {
