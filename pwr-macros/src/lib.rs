@@ -98,8 +98,7 @@ fn plan_now(
             .ok();
     }
     let options = &parsed.model.options;
-    let truncation =
-        Truncation { order: options.order, neighbor_order: options.neighbor_order, reach: 1 };
+    let truncation = Truncation::new(options.order, options.neighbor_order, 1);
     let partition = Plan::obvious_partition(network, options.order)?;
     let is_used = |plan: &Plan| {
         let forecast = || Forecast::of(network, plan, options.quadrature_level);

@@ -81,7 +81,12 @@ impl IndexSet {
 
     /// This set followed by the linear terms of those `axes` that it lacks.
     pub fn with_linear_terms(&self, axes: impl Iterator<Item = usize>) -> Self {
-        let missing = axes.map(MultiIndex::linear).filter(|term| self.position(term).is_none());
+        self.followed_by(axes.map(MultiIndex::linear))
+    }
+
+    /// This set followed by those `terms` that it lacks. Each must come after its parents.
+    pub fn followed_by(&self, terms: impl Iterator<Item = MultiIndex>) -> Self {
+        let missing = terms.filter(|term| self.position(term).is_none());
         Self::from_list(self.terms.iter().cloned().chain(missing).collect())
     }
 

@@ -39,7 +39,13 @@ pub struct Truncation {
     pub neighbor_order: usize,
     /// Beyond the neighbours, variables up to this many links away get a linear term.
     pub reach: usize,
+    /// The highest total degree of a term with a variable two links away. Each further link takes one off, down to
+    /// the linear terms. The paper has only those.
+    pub distant_order: usize,
 }
+
+/// Terms up to a total degree, with a highest degree along each of the first axes.
+type Layer = (Vec<usize>, usize);
 
 impl Plan {
     /// Gives every subsystem the basis of `truncation`.
@@ -49,18 +55,23 @@ impl Plan {
         truncation: Truncation,
     ) -> Result<Self, TooLarge> {
         let surroundings = Surroundings::of_all(network, &partition);
-        let mut sets: FxHashMap<(Vec<usize>, usize), Arc<IndexSet>> = FxHashMap::default();
+        let mut sets: FxHashMap<(Vec<Layer>, usize), Arc<IndexSet>> = FxHashMap::default();
         let mut unknowns = 0.0;
         let mut bases = Vec::with_capacity(surroundings.len());
         for subsystem in partition.subsystems() {
             let too_large = |error: TooLarge| error.in_subsystem(partition.name(subsystem));
-            let (variables, caps) = truncation.axes(network, &surroundings, subsystem);
-            let key = (caps, variables.len());
+            let (variables, layers) = truncation.axes(network, &surroundings, subsystem);
+            let key = (layers, variables.len());
             let set = match sets.get(&key) {
                 Some(set) => set.clone(),
                 None => {
-                    let near = capped_set(&key.0, truncation.order).map_err(too_large)?;
-                    let set = Arc::new(near.with_linear_terms(key.0.len()..key.1));
+                    let mut set = capped_set(&key.0[0]).map_err(too_large)?;
+                    for layer in &key.0[1..] {
+                        set = set.followed_by(
+                            capped_set(layer).map_err(too_large)?.terms().iter().cloned(),
+                        );
+                    }
+                    let set = Arc::new(set.with_linear_terms(key.0[0].0.len()..key.1));
                     sets.entry(key).or_insert(set).clone()
                 }
             };
@@ -73,7 +84,7 @@ impl Plan {
 
     /// Full Galerkin: one subsystem, with every term up to `order` in all variables that it reads.
     pub fn full(network: &Network, order: usize) -> Result<Self, TooLarge> {
-        let truncation = Truncation { order, neighbor_order: order, reach: 1 };
+        let truncation = Truncation::new(order, order, 1);
         Self::truncated(network, Partition::whole(network), truncation)
     }
 
@@ -117,28 +128,39 @@ impl Plan {
 }
 
 impl Truncation {
-    /// The next rule: one more order, neighbour order and link of reach.
-    pub fn raised(self) -> Self {
-        let Self { order, neighbor_order, reach } = self;
-        Self { order: order + 1, neighbor_order: neighbor_order + 1, reach: reach.max(1) + 1 }
+    /// With only linear terms beyond the neighbours.
+    pub const fn new(order: usize, neighbor_order: usize, reach: usize) -> Self {
+        Self { order, neighbor_order, reach, distant_order: 1 }
     }
 
-    /// A subsystem's variables, nearest first, and the highest degree in its own and its neighbours'.
+    /// The next rule: one more order, neighbour order and link of reach. What was linear beyond the neighbours gains a
+    /// degree too, or successive bases would agree on a wrong limit.
+    pub fn raised(self) -> Self {
+        let Self { order, neighbor_order, reach, distant_order } = self;
+        let distant_order = distant_order + usize::from(reach > 1);
+        Self { distant_order, ..Self::new(order + 1, neighbor_order + 1, reach.max(1) + 1) }
+    }
+
+    /// A subsystem's variables, nearest first. The first layer is that of its own and its neighbours', and the others
+    /// are the nonlinear ones beyond.
     fn axes(
         self,
         network: &Network,
         all: &[Surroundings],
         subsystem: SubsystemId,
-    ) -> (Vec<VariableId>, Vec<usize>) {
+    ) -> (Vec<VariableId>, Vec<Layer>) {
         let (mut variables, mut caps) = (Vec::new(), Vec::new());
-        let mut taken = FxHashSet::default();
+        let (mut layers, mut taken) = (vec![(Vec::new(), self.order)], FxHashSet::default());
         let mut visited = FxHashSet::from_iter([subsystem]);
         let mut ring = vec![subsystem];
         for distance in 0..=self.reach.max(1) {
             let cap = match distance {
                 0 => self.order,
                 1 => self.neighbor_order.min(self.order),
-                _ => self.neighbor_order.min(self.order).min(1),
+                _ => self
+                    .neighbor_order
+                    .min(self.order)
+                    .min((self.distant_order + 2).saturating_sub(distance).max(1)),
             };
             if cap == 0 || ring.is_empty() {
                 break;
@@ -148,20 +170,22 @@ impl Truncation {
                 if taken.insert(variable) {
                     variables.push(variable);
                     let family = &network.variables[variable.index()].family;
-                    caps.extend(
-                        (distance <= 1)
-                            .then(|| family.max_degree().map_or(cap, |top| top.min(cap))),
-                    );
+                    caps.push(family.max_degree().map_or(cap, |top| top.min(cap)));
                 }
+            }
+            if distance <= 1 {
+                layers[0].0.clone_from(&caps);
+            } else if cap > 1 {
+                layers.push((caps.clone(), cap));
             }
             let neighbors = surroundings.flat_map(|found| &found.neighbors).copied();
             ring = neighbors.filter(|&neighbor| visited.insert(neighbor)).collect();
         }
-        (variables, caps)
+        (variables, layers)
     }
 }
 
-fn capped_set(caps: &[usize], order: usize) -> Result<IndexSet, TooLarge> {
+fn capped_set(&(ref caps, order): &Layer) -> Result<IndexSet, TooLarge> {
     let what = format!("the basis of order {order} in {} parameters", caps.len());
     TooLarge::check(&what, IndexSet::count_capped(caps, order), "terms", MAX_TERMS)?;
     let degree = caps.iter().copied().max().unwrap_or(0);

@@ -73,7 +73,11 @@ fn launch(study: impl FnOnce() -> Option<Study>, program: impl FnOnce() -> ExitC
         Ok(Some(job)) if !job.leads() => {
             job.serve(|serve| {
                 let study = study().ok_or("its arguments differ from those of rank 0")?;
-                study.run(|run| Ok(run).map(serve)).map_err(|error| error.to_string())
+                let served = study.run(|run| {
+                    serve(run);
+                    Ok(())
+                });
+                served.map_err(|error| error.to_string())
             });
             ExitCode::SUCCESS
         }

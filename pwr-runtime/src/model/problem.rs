@@ -152,6 +152,7 @@ impl Problem {
                 .neighbor_order
                 .unwrap_or(self.model.options().neighbor_order),
             reach: self.settings.reach.unwrap_or(1),
+            distant_order: 1,
         }
     }
 

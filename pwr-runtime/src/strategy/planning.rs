@@ -139,7 +139,7 @@ pub(crate) fn first(run: &Run) -> Result<Planned, Error> {
 }
 
 /// The linear terms of each subsystem and its neighbours.
-pub(crate) const LINEAR: Truncation = Truncation { order: 1, neighbor_order: 1, reach: 1 };
+pub(crate) const LINEAR: Truncation = Truncation::new(1, 1, 1);
 
 /// The linear terms are the sensitivities, from which a search learns what else is needed. A second link shows how fast they fade.
 const SEARCH_START: Truncation = Truncation { reach: 2, ..LINEAR };

@@ -173,3 +173,43 @@ fn the_other_methods_follow_a_tolerance_too() {
         assert!(solution.tolerance_met() && error <= 1e-3, "{method:?}: {error:e}");
     }
 }
+
+/// Three rooms in a row. The mean over them needs the product of the far room's leak and the outside.
+#[pwr_runtime::pwr_model(order = 3, times = [12.0])]
+mod rooms {
+    pub struct Params {
+        #[uncertain(Uniform(0.04, 0.08))]
+        pub leak: [f64; 3],
+        #[uncertain(Normal(-2.0, 2.0))]
+        pub outside: f64,
+    }
+    pub struct State {
+        #[subsystem(|i| i)]
+        pub air: [f64; 3],
+    }
+    pub fn init(x: &mut State) {
+        x.air = [20.0; 3];
+    }
+    pub fn rhs(t: f64, x: &State, p: &Params, dx: &mut State) {
+        for i in 0..3 {
+            let doors = x.air[i.max(1) - 1] + x.air[i.min(1) + 1] - 2.0 * x.air[i];
+            dx.air[i] = p.leak[i] * (p.outside - x.air[i]) + 0.03 * doors;
+        }
+        dx.air[0] += if t > 8.0 { 2.0 } else { 0.0 };
+    }
+    #[observable]
+    pub fn average(x: &State) -> f64 {
+        x.air.iter().sum::<f64>() / 3.0
+    }
+}
+
+#[test]
+fn ever_richer_bases_do_not_agree_on_a_wrong_limit() {
+    // From the matrix exponential on a Gauss grid.
+    const STD: f64 = 1.357_189;
+    for tolerance in [1e-4, 3e-5, 1e-5, 3e-6] {
+        let solution = Study::new(rooms::model()).tolerance(tolerance).solve().unwrap();
+        let error = (solution.output("average").unwrap().std()[0] / STD - 1.0).abs();
+        assert!(solution.tolerance_met() && error <= tolerance, "{error:e}\n{solution}");
+    }
+}

@@ -80,6 +80,7 @@ fn projection_error(seed: u64, smooth: bool) -> f64 {
         order: random.random_range(0..=3),
         neighbor_order: random.random_range(0..=2),
         reach: 2,
+        distant_order: 1,
     };
     let plan = Plan::truncated(&network, partition, truncation).unwrap();
     let rules: Vec<_> =

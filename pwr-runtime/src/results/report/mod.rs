@@ -29,8 +29,8 @@ const LEAST_WORK: f64 = 4e5;
 /// This many outputs are worked on at once, which bounds the memory.
 const BATCH: usize = 256;
 
-const NOT_BETWEEN: &str = "\nCrossings between the output times were not counted. That takes points of the model, solved with the limit \
-    and in time: use the method `qmc`, or put the limit on an `#[observable(max)]` or `min`.";
+const NOT_BETWEEN: &str = "\nCrossings between the output times were not counted. To count them, \
+    solve with this limit by the method `qmc`, or put the limit on an `#[observable(max)]` or `min`.";
 
 /// A format of results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

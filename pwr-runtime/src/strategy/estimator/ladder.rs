@@ -26,7 +26,7 @@ const SHARE: f64 = 0.5;
 const LINEAR_AIM: f64 = 5e-3;
 
 /// The rung after that, unless the user has named higher bases.
-const QUADRATIC: Truncation = Truncation { order: 2, neighbor_order: 1, reach: 1 };
+const QUADRATIC: Truncation = Truncation::new(2, 1, 1);
 
 /// Clustering is only worth its time for a network with at least this many states. The first rungs are so small that
 /// one subsystem serves for longer than it does on the default bases.

@@ -255,7 +255,7 @@ fn free_variables(run: &Run, plan: &Plan, order: usize) -> Result<Vec<VariableId
     if fits(network.variables.len()) {
         return Ok(VariableId::all(network.variables.len()).collect());
     }
-    let near = Truncation { order: 1, neighbor_order: 1, reach: 2 };
+    let near = Truncation::new(1, 1, 2);
     let near = Plan::truncated(network, plan.partition.clone(), near).map_err(Error::too_large)?;
     let widest = near
         .bases
