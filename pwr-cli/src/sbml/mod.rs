@@ -4,16 +4,18 @@
 //! |---|---|
 //! | `xml` | elements, within the limits on nesting |
 //! | `document`, `mathml` | what the file says. Whatever else would change the mathematics is refused here |
-//! | `system` | what each symbol is in our language: a constant, a parameter, a formula or a state |
-//! | `reads`, `starts`, `events` | what each formula reads, the order of the initial values, and that of the events |
+//! | `drivers`, `system` | what changes each symbol, and what it is in our language: a constant, a parameter, a formula or a state |
+//! | `reads`, `rates`, `starts`, `events` | what each formula reads, the order of the initial values, and that of the events |
 //! | `module`, `names`, `print` | the Rust text |
 
 mod document;
+mod drivers;
 mod events;
 mod mathml;
 mod module;
 mod names;
 mod print;
+mod rates;
 mod reads;
 mod starts;
 mod system;

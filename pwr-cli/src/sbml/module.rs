@@ -1,13 +1,14 @@
 //! The text of the module. Ids become identifiers and numbers literals; any other text of the file only stands in comments.
 
 use std::cell::RefCell;
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
 use super::document::Document;
 use super::events::{self, Jump};
 use super::mathml::Math;
 use super::names::{Names, rename};
 use super::print::{self, HELPERS, Printer, Vocabulary};
+use super::rates::Rates;
 use super::reads::{Item, Reader, Reads};
 use super::starts::{Start, Starts};
 use super::system::{Role, System};
@@ -45,13 +46,6 @@ struct Writer<'s, 'a> {
     origin: u32,
 }
 
-/// The rates of the reactions and of the states, and what they read.
-struct Rates {
-    /// The reactions that change a state, by their positions among the symbols.
-    reactions: Vec<usize>,
-    reads: Reads,
-}
-
 /// `stem` names a model that has no id.
 pub(super) fn write(
     document: &Document,
@@ -74,8 +68,9 @@ pub(super) fn write(
         lines: Vec::new(),
         origin: document.line,
     };
-    let (starts, rates) =
-        (Starts::of(system, document, &mut writer.reader)?, writer.read_all(document)?);
+    let starts = Starts::of(system, document, &mut writer.reader)?;
+    let rates = Rates::of(system, document, &mut writer.reader)?;
+    writer.name_all();
     let module = Names::of_values().add(&document.id.as_deref().unwrap_or(stem).to_lowercase());
     writer.heading(document, &module, choices)?;
     writer.constants();
@@ -91,67 +86,6 @@ pub(super) fn write(
 }
 
 impl Writer<'_, '_> {
-    /// Reads all that the module needs but for its starts, and names it.
-    fn read_all(&mut self, document: &Document) -> Result<Rates, Fault> {
-        let system = self.system;
-        for (position, symbol) in
-            system.symbols.iter().enumerate().filter(|(_, symbol)| symbol.is_reported)
-        {
-            self.reader.formula(&Math::symbol(&system.symbols[position].id), symbol.line)?;
-        }
-        for jump in &system.jumps {
-            let trigger = &document.events[jump.event].trigger;
-            jump.assignments
-                .iter()
-                .map(|own| &own.1)
-                .chain([&trigger.math])
-                .try_for_each(|math| self.reader.formula(math, trigger.line).map(drop))?;
-        }
-        let (mut reads, mut reactions) = (Reads::default(), BTreeSet::new());
-        for rate in system.states().filter_map(|(_, state)| state.rate.as_ref()) {
-            self.find_reactions(&rate.math, &mut reactions);
-        }
-        // What these read is a function, and so is a rate that anything but `rhs` reads.
-        for &position in &reactions {
-            if let Role::Rate(math, _) = &system.symbols[position].role {
-                reads.join(&self.reader.formula(math, system.symbols[position].line)?);
-            }
-        }
-        let mut functions: HashSet<Item> = self.reader.order.iter().cloned().collect();
-        for rate in system.states().filter_map(|(_, state)| state.rate.as_ref()) {
-            reads.join(&self.reader.formula(&rate.math, rate.line)?);
-        }
-        let mut inner = BTreeSet::new();
-        for item in &self.reader.order {
-            if let &Item::Symbol(position) = item
-                && let Role::Formula(math) = &system.symbols[position].role
-            {
-                self.find_reactions(math, &mut inner);
-            }
-        }
-        functions.extend(inner.into_iter().map(Item::Symbol));
-        self.name_all();
-        let is_inline = |item: &Item| matches!(item, Item::Symbol(position) if reactions.contains(position) && !functions.contains(item));
-        self.reader.order.retain(|item| !is_inline(item));
-        Ok(Rates { reactions: reactions.into_iter().collect(), reads })
-    }
-
-    /// Adds the reactions that `math` itself names.
-    fn find_reactions(&self, math: &Math, found: &mut BTreeSet<usize>) {
-        let (mut pending, mut seen) = (vec![math], HashSet::new());
-        while let Some(math) = pending.pop() {
-            if let Math::Symbol(id) = math {
-                found.extend(
-                    self.system
-                        .position(id)
-                        .filter(|&own| matches!(self.system.symbols[own].role, Role::Rate(..))),
-                );
-            } else if seen.insert(math.operands().as_ptr()) {
-                pending.extend(math.operands());
-            }
-        }
-    }
-
     fn name_all(&mut self) {
         let (system, mut states, mut parameters) =
             (self.system, Names::default(), Names::default());
@@ -297,6 +231,7 @@ impl Writer<'_, '_> {
                     self.definition(id, &reads);
                     continue;
                 }
+                Item::Symbol(position) if rates.inline.contains(position) => continue,
                 &Item::Symbol(position) => position,
             };
             let symbol = &system.symbols[position];
@@ -312,10 +247,7 @@ impl Writer<'_, '_> {
             self.origin = symbol.line;
             self.comment(
                 1,
-                symbol
-                    .title
-                    .as_deref()
-                    .filter(|_| rates.reactions.binary_search(&position).is_err()),
+                symbol.title.as_deref().filter(|_| !rates.reactions.contains(&position)),
             );
             if symbol.is_reported {
                 self.line(1, "#[observable]");
@@ -410,20 +342,19 @@ impl Writer<'_, '_> {
 
     fn rhs(&mut self, rates: &Rates) {
         let system = self.system;
-        let has_rates = system.states().any(|(_, state)| state.rate.is_some());
+        let has_rates = system.rates().next().is_some();
         let output = format!("{}dx: &mut State", if has_rates { "" } else { "_" });
         self.line(
             1,
             &format!("pub fn rhs({}) {{", inputs(&rates.reads, Some("&State"), &[output])),
         );
-        let functions: HashSet<Item> = self.reader.order.iter().cloned().collect();
         for &position in &rates.reactions {
             let (symbol, item) = (&system.symbols[position], Item::Symbol(position));
             let Role::Rate(math, equation) = &symbol.role else { continue };
-            let value = if functions.contains(&item) {
-                self.leaf(&Math::symbol(&symbol.id))
-            } else {
+            let value = if rates.inline.contains(&position) {
                 self.printer().number(math)
+            } else {
+                self.leaf(&Math::symbol(&symbol.id))
             };
             // A bare literal has no type yet, and a rate may be the receiver of a method.
             let declared = if self.printer().is_untyped(math) { ": f64" } else { "" };
@@ -443,9 +374,7 @@ impl Writer<'_, '_> {
         if !rates.reactions.is_empty() {
             self.line(0, "");
         }
-        for (position, rate) in
-            system.states().filter_map(|(position, state)| Some((position, state.rate.as_ref()?)))
-        {
+        for (position, rate) in system.rates() {
             self.origin = rate.line;
             self.line(
                 2,

@@ -1,10 +1,11 @@
 //! What each symbol of a document is in the model language: a constant, a parameter, a formula or a state.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use pwr_core::unroll::suggestion;
 
 use super::document::{Document, Formula, Function, Kind, Quantity, Species};
+use super::drivers::Drivers;
 use super::events::{self, Jump};
 use super::mathml::{Math, Operator};
 use super::reads::Reader;
@@ -54,18 +55,16 @@ pub(super) struct State {
     pub is_algebraic: bool,
 }
 
-/// What changes the quantities.
-struct Drivers<'a> {
-    document: &'a Document,
-    /// For each species, the reactions that change it: whether they make it, with their stoichiometry.
-    reactions: HashMap<&'a str, Vec<(bool, Math)>>,
-    algebraic: HashMap<&'a str, &'a Formula>,
-    assigned_by_events: HashSet<&'a str>,
-    /// The quantities that the command line gives values.
-    set: HashSet<&'a str>,
-    /// The patterns of `--vary`.
-    varied: HashSet<&'a str>,
-    warnings: Vec<String>,
+impl State {
+    /// With the rate or the residual that a rule gives it.
+    fn new(id: &str, start: Math, drivers: &Drivers<'_>) -> Self {
+        let residual = drivers.algebraic.get(id).copied();
+        Self {
+            start,
+            rate: residual.or(drivers.document.rate_rules.get(id)).cloned(),
+            is_algebraic: residual.is_some(),
+        }
+    }
 }
 
 impl<'a> System<'a> {
@@ -140,6 +139,11 @@ impl<'a> System<'a> {
             Role::State(state) => Some((position, state)),
             _ => None,
         })
+    }
+
+    /// The rates and the residuals, each with the position of its state.
+    pub fn rates(&self) -> impl Iterator<Item = (usize, &Formula)> {
+        self.states().filter_map(|(position, state)| Some((position, state.rate.as_ref()?)))
     }
 
     /// Adds a state that the file does not have, under an id like `wanted` that is free. Returns that id.
@@ -238,7 +242,7 @@ impl<'a> System<'a> {
             }
         };
         Ok(match start {
-            _ if drivers.varies(id) => Role::State(drivers.state(id, start)),
+            _ if drivers.varies(id) => Role::State(State::new(id, start, drivers)),
             Math::Given(_) => Role::Parameter,
             Math::Number(value) => Role::Constant(value),
             formula => Role::Formula(formula),
@@ -285,7 +289,7 @@ impl<'a> System<'a> {
             }
             _ => value,
         };
-        let mut state = drivers.state(id, start);
+        let mut state = State::new(id, start, drivers);
         if let Some(terms) = drivers.reactions.get(id).filter(|_| !has_rule) {
             let signed = terms.iter().map(|(is_made, term)| {
                 if *is_made { term.clone() } else { Math::apply(Operator::Minus, [term.clone()]) }
@@ -346,177 +350,6 @@ impl<'a> System<'a> {
         }
         Ok(())
     }
-}
-
-impl<'a> Drivers<'a> {
-    fn new(document: &'a Document, choices: &Choices<'a>) -> Result<Self, Fault> {
-        let quantities: HashMap<&str, &Quantity> =
-            document.quantities.iter().map(|own| (own.id.as_str(), own)).collect();
-        let assignments = document
-            .events
-            .iter()
-            .flat_map(|event| event.assignments.iter().map(|(id, formula)| (id, formula)));
-        let targets =
-            [&document.initial_assignments, &document.assignment_rules, &document.rate_rules]
-                .into_iter()
-                .flatten();
-        if let Some((id, formula)) = targets
-            .chain(assignments.clone())
-            .filter(|(id, _)| !quantities.contains_key(id.as_str()))
-            .min_by_key(|own| own.1.line)
-        {
-            return Err(Fault::File(
-                formula.line,
-                format!(
-                    "this assigns to `{id}`, which is no species, parameter, compartment or species reference"
-                ),
-            ));
-        }
-        let mut reactions: HashMap<&str, Vec<_>> = HashMap::new();
-        for reaction in &document.reactions {
-            let sides = reaction
-                .reactants
-                .iter()
-                .map(|own| (false, own))
-                .chain(reaction.products.iter().map(|own| (true, own)));
-            for (is_made, (id, stoichiometry)) in sides {
-                let fault = |what: &str| {
-                    Err(Fault::File(
-                        reaction.rate.line,
-                        format!("the reaction `{}` changes `{id}`, {what}", reaction.id),
-                    ))
-                };
-                match quantities.get(id.as_str()).map(|own| (&own.kind, own.is_constant)) {
-                    Some((Kind::Species(species), is_constant))
-                        if species.is_boundary || is_constant => {}
-                    Some((Kind::Species(_), _))
-                        if document.assignment_rules.contains_key(id)
-                            || document.rate_rules.contains_key(id) =>
-                    {
-                        return fault("which a rule determines too; make it a boundary species");
-                    }
-                    Some((Kind::Species(_), _)) => reactions
-                        .entry(id)
-                        .or_default()
-                        .push((is_made, stoichiometry.clone().times(Math::symbol(&reaction.id)))),
-                    _ => return fault("which is no species"),
-                }
-            }
-        }
-        let assigned_by_events = assignments.map(|(id, _)| id.as_str()).collect();
-        let set = choices.values.settings().map(|(name, _)| name).collect();
-        let mut drivers = Self {
-            document,
-            reactions,
-            algebraic: HashMap::new(),
-            assigned_by_events,
-            set,
-            varied: choices.values.patterns().collect(),
-            warnings: Vec::new(),
-        };
-        drivers.match_algebraic_rules(&quantities)?;
-        Ok(drivers)
-    }
-
-    /// Gives each algebraic rule one of the quantities that it reads and that nothing else determines, by augmenting paths.
-    fn match_algebraic_rules(
-        &mut self,
-        quantities: &HashMap<&'a str, &'a Quantity>,
-    ) -> Result<(), Fault> {
-        let document = self.document;
-        let is_free = |quantity: &&&Quantity| {
-            let id = quantity.id.as_str();
-            !quantity.is_constant
-                && !document.assignment_rules.contains_key(id)
-                && !document.rate_rules.contains_key(id)
-                && !self.reactions.contains_key(id)
-        };
-        let laws: HashMap<&str, &Math> =
-            document.reactions.iter().map(|own| (own.id.as_str(), &own.rate.math)).collect();
-        let candidates = |rule: &'a Formula| {
-            let (mut pending, mut seen, mut found) = (vec![&rule.math], HashSet::new(), Vec::new());
-            while let Some(math) = pending.pop() {
-                match math {
-                    Math::Symbol(id) if seen.insert(id.as_ptr().cast::<()>()) => {
-                        found.extend(
-                            quantities.get(id.as_str()).filter(is_free).map(|own| own.id.as_str()),
-                        );
-                        pending.extend(document.assignment_rules.get(id).map(|rule| &rule.math));
-                        pending.extend(laws.get(id.as_str()));
-                    }
-                    Math::Apply(_, operands) | Math::Call(_, operands)
-                        if seen.insert(operands.as_ptr().cast()) =>
-                    {
-                        pending.extend(operands.iter().rev())
-                    }
-                    _ => {}
-                }
-            }
-            // What an event assigns or a boundary holds is seldom meant, and what has no value most likely is.
-            found.sort_by_key(|id| {
-                (
-                    self.assigned_by_events.contains(id),
-                    quantities[id].value.is_some()
-                        || document.initial_assignments.contains_key(*id),
-                    matches!(&quantities[id].kind, Kind::Species(own) if own.is_boundary),
-                )
-            });
-            found
-        };
-        let candidates: Vec<Vec<&str>> = document.algebraic_rules.iter().map(candidates).collect();
-        let mut owners = HashMap::new();
-        for (position, rule) in document.algebraic_rules.iter().enumerate() {
-            if !augment(position, &candidates, &mut owners, &mut HashSet::new()) {
-                let message = "this algebraic rule has nothing left to determine; one of its symbols must be neither constant nor changed by a rule or a reaction";
-                return Err(Fault::File(rule.line, message.to_owned()));
-            }
-        }
-        for (rule, candidates) in document.algebraic_rules.iter().zip(&candidates) {
-            let is_spare =
-                |id: &&&str| !owners.contains_key(*id) && !self.assigned_by_events.contains(*id);
-            self.warnings.extend(candidates.iter().find(is_spare).map(|id| {
-                format!("the algebraic rule in line {} could also determine `{id}`, which is held at its first value; mark what it is not to change as constant", rule.line)
-            }));
-        }
-        self.algebraic =
-            owners.into_iter().map(|(id, rule)| (id, &document.algebraic_rules[rule])).collect();
-        Ok(())
-    }
-
-    /// Whether a rule or an event changes a quantity.
-    fn varies(&self, id: &str) -> bool {
-        [&self.document.assignment_rules, &self.document.rate_rules]
-            .iter()
-            .any(|rules| rules.contains_key(id))
-            || self.algebraic.contains_key(id)
-            || self.assigned_by_events.contains(id)
-    }
-
-    /// With the rate or the residual that a rule gives it.
-    fn state(&self, id: &str, start: Math) -> State {
-        let residual = self.algebraic.get(id).copied();
-        State {
-            start,
-            rate: residual.or(self.document.rate_rules.get(id)).cloned(),
-            is_algebraic: residual.is_some(),
-        }
-    }
-}
-
-/// Finds a candidate for `rule`, if need be by moving the rules that own them on to others.
-fn augment<'a>(
-    rule: usize,
-    candidates: &[Vec<&'a str>],
-    owners: &mut HashMap<&'a str, usize>,
-    tried: &mut HashSet<&'a str>,
-) -> bool {
-    let free = candidates[rule].iter().find(|id| !owners.contains_key(*id));
-    let found = free.or_else(|| {
-        candidates[rule]
-            .iter()
-            .find(|id| tried.insert(id) && augment(owners[*id], candidates, owners, tried))
-    });
-    found.map(|id| owners.insert(id, rule)).is_some()
 }
 
 pub(super) fn undefined(line: u32, id: &str) -> Fault {
