@@ -34,10 +34,6 @@
 //! }
 //! ```
 
-// Lets the unit tests declare models.
-#[cfg(test)]
-extern crate self as pwr_runtime;
-
 #[doc(hidden)]
 #[path = "private.rs"]
 pub mod __private;

@@ -9,7 +9,7 @@ use pwr_core::plan::Plan;
 use pwr_core::probability::Family;
 use pwr_core::project::{Local, Projector};
 use pwr_runtime::__private::kernel::{Frame, Pack};
-use pwr_runtime::__private::{bind, kernels};
+use pwr_runtime::__private::{bind, definition};
 use pwr_runtime::{Model, Relaxation, Study};
 
 use crate::measure::{bare, solve_seconds};
@@ -82,7 +82,9 @@ fn right_hand_sides(model: &Model, order: usize) -> [f64; 2] {
     let (plan, subsystem) = (Plan::full(&network, order).unwrap(), SubsystemId::new(0));
     let projected =
         Projector::new(0).project(&mut Local::rates(&network, &plan, subsystem)).unwrap();
-    let kernel = kernels(model)
+    let kernel = definition(model)
+        .expect("it is compiled")
+        .kernels
         .iter()
         .find(|kernel| kernel.fingerprint == projected.program.fingerprint)
         .unwrap()

@@ -76,7 +76,7 @@ pub fn bind(model: &Model, data: Option<Data>, overrides: &[String]) -> Result<B
     Bound::compiled(definition, syntax, data, unroll::Inputs { overrides, ..Default::default() })
 }
 
-/// The code that the macro generated, so that the benchmarks can time it alone.
-pub fn kernels(model: &Model) -> &'static [GeneratedKernel] {
-    model.kernels()
+/// What the macro left of a model, so that the benchmarks can time its code alone, and the tests can tamper with it.
+pub fn definition(model: &Model) -> Option<&'static Definition> {
+    model.definition()
 }

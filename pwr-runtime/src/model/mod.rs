@@ -115,13 +115,6 @@ impl Model {
         self.definition().map_or(&[], |definition| definition.lanes)
     }
 
-    /// The same model with other generated code.
-    #[cfg(test)]
-    pub(crate) fn with_kernels(&self, kernels: Vec<GeneratedKernel>) -> Self {
-        Box::leak(Box::new(Definition { kernels: kernels.leak(), ..*self.definition().unwrap() }))
-            .model()
-    }
-
     /// The text of the plan file that the macro was given.
     pub(crate) fn plan(&self) -> Option<&str> {
         match &self.0 {

@@ -20,3 +20,4 @@ mod results;
 mod saved;
 mod time;
 mod truth;
+mod verify;

@@ -4,8 +4,6 @@ mod events;
 mod points;
 mod projection;
 mod quadrature;
-#[cfg(test)]
-mod tests;
 mod trial;
 
 use std::fmt;

@@ -1,13 +1,33 @@
 //! The emitted check must notice a generated system that is wrong.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::{check, points, projection};
-use crate::numerics::kernel::generated::{Frame, GeneratedKernel};
-use crate::strategy::planning;
-use crate::{Model, Study};
+use pwr_runtime::__private::kernel::{Frame, GeneratedKernel};
+use pwr_runtime::__private::{Definition, Shim, check, definition};
+use pwr_runtime::{Model, Study, pwr_model};
 
-#[crate::pwr_model(order = 3)]
+fn original(model: &Model) -> Definition {
+    *definition(model).unwrap()
+}
+
+/// The model, with `run` for its first generated right-hand side.
+fn with_kernel(model: &Model, run: fn(Frame<'_>)) -> Model {
+    let kernels = vec![GeneratedKernel { run, ..original(model).kernels[0] }].leak();
+    Box::leak(Box::new(Definition { kernels, ..original(model) })).model()
+}
+
+/// The model, whose compiler reads zero from all outside code. Its plain functions see what is there.
+fn deceived(model: &Model) -> Model {
+    let zero: Shim = |call| call.reply(|give| Some(give(&0.0)));
+    let outside = vec![zero; original(model).outside.len()].leak();
+    Box::leak(Box::new(Definition { outside, ..original(model) })).model()
+}
+
+fn report(model: Model) -> String {
+    Study::new(model).verify().unwrap().to_string()
+}
+
+#[pwr_model(order = 3)]
 mod logistic {
     pub struct Params {
         #[uncertain(Uniform(0.5, 1.5))]
@@ -30,7 +50,7 @@ mod logistic {
 /// The generated right-hand side, with one of its coefficients off by a ten-thousandth.
 fn tamper(model: &Model, frame: Frame<'_>) {
     let Frame { states, inputs, numbers, signals, factors, work, results } = frame;
-    let run = model.kernels()[0].run;
+    let run = original(model).kernels[0].run;
     run(Frame { states, inputs, numbers, signals, factors, work, results: &mut *results });
     results[2] += 1e-4 * states[1];
 }
@@ -38,9 +58,7 @@ fn tamper(model: &Model, frame: Frame<'_>) {
 #[test]
 #[should_panic(expected = "quadrature of the plain `rhs`: FAILED")]
 fn the_emitted_check_fails_on_a_wrong_coefficient() {
-    let (model, tampered) =
-        (logistic::model(), |frame: Frame<'_>| tamper(&logistic::model(), frame));
-    check(model.with_kernels(vec![GeneratedKernel { run: tampered, ..model.kernels()[0] }]));
+    check(with_kernel(&logistic::model(), |frame| tamper(&logistic::model(), frame)));
 }
 
 static CALLS: AtomicUsize = AtomicUsize::new(0);
@@ -49,7 +67,7 @@ fn impure() -> f64 {
     CALLS.fetch_add(1, Ordering::Relaxed) as f64
 }
 
-#[crate::pwr_model(check = false)]
+#[pwr_model(check = false)]
 mod drifting {
     pub struct Params {
         #[uncertain(|i| Uniform(0.5, 1.5))]
@@ -71,7 +89,7 @@ fn the_emitted_check_fails_where_the_points_solve_another_model() {
     check(drifting::model());
 }
 
-#[crate::pwr_model]
+#[pwr_model]
 mod six {
     pub struct Params {
         #[uncertain(|i| Uniform(0.9, 1.1))]
@@ -89,27 +107,24 @@ mod six {
 
 #[test]
 fn a_subsystem_with_many_parameters_is_checked_on_slices_and_not_against_itself() {
-    let report = Study::new(six::model()).verify().unwrap().to_string();
+    let report = report(six::model());
     assert!(
         report.contains("1 subsystem checked, 1 on generated code\n   1 on slices"),
         "{report}"
     );
     assert!(report.contains("2. is left out"), "{report}");
 
-    let tampered = |frame: Frame<'_>| tamper(&six::model(), frame);
-    let model = six::model()
-        .with_kernels(vec![GeneratedKernel { run: tampered, ..six::model().kernels()[0] }]);
+    let model = with_kernel(&six::model(), |frame| tamper(&six::model(), frame));
     assert!(!Study::new(model).order(3).verify().unwrap().passed());
 }
 
-/// It is 1 in `rhs` as written, and 0 as the compiler has read it.
-fn lies(cell: usize) -> f64 {
-    f64::from(cell == 37 && LYING.load(Ordering::Relaxed))
+fn lie(cell: usize) -> f64 {
+    f64::from(cell == LYING_CELL.load(Ordering::Relaxed))
 }
 
-static LYING: AtomicBool = AtomicBool::new(false);
+static LYING_CELL: AtomicUsize = AtomicUsize::new(usize::MAX);
 
-#[crate::pwr_model(order = 2, check = false)]
+#[pwr_model(order = 2, check = false)]
 mod chain {
     pub struct Params {
         #[uncertain(|i| Uniform(0.9, 1.1))]
@@ -123,7 +138,7 @@ mod chain {
 
     pub fn rhs(x: &State, p: &Params, dx: &mut State) {
         for i in 0..50 {
-            let lie = if super::lies(i) == 0.0 { 0.0 } else { 1e-4 };
+            let lie = if super::lie(i) == 0.0 { 0.0 } else { 1e-4 };
             dx.x[i] = (1.0 + lie) * p.inputs[6 * i..6 * i + 6].iter().product::<f64>() - x.x[i];
         }
     }
@@ -131,18 +146,20 @@ mod chain {
 
 #[test]
 fn a_fault_is_found_in_any_of_many_like_subsystems() {
-    let checked = Study::new(chain::model()).run(|run| {
-        let plan = planning::first(&run)?.plan;
-        let honest = projection::check(&run, &plan)?;
-        LYING.store(true, Ordering::Relaxed);
-        Ok([honest, projection::check(&run, &plan)?])
+    let [honest, lying] = [usize::MAX, 37].map(|cell| {
+        LYING_CELL.store(cell, Ordering::Relaxed);
+        report(deceived(&chain::model()))
     });
-    let [honest, lying] = checked.unwrap();
-    assert!(honest.holds() && !lying.holds(), "{honest:?} {lying:?}");
-    assert_eq!(lying.closest.unwrap().state.index(), 37);
+    assert!(!honest.contains("FAILED"), "{honest}");
+    assert!(lying.contains("quadrature of the plain `rhs`: FAILED"), "{lying}");
+    assert!(lying.contains("in `x[37]`, where rounding"), "{lying}");
 }
 
-#[crate::pwr_model(order = 2, check = false)]
+fn minus_one() -> f64 {
+    -1.0
+}
+
+#[pwr_model(order = 2, check = false)]
 mod undefined {
     pub struct Params {
         #[uncertain(Normal(0.0, 1.0))]
@@ -154,27 +171,26 @@ mod undefined {
     }
 
     pub fn rhs(p: &Params, dx: &mut State) {
-        dx.x = (-1.0 - p.a * p.a).sqrt();
+        dx.x = p.a + super::minus_one().sqrt();
     }
 }
 
 #[test]
 fn a_check_that_cannot_run_does_not_pass() {
-    let checked = Study::new(undefined::model()).run(|run| {
-        Ok((projection::check(&run, &planning::first(&run)?.plan)?, points::check(&run).0))
-    });
-    let (agreement, difference) = checked.unwrap();
-    assert!(agreement.unchecked.is_some() && !agreement.holds() && difference > points::ROUNDING);
+    let report = report(deceived(&undefined::model()));
+    assert!(report.contains("so it could not be checked"), "{report}");
+    assert!(report.contains("one of the two is not finite"), "{report}");
+    assert_eq!(report.matches("FAILED").count(), 2, "{report}");
 }
 
-/// Like [`lies`], for one event and one condition at a time.
+/// Like [`lie`], for one event and one condition at a time.
 fn fib(place: usize) -> f64 {
     f64::from(place == FIBBING.load(Ordering::Relaxed))
 }
 
 static FIBBING: AtomicUsize = AtomicUsize::new(0);
 
-#[crate::pwr_model(order = 2, check = false)]
+#[pwr_model(order = 2, check = false)]
 mod refills {
     pub struct Params {
         #[uncertain(Uniform(0.9, 1.1))]
@@ -202,15 +218,10 @@ mod refills {
 
 #[test]
 fn an_event_and_a_condition_are_held_to_their_plain_functions() {
-    let report = |place: usize| {
-        let verify = |mut run| {
-            FIBBING.store(place, Ordering::Relaxed);
-            super::verify(&mut run)
-        };
-        FIBBING.store(0, Ordering::Relaxed);
-        Study::new(refills::model()).run(verify).unwrap().to_string()
-    };
-    let [sound, event, condition] = [0, 1, 2].map(report);
+    let [sound, event, condition] = [0, 1, 2].map(|place| {
+        FIBBING.store(place, Ordering::Relaxed);
+        report(deceived(&refills::model()))
+    });
     assert!(!sound.contains("FAILED"), "{sound}");
     assert!(
         event.matches("and events: FAILED").count() == 2 && event.contains("in `refill`"),
