@@ -75,7 +75,7 @@ impl<'a> Drivers<'a> {
             }
         }
         let assigned_by_events = assignments.map(|(id, _)| id.as_str()).collect();
-        let set = choices.values.settings().map(|(name, _)| name).collect();
+        let set = choices.values.names().collect();
         let mut drivers = Self {
             document,
             reactions,

@@ -46,6 +46,17 @@ pub struct Choices<'a> {
     pub times: &'a [f64],
 }
 
+impl Choices<'_> {
+    /// The end of the run, if the user has implied one.
+    fn given_end(&self) -> Option<f64> {
+        self.t_end.or(self.times.iter().copied().reduce(f64::max))
+    }
+
+    fn end(&self) -> f64 {
+        self.given_end().unwrap_or(self.t_start.unwrap_or(0.0) + DEFAULT_LENGTH)
+    }
+}
+
 /// A model as Rust.
 pub struct Translation {
     pub source: String,
@@ -69,13 +80,10 @@ enum Fault {
 pub fn load(path: &Path, request: Request<'_>) -> Result<Model, Refusal> {
     let Request { reported, set, vary, t_start, t_end, times } = request;
     let (only, values) = (&reported, Values { set, vary, are_written: false });
-    // The run takes its own output times, and only needs to know that there is an end.
-    let t_end = t_end.or(times
-        .iter()
-        .copied()
-        .reduce(f64::max)
-        .filter(|&last| last > t_start.unwrap_or(0.0)));
-    translate(path, &Choices { only, values, t_start, t_end, times: &[] })?.model(path)
+    let choices = Choices { only, values, t_start, t_end, times };
+    // The run takes its own output times and finds their mistakes, and only needs to know that there is an end.
+    let t_end = t_end.or(choices.given_end().filter(|&last| last > t_start.unwrap_or(0.0)));
+    translate(path, &Choices { t_end, times: &[], ..choices })?.model(path)
 }
 
 pub fn translate(path: &Path, choices: &Choices<'_>) -> Result<Translation, Refusal> {
@@ -87,8 +95,8 @@ pub fn translate(path: &Path, choices: &Choices<'_>) -> Result<Translation, Refu
             }
             Fault::Usage(message) => Refusal::usage(message),
         })?;
-    if choices.t_end.is_none() && choices.times.is_empty() {
-        let end = choices.t_start.unwrap_or(0.0) + DEFAULT_LENGTH;
+    if choices.given_end().is_none() {
+        let end = choices.end();
         translation.warnings.push(format!(
             "SBML gives no end time, so the run ends at t = {end}; choose one with --t-end"
         ));

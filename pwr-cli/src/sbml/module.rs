@@ -12,9 +12,9 @@ use super::rates::Rates;
 use super::reads::{Item, Reader, Reads};
 use super::starts::{Start, Starts};
 use super::system::{Role, System};
-use super::values::Value;
+use super::values;
 use super::xml::printable;
-use super::{Choices, DEFAULT_LENGTH, Fault, Translation};
+use super::{Choices, Fault, Translation};
 
 /// The most characters of a comment.
 const MAX_COMMENT: usize = 200;
@@ -24,6 +24,9 @@ const INTERVALS: usize = 50;
 
 /// The warnings that head the module.
 const MAX_NOTES: usize = 10;
+
+/// The open list of the lints that a module is excused from.
+const ALLOWED: &str = "#[allow(non_snake_case, non_upper_case_globals, clippy::all";
 
 struct Writer<'s, 'a> {
     system: &'s System<'a>,
@@ -81,7 +84,10 @@ pub(super) fn write(
     writer.restart(&starts.late)?;
     writer.events(document)?;
     writer.helpers();
-    let source = format!("{}\n}}\n", writer.source.trim_end());
+    let mut source = format!("{}\n}}\n", writer.source.trim_end());
+    if source.contains(&print::number(f64::NAN)) {
+        source = source.replacen(ALLOWED, &format!("{ALLOWED}, invalid_nan_comparisons"), 1);
+    }
     Ok(Translation { source, module, lines: writer.lines, warnings: system.warnings.clone() })
 }
 
@@ -115,10 +121,7 @@ impl Writer<'_, '_> {
         choices: &Choices<'_>,
     ) -> Result<(), Fault> {
         let t_start = choices.t_start.unwrap_or(0.0);
-        let t_end = choices
-            .t_end
-            .or(choices.times.iter().copied().reduce(f64::max))
-            .unwrap_or(t_start + DEFAULT_LENGTH);
+        let t_end = choices.end();
         let mut times = choices.times.to_vec();
         times.sort_unstable_by(f64::total_cmp);
         times.dedup();
@@ -130,15 +133,13 @@ impl Writer<'_, '_> {
                 "the run starts at {t_start}, so it must end later, at a finite time, and its output times must lie in between"
             )));
         }
-        let times = Some(times.into_iter().map(print::number).collect::<Vec<_>>().join(", "))
-            .filter(|list| !list.is_empty());
         let arguments = [
             choices.t_start.map(|time| format!("t_start = {time:?}")),
             Some(format!("t_end = {t_end:?}")),
-            Some(
-                times
-                    .map_or(format!("intervals = {INTERVALS}"), |list| format!("times = [{list}]")),
-            ),
+            Some(match times.is_empty() {
+                true => format!("intervals = {INTERVALS}"),
+                false => format!("times = {}", print::list(&times)),
+            }),
         ];
         self.comment(0, document.title.as_deref().or(document.id.as_deref()));
         self.comment(0, Some("Translated from SBML by `pwr import`."));
@@ -149,7 +150,7 @@ impl Writer<'_, '_> {
             .for_each(|warning| self.comment(0, Some(&format!("Note: {warning}."))));
         self.line(0, "");
         self.comment(0, Some("Names, numbers and formulas are as the file has them."));
-        self.line(0, "#[allow(non_snake_case, non_upper_case_globals, clippy::all)]");
+        self.line(0, &format!("{ALLOWED})]"));
         self.line(
             0,
             &format!(
@@ -182,21 +183,7 @@ impl Writer<'_, '_> {
         if !system.parameters.is_empty() {
             self.line(1, "pub struct Params {");
             for (id, value) in &system.parameters {
-                let attribute = match value {
-                    Value::Fixed(value) => format!("#[fixed({})]", print::number(*value)),
-                    Value::Uncertain(own) => {
-                        format!(
-                            "#[uncertain({}({}))]",
-                            own.name,
-                            own.arguments
-                                .iter()
-                                .copied()
-                                .map(print::number)
-                                .collect::<Vec<_>>()
-                                .join(", ")
-                        )
-                    }
-                };
+                let attribute = values::attribute(value);
                 self.field(id, &self.parameters[id.as_str()].clone(), Some(&attribute));
             }
             self.close(1);
@@ -443,6 +430,9 @@ impl Writer<'_, '_> {
             None => vec![statement],
         };
         let name = self.values.add(&jump.name);
+        if targets == values {
+            self.line(1, "#[allow(dead_code, reason = \"the file assigns this to itself\")]");
+        }
         self.function(
             &format!("pub fn {name}({})", inputs(&reads, None, &["x: &mut State".to_owned()])),
             &body,

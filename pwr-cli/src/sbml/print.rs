@@ -322,6 +322,11 @@ pub(super) fn number(value: f64) -> String {
     literal(value).text
 }
 
+/// An array of numbers.
+pub(super) fn list(values: &[f64]) -> String {
+    format!("[{}]", values.iter().copied().map(number).collect::<Vec<_>>().join(", "))
+}
+
 fn literal(value: f64) -> Code {
     let name = match value {
         std::f64::consts::PI => "std::f64::consts::PI",

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use pwr_core::probability::Stated;
 use pwr_core::unroll::suggestion;
 
 use super::document::{Document, Formula, Function, Kind, Quantity, Species};
@@ -9,7 +10,6 @@ use super::drivers::Drivers;
 use super::events::{self, Jump};
 use super::mathml::{Math, Operator};
 use super::reads::Reader;
-use super::values::Value;
 use super::{Choices, Fault};
 
 /// For what an algebraic rule determines and the file gives no value. At zero, the slope of a product or a power vanishes.
@@ -20,7 +20,7 @@ pub(super) struct System<'a> {
     pub symbols: Vec<Symbol>,
     positions: HashMap<String, usize>,
     /// The fields of `Params`. One that is a state too gives its start.
-    pub parameters: Vec<(String, Value)>,
+    pub parameters: Vec<(String, Stated)>,
     pub functions: HashMap<&'a str, &'a Function>,
     pub jumps: Vec<Jump>,
     /// The amount of each species whose compartment varies.
@@ -251,7 +251,7 @@ impl<'a> System<'a> {
 
     /// Makes a field of `Params`.
     fn give(&mut self, id: &str, value: f64) -> Math {
-        self.parameters.push((id.to_owned(), Value::Fixed(value)));
+        self.parameters.push((id.to_owned(), Stated::fixed(value)));
         Math::Given(id.to_owned())
     }
 

@@ -1,10 +1,10 @@
 //! The values of the parameters, as the command line changes them.
 
 use pwr_core::network::Field;
-use pwr_core::probability::{Argument, Standardised};
-use pwr_core::unroll::{suggestion, variations};
+use pwr_core::probability::{Argument, Stated};
+use pwr_core::unroll::restate;
 
-use super::Fault;
+use super::{Fault, print};
 
 /// What `--set` and `--vary` say.
 #[derive(Clone, Copy, Default)]
@@ -16,25 +16,10 @@ pub struct Values<'a> {
     pub are_written: bool,
 }
 
-/// A distribution with numbers for its arguments.
-pub(super) struct Distribution {
-    pub name: String,
-    pub arguments: Vec<f64>,
-}
-
-/// What an attribute of `Params` gives.
-pub(super) enum Value {
-    Fixed(f64),
-    Uncertain(Distribution),
-}
-
 impl<'a> Values<'a> {
-    /// Each name that is set, with its value as text.
-    pub(super) fn settings(self) -> impl DoubleEndedIterator<Item = (&'a str, &'a str)> {
-        self.set
-            .iter()
-            .map(|text| text.split_once('=').unwrap_or((text, "")))
-            .map(|(name, value)| (name.trim(), value.trim()))
+    /// Each name that is set.
+    pub(super) fn names(self) -> impl Iterator<Item = &'a str> {
+        self.set.iter().map(|text| text.split('=').next().unwrap_or_default().trim())
     }
 
     /// The patterns of all variations.
@@ -46,79 +31,29 @@ impl<'a> Values<'a> {
     }
 
     /// Changes the `parameters`, if that is to be written.
-    pub(super) fn apply(self, parameters: &mut [(String, Value)]) -> Result<(), Fault> {
-        let Self { vary, are_written: true, .. } = self else { return Ok(()) };
-        for (name, text) in self.settings() {
-            let hint = || {
-                suggestion(name, parameters.iter().map(|own| own.0.as_str()))
-                    .unwrap_or_else(|| "see the ids in the file".to_owned())
-            };
-            let position = parameters
-                .iter()
-                .position(|own| own.0 == name)
-                .ok_or_else(|| format!("there is no parameter `{name}`; {}", hint()));
-            let set = position.and_then(|position| {
-                Value::parse(text).map(|value| parameters[position].1 = value)
-            });
-            set.map_err(|reason| Fault::Usage(format!("cannot set `{name}={text}`: {reason}")))?;
-        }
-        let field = |(position, (name, _)): (usize, &(String, Value))| {
-            Field::new(name.clone(), Vec::new(), position)
+    pub(super) fn apply(self, parameters: &mut [(String, Stated)]) -> Result<(), Fault> {
+        let Self { set, vary, are_written: true } = self else { return Ok(()) };
+        let field = |(position, (name, value)): (usize, &(String, Stated))| {
+            (Field::new(name.clone(), Vec::new(), position), value.clone())
         };
-        let fields: Vec<Field> = parameters.iter().enumerate().map(field).collect();
-        let sigmas = variations(vary, &fields).map_err(|error| Fault::Usage(error.to_string()))?;
-        for ((_, value), sigma) in parameters.iter_mut().zip(sigmas) {
-            if let Some((sigma, centre)) =
-                sigma.zip(value.centre()).filter(|&(_, centre)| centre != 0.0)
-            {
-                *value = Value::Uncertain(Distribution {
-                    name: "Around".to_owned(),
-                    arguments: vec![centre, sigma],
-                });
-            }
-        }
+        let (fields, mut values): (Vec<_>, Vec<_>) =
+            parameters.iter().enumerate().map(field).unzip();
+        restate(&mut values, &fields, set, vary)
+            .map_err(|error| Fault::Usage(error.to_string()))?;
+        parameters.iter_mut().zip(values).for_each(|(parameter, value)| parameter.1 = value);
         Ok(())
     }
 }
 
-impl Value {
-    fn parse(text: &str) -> Result<Self, String> {
-        let number = |text: &str| {
-            text.trim().parse::<f64>().map_err(|_| {
-                "write a number, or a distribution of numbers such as `Uniform(1, 2)`".to_owned()
-            })
-        };
-        let Some((name, arguments)) = text.strip_suffix(')').and_then(|call| call.split_once('('))
-        else {
-            return number(text).and_then(|value| {
-                if value.is_finite() {
-                    Ok(Self::Fixed(value))
-                } else {
-                    Err(format!("a parameter cannot be {value}"))
-                }
-            });
-        };
-        let distribution = Distribution {
-            name: name.trim().to_owned(),
-            arguments: arguments.split(',').map(number).collect::<Result<_, _>>()?,
-        };
-        distribution.standardised().map(|_| Self::Uncertain(distribution))
-    }
-
-    fn centre(&self) -> Option<f64> {
-        match self {
-            Self::Fixed(value) => Some(*value),
-            Self::Uncertain(distribution) => {
-                distribution.standardised().ok().map(|form| form.centre())
-            }
-        }
-    }
-}
-
-impl Distribution {
-    fn standardised(&self) -> Result<Standardised, String> {
-        let arguments: Vec<Argument> =
-            self.arguments.iter().copied().map(Argument::Number).collect();
-        Standardised::new(&self.name, &arguments).map_err(|error| error.to_string())
-    }
+/// The attribute of a field of `Params`.
+pub(super) fn attribute(value: &Stated) -> String {
+    let Some((name, arguments)) = value.call.as_deref() else {
+        return format!("#[fixed({})]", print::number(value.form.centre()));
+    };
+    let write = |argument: &Argument| match argument {
+        Argument::Number(number) => print::number(*number),
+        Argument::List(numbers) => print::list(numbers),
+        Argument::Function(_) => unreachable!("a command line cannot state a closure"),
+    };
+    format!("#[uncertain({name}({}))]", arguments.iter().map(write).collect::<Vec<_>>().join(", "))
 }

@@ -57,7 +57,13 @@ fn awkward() -> String {
                 &["id='fn' value='0.1'"],
             )],
         ),
-        list("Events", &[event(["id='init'", ""], "(gt time 50)", &[("_", "(plus _ gen)")])]),
+        list(
+            "Events",
+            &[
+                event(["id='init'", ""], "(gt time 50)", &[("_", "(plus _ gen)")]),
+                event(["id='idle'", ""], "(gt type [notanumber])", &[("self", "self")]),
+            ],
+        ),
     ];
     sbml(3, &lists).replace("<model>", &format!("<model id='awkward' {hostile}>"))
 }
@@ -106,6 +112,18 @@ fn keywords_stay_names_and_titles_stay_comments() {
         &[0.5, 1.0, 7.0],
         1e-12,
     );
+}
+
+#[test]
+fn whatever_a_run_can_set_is_written() {
+    let set = ["--set", "half=Discrete([5, 20], [0.75, 0.25])", "--set", "k_loss=1_0e-3"];
+    let flags = [&set[..], &["--t-end", "80"]].concat();
+    let ran = beside(("m.xml", GENE.as_bytes()), &[&["import", "m.xml"], &flags[..]].concat());
+    let lists = "#[uncertain(Discrete([5.0, 20.0], [0.75, 0.25]))]";
+    assert!(ran.output.contains(lists) && ran.output.contains("#[fixed(0.01)]"), "{}", ran.errors);
+
+    let wrong = beside(("m.xml", GENE.as_bytes()), &["import", "m.xml", "--set", "hlaf=1"]);
+    assert!(wrong.status == Some(2) && wrong.errors.contains("`half`"), "{}", wrong.errors);
 }
 
 #[test]

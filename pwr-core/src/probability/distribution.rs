@@ -133,13 +133,6 @@ impl Standardised {
         }
     }
 
-    /// What `--vary` makes of it. What is centred on zero has no share to vary by, and stays.
-    pub fn varied(self, sigma: Option<f64>) -> Self {
-        sigma
-            .filter(|_| self.centre() != 0.0)
-            .map_or(self.clone(), |sigma| Self::around(self.centre(), sigma))
-    }
-
     /// The parameter `offset + unit · x`, where x follows `law`, unless that overflows.
     pub(super) fn of(law: Law, offset: f64, unit: f64) -> Option<Self> {
         if unit == 0.0 || !unit.is_finite() {

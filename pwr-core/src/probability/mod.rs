@@ -16,6 +16,7 @@ mod measure;
 mod quantile;
 mod recurrence;
 mod saved;
+mod stated;
 #[cfg(test)]
 mod tests;
 
@@ -25,3 +26,4 @@ pub use error::DistributionError;
 pub use family::Family;
 pub use quantile::{normal as normal_score, normal_rank};
 pub use recurrence::GaussRule;
+pub use stated::Stated;

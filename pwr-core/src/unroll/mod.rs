@@ -46,9 +46,8 @@ pub use data::{Data, Load};
 pub use error::{DELAYED, Mistake, UnrollError, is_about_delay, suggestion};
 use interpreter::Interpreter;
 pub use methods::method_names;
-pub use overrides::distributions;
+pub use overrides::restate;
 pub use shim::{Argument, Call, Output, Shim};
-pub use variation::variations;
 
 /// Ample for the deepest nesting that the interpreter accepts, even unoptimised.
 const STACK_BYTES: usize = 128 << 20;

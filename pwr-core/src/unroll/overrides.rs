@@ -5,18 +5,22 @@ use std::path::Path;
 use rustc_hash::FxHashMap;
 
 use super::error::{UnrollError, suggestion};
+use super::variation::variations;
 use crate::data;
 use crate::network::Field;
-use crate::probability::{Argument, Standardised};
+use crate::probability::{Argument, Stated};
 use crate::syntax::{self, ParameterRole};
 
 /// Lists nest no deeper than arrays plausibly do.
 const MAX_NESTING: usize = 16;
 
+/// A message names at most this many parameters, which fill about two lines.
+const MAX_LISTED: usize = 20;
+
 /// What a scalar becomes.
 #[derive(Clone)]
 pub enum Override {
-    Distribution(Standardised),
+    Distribution(Stated),
     /// For a process, which keeps its mean and its truncation.
     Covariance(&'static str, [f64; 2]),
 }
@@ -43,16 +47,27 @@ pub fn parse(
     Ok(overrides)
 }
 
-/// The distribution that `texts` give each scalar of `fields`, none of which is a process.
-pub fn distributions(
-    texts: &[String],
+/// Applies `--set` and then `--vary` to the `values` of scalar `fields`, for a model that is not unrolled.
+///
+/// # Errors
+///
+/// Gives the first text that cannot be read, or that names no parameter.
+pub fn restate(
+    values: &mut [Stated],
     fields: &[Field],
-) -> Result<FxHashMap<usize, Standardised>, UnrollError> {
-    let distribution = |(position, value)| match value {
-        Override::Distribution(form) => Some((position, form)),
-        Override::Covariance(..) => None,
-    };
-    Ok(parse(texts, &[], fields)?.into_iter().filter_map(distribution).collect())
+    set: &[String],
+    vary: &[String],
+) -> Result<(), UnrollError> {
+    let mut overrides = parse(set, &[], fields)?;
+    for (position, (value, sigma)) in values.iter_mut().zip(variations(vary, fields)?).enumerate() {
+        if let Some(Override::Distribution(stated)) = overrides.remove(&position) {
+            *value = stated;
+        }
+        if let Some(varied) = sigma.and_then(|sigma| Stated::varied(value.form.centre(), sigma)) {
+            *value = varied;
+        }
+    }
+    Ok(())
 }
 
 fn apply(
@@ -92,6 +107,11 @@ fn find(name: &str, fields: &[Field]) -> Result<usize, String> {
         let names: Vec<&str> = fields.iter().map(|field| field.name.as_str()).collect();
         let hint = suggestion(name, names.iter().copied()).unwrap_or_else(|| match names[..] {
             [] => "the model has none".to_owned(),
+            _ if names.len() > MAX_LISTED => format!(
+                "the model has {} and {} more",
+                names[..MAX_LISTED].join(", "),
+                names.len() - MAX_LISTED
+            ),
             _ => format!("the model has {}", names.join(", ")),
         });
         format!("there is no parameter `{name}`; {hint}")
@@ -183,9 +203,9 @@ impl<'a> Reader<'a> {
                 .map(Setting::List);
         }
         let word = self.word();
-        let form = if !self.eat('(') {
+        let stated = if !self.eat('(') {
             match number(word)? {
-                value if value.is_finite() => Ok(Standardised::Fixed(value)),
+                value if value.is_finite() => Ok(Stated::fixed(value)),
                 value => return Err(format!("a parameter cannot be {value}")),
             }
         } else if word == "Samples"
@@ -195,21 +215,21 @@ impl<'a> Reader<'a> {
             self.expect(')')?;
             let samples =
                 data::read_column(Path::new(path), column).map_err(|error| error.to_string())?;
-            Standardised::new(word, &[Argument::List(samples)])
+            Stated::new(word, vec![Argument::List(samples)])
         } else {
             let arguments = self.separated(')', Self::argument)?;
             let covariance = ["Exponential", "SquaredExponential"]
                 .into_iter()
                 .find(|&name| is_process && name == word);
             match (covariance, &arguments[..]) {
-                (None, _) => Standardised::new(word, &arguments),
+                (None, _) => Stated::new(word, arguments),
                 (Some(name), &[Argument::Number(deviation), Argument::Number(time)]) => {
                     return Ok(Setting::One(Override::Covariance(name, [deviation, time])));
                 }
                 (Some(name), _) => return Err(format!("for a process, write `{name}(std, time)`")),
             }
         };
-        Ok(Setting::One(Override::Distribution(form.map_err(|error| error.to_string())?)))
+        Ok(Setting::One(Override::Distribution(stated.map_err(|error| error.to_string())?)))
     }
 
     fn quoted(&mut self) -> Result<Option<&'a str>, String> {

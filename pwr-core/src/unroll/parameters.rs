@@ -7,7 +7,7 @@ use super::process::{Processes, Settings};
 use super::value::{Shape, Value};
 use super::variables::{Random, Variables};
 use crate::network::{Field, Network};
-use crate::probability::Standardised;
+use crate::probability::{Standardised, Stated};
 use crate::syntax::{Expression, Layout, ParameterRole, Type};
 
 /// One scalar of `Params`. Only a process differs between the two times.
@@ -142,9 +142,8 @@ impl<'a> Interpreter<'a> {
                     continue;
                 }
             };
-            // Zero has no share to vary by.
-            if centre != 0.0 {
-                *form = Form::new(Standardised::around(centre, sigma), None);
+            if let Some(varied) = Stated::varied(centre, sigma) {
+                *form = Form::new(varied.form, None);
             }
         }
         Ok(forms)
@@ -159,7 +158,7 @@ impl<'a> Interpreter<'a> {
     ) -> Outcome<Form<'a>> {
         let model = self.model;
         let (kind, arguments): (&str, Vec<Value>) = match (replacement, value.shape()) {
-            (Some(Override::Distribution(form)), _) => return Ok(Form::new(form.clone(), None)),
+            (Some(Override::Distribution(own)), _) => return Ok(Form::new(own.form.clone(), None)),
             (Some(Override::Covariance(kind, arguments)), _) => {
                 (kind, arguments.map(Value::Number).into())
             }

@@ -17,7 +17,10 @@ const SUGGESTED: usize = 5;
 /// # Errors
 ///
 /// Gives the first text that cannot be read, or that matches nothing.
-pub fn variations(texts: &[String], fields: &[Field]) -> Result<Vec<Option<f64>>, UnrollError> {
+pub(super) fn variations(
+    texts: &[String],
+    fields: &[Field],
+) -> Result<Vec<Option<f64>>, UnrollError> {
     let mut sigmas = vec![None; fields.last().map_or(0, |field| field.range.end)];
     for text in texts {
         let refuse = |reason: String| UnrollError::Variation { text: text.clone(), reason };

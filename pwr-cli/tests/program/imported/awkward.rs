@@ -2,7 +2,7 @@
 // Translated from SBML by `pwr import`.
 
 // Names, numbers and formulas are as the file has them.
-#[allow(non_snake_case, non_upper_case_globals, clippy::all)]
+#[allow(non_snake_case, non_upper_case_globals, clippy::all, invalid_nan_comparisons)]
 #[pwr_runtime::pwr_model(t_end = 80.0, intervals = 50)]
 pub mod awkward {
     const x_: f64 = 2.0;
@@ -72,6 +72,16 @@ pub mod awkward {
     #[event(when = init_trigger, at_start = false)]
     pub fn init_(p: &Params, x: &mut State) {
         x.__ = x.__ + p.r#gen;
+    }
+
+    pub fn idle_trigger(x: &State) -> bool {
+        x.r#type > f64::NAN
+    }
+
+    #[event(when = idle_trigger, at_start = false)]
+    #[allow(dead_code, reason = "the file assigns this to itself")]
+    pub fn idle(x: &mut State) {
+        x.self_ = x.self_;
     }
 
     // 170! is the last that an f64 holds.

@@ -3,8 +3,8 @@
 use pwr_core::graph::Unary;
 use pwr_core::index::{NodeId, StateId, SubsystemId, VariableId};
 use pwr_core::network::{Field, Network, State, Variable};
-use pwr_core::probability::Standardised;
-use pwr_core::unroll::{distributions, variations};
+use pwr_core::probability::{Standardised, Stated};
+use pwr_core::unroll::restate;
 
 use super::{Assembly, Part};
 use crate::base::error::Error;
@@ -31,21 +31,17 @@ impl Assembly {
         let texts =
             self.parameters.iter().map(|(name, distribution)| format!("{name}={distribution}"));
         let texts: Vec<String> = texts.chain(overrides.iter().cloned()).collect();
-        let mut forms = distributions(&texts, &network.parameter_fields)
+        // No text states NaN, so what keeps it has a name that was read as another.
+        let mut values = vec![Stated::fixed(f64::NAN); self.parameters.len()];
+        restate(&mut values, &network.parameter_fields, &texts, varied)
             .map_err(|error| Error::model(error.into()))?;
-        let sigmas = variations(varied, &network.parameter_fields)
-            .map_err(|error| Error::model(error.into()))?;
-        for (position, (name, _)) in self.parameters.iter().enumerate() {
-            let unusable = || {
-                Error::Model(format!(
+        for ((name, _), Stated { form, .. }) in self.parameters.iter().zip(values) {
+            if form.centre().is_nan() {
+                return Err(Error::Model(format!(
                     "`{name}` cannot name a parameter; use letters, digits and `_`"
-                ))
-            };
-            let formula = parameter(
-                &mut network,
-                name,
-                forms.remove(&position).ok_or_else(unusable)?.varied(sigmas[position]),
-            );
+                )));
+            }
+            let formula = parameter(&mut network, name, form);
             network.parameters.push(formula);
         }
 
