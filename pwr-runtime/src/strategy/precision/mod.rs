@@ -133,7 +133,9 @@ impl<T> Measured<T> {
         let is_stuck = run.has_fixed_precision()
             || run.settings.max_sweeps.is_some()
             || precision.rtol <= LEAST_GAIN * Precision::TIGHTEST;
-        if (is_stuck || self.worst > WORTH_FOLLOWING * allowed)
+        // No remedy gets far below the local error.
+        let is_last_resort = is_stuck && self.worst > HELP * precision.rtol;
+        if (is_last_resort || self.worst > WORTH_FOLLOWING * allowed)
             && let Some(following) = run.following(precision).and_then(|own| self.at(trials, own))
             && HELP * following.worst < self.worst
         {

@@ -62,7 +62,9 @@ pub(crate) fn for_sample(
     variables: &[Row],
     points: usize,
 ) -> Result<(Integration, Batch), Error> {
-    let aim = run.aim.filter(|_| solver.has_lanes() && !run.has_fixed_precision());
+    // A search for the loosest steps only pays if further batches follow.
+    let is_worth_tuning = solver.has_lanes() && !run.network().variables.is_empty();
+    let aim = run.aim.filter(|_| is_worth_tuning && !run.has_fixed_precision());
     let rtol = aim.map_or(run.rtol(), |aim| (FIRST_SHARE * aim).min(LOOSEST));
     choose(run, solver, (variables, points), run.precision_at(rtol), aim.is_some())
 }
