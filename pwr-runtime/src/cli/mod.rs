@@ -42,8 +42,8 @@ struct Loader<'a> {
 
 /// Runs `model` as the program's arguments ask. Return the result from `main`.
 pub fn run(model: Model) -> ExitCode {
-    let source = Loader { file: None, load: &|_| Ok(model.clone()) };
-    run_from(program_name(), std::env::args_os().skip(1).collect(), source)
+    let loader = Loader { file: None, load: &|_| Ok(model.clone()) };
+    run_from(program_name(), std::env::args_os().skip(1).collect(), loader)
 }
 
 /// Like [`run`], for a program with several models. Its first argument names one of them.
@@ -54,16 +54,16 @@ pub fn run_one_of(models: impl IntoIterator<Item = Model>) -> ExitCode {
     let Some(model) = models.iter().find(|model| model.name() == wanted) else {
         return launch(|| None, || list_models(&models, &wanted));
     };
-    let source = Loader { file: None, load: &|_| Ok(model.clone()) };
-    run_from(format!("{} {wanted}", program_name()), words.collect(), source)
+    let loader = Loader { file: None, load: &|_| Ok(model.clone()) };
+    run_from(format!("{} {wanted}", program_name()), words.collect(), loader)
 }
 
-fn run_from(name: String, words: Vec<OsString>, source: Loader<'_>) -> ExitCode {
+fn run_from(name: String, words: Vec<OsString>, loader: Loader<'_>) -> ExitCode {
     let study = || {
         let arguments = parse(String::new(), &words).ok()?;
-        arguments.configure(Study::new((source.load)(arguments.request()).ok()?)).ok()
+        arguments.configure(Study::new((loader.load)(arguments.request()).ok()?)).ok()
     };
-    launch(study, || run_as(name, &words, source))
+    launch(study, || run_as(name, &words, loader))
 }
 
 /// Runs `program`, unless this process is an MPI rank that only helps it with its `study`.
@@ -113,7 +113,7 @@ fn list_models(models: &[Model], wanted: &str) -> ExitCode {
     ExitCode::from(WRONG_USAGE)
 }
 
-fn run_as(name: String, words: &[OsString], source: Loader<'_>) -> ExitCode {
+fn run_as(name: String, words: &[OsString], loader: Loader<'_>) -> ExitCode {
     let arguments = match parse(name, words) {
         Ok(arguments) => arguments,
         Err(error) => {
@@ -121,8 +121,8 @@ fn run_as(name: String, words: &[OsString], source: Loader<'_>) -> ExitCode {
             return ExitCode::from(if error.use_stderr() { WRONG_USAGE } else { status });
         }
     };
-    let status = (source.load)(arguments.request())
-        .and_then(|model| Ok(act(&arguments, model, source.file)?));
+    let status = (loader.load)(arguments.request())
+        .and_then(|model| Ok(act(&arguments, model, loader.file)?));
     status.map_or_else(Refusal::report, ExitCode::from)
 }
 

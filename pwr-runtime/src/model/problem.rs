@@ -145,15 +145,12 @@ impl Problem {
     }
 
     pub fn truncation(&self) -> Truncation {
-        Truncation {
-            order: self.settings.order.unwrap_or(self.model.options().order),
-            neighbor_order: self
-                .settings
-                .neighbor_order
-                .unwrap_or(self.model.options().neighbor_order),
-            reach: self.settings.reach.unwrap_or(1),
-            distant_order: 1,
-        }
+        let (settings, options) = (&self.settings, self.model.options());
+        Truncation::new(
+            settings.order.unwrap_or(options.order),
+            settings.neighbor_order.unwrap_or(options.neighbor_order),
+            settings.reach.unwrap_or(1),
+        )
     }
 
     pub fn quadrature_level(&self) -> usize {

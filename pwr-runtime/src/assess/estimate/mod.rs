@@ -10,7 +10,6 @@ mod lane_expansion;
 mod residual;
 mod warning;
 
-use pwr_core::graph::{Binary, Node, Unary};
 use pwr_core::plan::Plan;
 
 use crate::assess::statistics::{Measure, Moments};
@@ -41,11 +40,6 @@ const COMPARED_TIMES: usize = 4;
 
 /// The richer solution has an error of its own, so its difference counts this many times.
 const SAFETY: f64 = 1.5;
-
-/// The nanoseconds of a plain operation, of a call to the mathematical library, and of the integrator's work on one state.
-const ARITHMETIC_COST: f64 = 0.5;
-const FUNCTION_COST: f64 = 12.0;
-const STATE_COST: f64 = 4.0;
 
 /// The errors of one output, as shares of its scale.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -162,18 +156,4 @@ fn compared_times(residuals: &Residuals, times: usize) -> Vec<usize> {
     rows.sort_unstable();
     rows.dedup();
     rows
-}
-
-/// Roughly how many nanoseconds the plain function takes, with the integrator's share.
-pub(crate) fn plain_cost(run: &Run) -> f64 {
-    let network = run.network();
-    let cost = |id| match network.graph.node(id) {
-        Node::Unary(Unary::Neg | Unary::Abs, _) => ARITHMETIC_COST,
-        Node::Unary(..)
-        | Node::Call(_)
-        | Node::Binary(Binary::Pow | Binary::Atan2 | Binary::Hypot, ..) => FUNCTION_COST,
-        Node::State(_) => STATE_COST,
-        _ => ARITHMETIC_COST,
-    };
-    network.graph.reachable(network.equations()).into_iter().map(cost).sum()
 }

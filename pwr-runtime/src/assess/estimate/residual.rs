@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::lane_expansion::LaneExpansion;
 use crate::assess::statistics::{GROUPS, Measure, Moments, STANDARD_ERRORS};
+use crate::numerics::lanes::Effort;
 use crate::numerics::sampling::{Points, group_seed};
 use crate::numerics::search::higher;
 use crate::numerics::simd::{LANES, Row, on_rows};
@@ -41,12 +42,11 @@ const LOOSENED: (f64, f64) = (1e-2, 3e-5);
 const BLACK_BOX_COST: usize = 8;
 
 /// A sample that takes about this long is always worth it, and so is one that takes as long as this many solves.
-const CHEAP_NANOSECONDS: f64 = 5e8;
+const CHEAP_NANOSECONDS: f64 = 2e8;
 const SHARPENING_SOLVES: f64 = 2.0;
 
-/// For those forecasts: the evaluations of a step, the steps that it takes to find their size, and the nanoseconds of a term.
+/// For those forecasts: the evaluations of a step on bases, and the nanoseconds of a term at a point.
 const STAGES: f64 = 6.0;
-const START_STEPS: usize = 10;
 const TERM_COST: f64 = 1.0 / 3.0;
 
 /// A spread of the points is real if it is this many local errors. As they are few, only this share of it is believed.
@@ -128,7 +128,11 @@ pub(crate) struct Residuals {
     sums: Vec<ResidualSums>,
     /// A correction of this many standard errors is no noise.
     clearance: f64,
+    /// Which sequence the points are from, and how many of them have been drawn.
+    group: usize,
     drawn: usize,
+    /// What the last batch took.
+    effort: Effort,
     /// How many of those could not be solved, and why the first could not.
     failed: usize,
     failure: Option<String>,
@@ -145,10 +149,18 @@ impl Residuals {
             precision: run.keeping_returns(precision),
             times: run.timeline.outputs.len(),
             sums: vec![ResidualSums::default(); positions],
+            // The groups before this one sample the observables.
+            group: GROUPS,
             drawn: 0,
+            effort: Effort::default(),
             failed: 0,
             failure: None,
         }
+    }
+
+    /// The same, but its points will be others. Bases that were grown until some points agreed are not judged by those.
+    pub fn afresh(self) -> Self {
+        Self { group: self.group + 1, ..self }
     }
 
     /// Integrates the user's plain function at `count` points, unless the rates jump with the states.
@@ -242,10 +254,8 @@ impl Residuals {
     /// Draws points until every standard error is at most `resolution`, as far as that is cheap
     /// beside the solve. Many small terms that are all missing can add up to what no change shows.
     pub fn sharpen(&mut self, run: &Run, solved: &Solved, resolution: f64) {
-        let stages = |steps: usize| STAGES * steps as f64;
-        let solve = stages(1) * solved.stepping_cost();
-        let steps = solved.work.iter().map(|&(steps, _)| steps).max().unwrap_or(0);
-        let point = stages(steps + START_STEPS) * super::plain_cost(run)
+        let solve = STAGES * solved.stepping_cost();
+        let point = self.effort.cost() / LANES as f64
             + TERM_COST * (solved.stats.unknowns * self.times) as f64;
         let affordable = (CHEAP_NANOSECONDS.max(SHARPENING_SOLVES * solve) / point)
             .min(MAX_POINTS as f64) as usize;
@@ -322,9 +332,8 @@ impl Residuals {
 
     fn add(&mut self, run: &Run, solved: &Solved, count: usize, solver: &Solver<'_>) {
         let variables = &run.network().variables;
-        // The groups before this one sample the observables. Unpacking the table of a long Sobol
-        // sequence would take longer than these few points.
-        let seed = group_seed(run.settings.seed, GROUPS);
+        let seed = group_seed(run.settings.seed, self.group);
+        // Unpacking the table of a long Sobol sequence would take longer than these few points.
         let sequence = match variables.len() {
             dimensions @ ..=Points::QUICK_DIMENSIONS => Points::sobol(dimensions, seed),
             dimensions => Points::random(dimensions, seed),
@@ -343,6 +352,7 @@ impl Residuals {
                 break;
             }
             for (batch, points) in batches.iter().zip(points.chunks(LANES)) {
+                self.effort = batch.effort;
                 let mut is_solved = Row::from_fn(|lane| f64::from(lane < points.len()));
                 for (lane, error) in &batch.failures {
                     (is_solved.0[*lane], self.failed) = (0.0, self.failed + 1);

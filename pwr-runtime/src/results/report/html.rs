@@ -217,8 +217,28 @@ fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
     rows.iter().map(|&row| values[row]).collect()
 }
 
-/// Without the digits below `resolution`, but with three at least.
+/// Without the digits below `resolution`, but with three at least. It goes on past a last digit 5, which the page would
+/// round again, and half the time the wrong way.
 fn rounded(value: f64, resolution: f64) -> f64 {
-    let decimals = ((value.abs() / resolution).log10().ceil() as usize).clamp(2, 16);
-    format!("{value:.decimals$e}").parse().unwrap_or(value)
+    let fewest = ((value.abs() / resolution).log10().ceil() as usize).clamp(2, 16);
+    let is_tie = |text: &String| {
+        text.split_once('e').is_some_and(|(digits, _)| digits.trim_end_matches('0').ends_with('5'))
+    };
+    let mut texts = (fewest..=16).map(|decimals| format!("{value:.decimals$e}"));
+    texts.find(|text| !is_tie(text)).and_then(|text| text.parse().ok()).unwrap_or(value)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::rounded;
+
+    #[test]
+    fn fewer_digits_of_a_rounded_value_are_those_of_the_value() {
+        for value in (0..20_000).map(|step| 1.0 + f64::from(step) / 2_227.0) {
+            let short = rounded(value, 1e-2);
+            assert_eq!(format!("{short:.2}"), format!("{value:.2}"));
+            assert!((short - value).abs() <= 5e-4);
+        }
+        assert_eq!(rounded(1.234_567, 1e-2), 1.2346);
+    }
 }

@@ -17,7 +17,7 @@ use crate::base::budget::Shortfall;
 use crate::base::error::Error;
 use crate::base::progress::Stage;
 use crate::base::stats::Route;
-use crate::numerics::sampling::{Draws, Widening};
+use crate::numerics::sampling::Draws;
 use crate::numerics::simd::LANES;
 use crate::solve::Run;
 use crate::solve::ensemble::Solver;
@@ -190,9 +190,6 @@ impl Estimator<'_> {
                 self.uses_fits &= until < TRIAL_POINTS || open.any(helps);
                 self.refit(&moments, &excesses, is_proven).map_err(stopped)?;
                 self.widen(&moments, &excesses);
-            }
-            if !self.sample.may_widen {
-                self.sample.widening = Widening::default();
             }
             // An aligned run of Sobol points is as even as any of its size, so a stage can end early.
             let stage = 1 << until.ilog2();

@@ -1,9 +1,10 @@
 //! One solve on given bases, and a richer one to estimate its error.
 
+use pwr_core::graph::{Binary, Node, Unary};
 use pwr_core::plan::Plan;
 
 use super::Outcome;
-use crate::assess::estimate::{self, plain_cost};
+use crate::assess::estimate;
 use crate::assess::statistics::Thoroughness;
 use crate::base::budget::{self, NANOSECONDS};
 use crate::base::error::Error;
@@ -17,6 +18,11 @@ use crate::strategy::refine::enriched;
 /// A step on richer bases may cost as much as this many plain steps, or else this many nanoseconds.
 const AFFORDABLE_STEPS: f64 = 80.0;
 const ALWAYS_AFFORDABLE: f64 = 30_000.0;
+
+/// The nanoseconds of a plain operation, of a call to the mathematical library, and of the integrator's work on one state.
+const ARITHMETIC_COST: f64 = 0.5;
+const FUNCTION_COST: f64 = 12.0;
+const STATE_COST: f64 = 4.0;
 
 /// The cost of a step grows with this power of the terms: sums with the first, and exact products with up to the second.
 const COST_EXPONENT: f64 = 1.4;
@@ -86,4 +92,18 @@ fn richer(
     let rtol = (INTEGRATION_SHARE * expected / amplification).clamp(finest, LOOSEST);
     let precision = Precision { rtol, ..solved.precision };
     Recipe { relaxation: Relaxation::None, precision, ..Recipe::of(run) }.solve(run, &plan).ok()
+}
+
+/// Roughly how many nanoseconds the plain function takes, with the integrator's share.
+fn plain_cost(run: &Run) -> f64 {
+    let network = run.network();
+    let cost = |id| match network.graph.node(id) {
+        Node::Unary(Unary::Neg | Unary::Abs, _) => ARITHMETIC_COST,
+        Node::Unary(..)
+        | Node::Call(_)
+        | Node::Binary(Binary::Pow | Binary::Atan2 | Binary::Hypot, ..) => FUNCTION_COST,
+        Node::State(_) => STATE_COST,
+        _ => ARITHMETIC_COST,
+    };
+    network.graph.reachable(network.equations()).into_iter().map(cost).sum()
 }

@@ -65,7 +65,7 @@ impl Search<'_> {
                 continue;
             }
 
-            let mut residuals = self.sample(&current.solved, &current.moments);
+            let mut residuals = self.sample(&current.solved, self.residuals(&current.moments));
             if residuals.has_failed() && residuals.established() > target {
                 return Err(Shortfall::Unsolvable);
             }

@@ -161,9 +161,12 @@ impl Search<'_> {
         )
     }
 
-    fn sample(&self, solved: &Solved, moments: &[Moments]) -> Residuals {
-        let mut residuals =
-            Residuals::new(self.run, moments, self.recipe.precision.scaled(CHECK_RTOL_SHARE));
+    /// With no points yet.
+    fn residuals(&self, moments: &[Moments]) -> Residuals {
+        Residuals::new(self.run, moments, self.recipe.precision.scaled(CHECK_RTOL_SHARE))
+    }
+
+    fn sample(&self, solved: &Solved, mut residuals: Residuals) -> Residuals {
         residuals.sample(self.run, solved, PLAIN_POINTS);
         residuals.extend(self.run, solved, FURTHER_POINTS);
         residuals
@@ -213,7 +216,7 @@ impl Search<'_> {
         relaxed.plan.pieces = pieces;
     }
 
-    /// Holds the result to the model once more.
+    /// Holds the result to points of the model that the search has not seen.
     fn conclude(
         &self,
         trial: Trial,
@@ -226,7 +229,7 @@ impl Search<'_> {
         // What is judged here is the bases, and not how roughly an observable was sampled on them.
         moments.iter_mut().for_each(|moments| moments.noise.clear());
         let _ = run.monitor.begin(Stage::Checking);
-        let residuals = self.sample(&solved, &moments);
+        let residuals = self.sample(&solved, self.residuals(&moments).afresh());
         // Without time for the sample, the bases can still tell that they miss, but not that they meet.
         let is_cut_short = run.monitor.check().is_err() && largest(&known) > aim;
         let errors =

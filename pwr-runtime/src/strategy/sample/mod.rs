@@ -78,9 +78,9 @@ pub(crate) struct Sample<'a> {
     pub run: &'a Run,
     source: Source<'a>,
     draws: Draws<'a>,
-    /// That of the points to come, and whether the model has borne all so far.
+    /// That of the points to come. It is dropped unless the model has borne all so far.
     pub widening: Widening,
-    pub may_widen: bool,
+    may_widen: bool,
     started: Instant,
     /// The predicted nanoseconds of one point.
     pub point_cost: f64,
@@ -174,6 +174,9 @@ impl<'a> Sample<'a> {
         mut take: impl FnMut(Arc<Chunk>, T),
     ) -> Result<(), Error> {
         self.run.monitor.begin_round(until.saturating_sub(self.drawn))?;
+        if !self.may_widen {
+            self.widening = Widening::default();
+        }
         let batch_cost = LANES as f64 * self.point_cost;
         let batches = ((CHUNK_COST / batch_cost) as usize).min(CHUNK_ROWS / self.origins.len());
         let batches = if self.source.has_lanes() { batches.clamp(1, CHUNK_BATCHES) } else { 1 };
