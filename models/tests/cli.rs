@@ -86,6 +86,9 @@ fn a_tolerance_that_is_not_met_still_writes_results() {
         folder.run("three_oscillators --tolerance 1e-8 --max-unknowns 40 --output r.json", 3);
     assert!(ended.err.contains("warning: the tolerance 1e-8 is not met"));
     assert_eq!(folder.json("r.json")["tolerance_met"], false);
+    // Points have taken over, and claim no more than single precision holds.
+    let estimate = folder.json("r.json")["error_estimate"].as_f64().unwrap();
+    assert!((1e-7..1e-6).contains(&estimate), "{estimate:e}");
 }
 
 #[test]

@@ -83,6 +83,8 @@ pub(crate) enum Shortfall {
     NotFinite,
     /// There are as many points as a sequence has.
     Points,
+    /// Fitted terms are too coarsely rounded.
+    TooFineForPoints,
     Failed(Error),
 }
 
@@ -144,6 +146,9 @@ impl Shortfall {
                 "an output is not finite at some points; mend its formula, or leave it out with --only".to_owned()
             }
             Self::Points => "no more points can be drawn; ask for less".to_owned(),
+            Self::TooFineForPoints => {
+                "only bases get further, which here cannot be used, do not converge, or exceed --max-unknowns; ask for less".to_owned()
+            }
             Self::Failed(error) => format!("the next round failed: {error}"),
         }
     }

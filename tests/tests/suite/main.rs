@@ -7,6 +7,7 @@ mod data;
 mod decomposition;
 mod estimator;
 mod events;
+mod evidence;
 mod failures;
 mod galerkin;
 mod inputs;

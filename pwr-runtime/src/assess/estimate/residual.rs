@@ -7,7 +7,7 @@ use bytemuck::cast;
 use rayon::prelude::*;
 
 use super::lane_expansion::LaneExpansion;
-use crate::assess::statistics::{GROUPS, Measure, Moments, STANDARD_ERRORS};
+use crate::assess::statistics::{GROUPS, Measure, Moments, STANDARD_ERRORS, clearance};
 use crate::numerics::lanes::Effort;
 use crate::numerics::sampling::{Points, group_seed};
 use crate::numerics::search::higher;
@@ -26,10 +26,6 @@ const SURE: f64 = 8.0;
 
 /// A correction that is above a limit by this many is so beyond need of more points.
 const CLEAR: f64 = 3.0;
-
-/// Products of residuals are skewed, so they clear the normal bound by this many deviations more, and at few points by a share
-/// of this many over their number.
-const SKEW: (f64, f64) = (2.0, 8.0);
 
 /// With fewer points, a variance says nothing.
 const FEWEST_POINTS: f64 = 3.0;
@@ -128,11 +124,9 @@ pub(crate) struct Residuals {
     sums: Vec<ResidualSums>,
     /// A correction of this many standard errors is no noise.
     clearance: f64,
-    /// Which sequence the points are from, and how many of them have been drawn.
-    group: usize,
-    drawn: usize,
     /// What the last batch took.
     effort: Effort,
+    drawn: usize,
     /// How many of those could not be solved, and why the first could not.
     failed: usize,
     failure: Option<String>,
@@ -149,18 +143,11 @@ impl Residuals {
             precision: run.keeping_returns(precision),
             times: run.timeline.outputs.len(),
             sums: vec![ResidualSums::default(); positions],
-            // The groups before this one sample the observables.
-            group: GROUPS,
             drawn: 0,
             effort: Effort::default(),
             failed: 0,
             failure: None,
         }
-    }
-
-    /// The same, but its points will be others. Bases that were grown until some points agreed are not judged by those.
-    pub fn afresh(self) -> Self {
-        Self { group: self.group + 1, ..self }
     }
 
     /// Integrates the user's plain function at `count` points, unless the rates jump with the states.
@@ -255,8 +242,12 @@ impl Residuals {
     /// beside the solve. Many small terms that are all missing can add up to what no change shows.
     pub fn sharpen(&mut self, run: &Run, solved: &Solved, resolution: f64) {
         let solve = STAGES * solved.stepping_cost();
-        let point = self.effort.cost() / LANES as f64
-            + TERM_COST * (solved.stats.unknowns * self.times) as f64;
+        // Outside the lanes, a point costs about what a batch does in them.
+        let integration = match self.effort.work > 0.0 {
+            true => self.effort.cost() / LANES as f64,
+            false => run.pilot().effort.unwrap_or_default().cost(),
+        };
+        let point = integration + TERM_COST * (solved.stats.unknowns * self.times) as f64;
         let affordable = (CHEAP_NANOSECONDS.max(SHARPENING_SOLVES * solve) / point)
             .min(MAX_POINTS as f64) as usize;
         // What a black box costs is not known.
@@ -315,6 +306,10 @@ impl Residuals {
             / self.measure.scales[output]
     }
 
+    pub fn points(&self) -> usize {
+        self.drawn
+    }
+
     /// Whether the model itself has failed at any point.
     pub fn has_failed(&self) -> bool {
         self.failed > 0
@@ -332,8 +327,9 @@ impl Residuals {
 
     fn add(&mut self, run: &Run, solved: &Solved, count: usize, solver: &Solver<'_>) {
         let variables = &run.network().variables;
-        let seed = group_seed(run.settings.seed, self.group);
-        // Unpacking the table of a long Sobol sequence would take longer than these few points.
+        // The groups before this one sample the observables. Unpacking the table of a long Sobol
+        // sequence would take longer than these few points.
+        let seed = group_seed(run.settings.seed, GROUPS);
         let sequence = match variables.len() {
             dimensions @ ..=Points::QUICK_DIMENSIONS => Points::sobol(dimensions, seed),
             dimensions => Points::random(dimensions, seed),
@@ -394,15 +390,6 @@ impl Residuals {
         }
         self.measure = Measure::of(run, &widened);
     }
-}
-
-/// The standard errors that none of so many `corrections` from so many `points` reaches by chance.
-fn clearance(corrections: usize, points: usize) -> f64 {
-    // Among n normal numbers, the largest is about √(2 ln n).
-    let (largest, freedom) = ((2.0 * (corrections as f64).ln()).sqrt(), points as f64 - 1.0);
-    // Student's tails are longer. This is Wallace's (1959) approximation, one deviation further out.
-    let student = (freedom * ((1.0 + largest).powi(2) / (freedom - 0.5)).exp_m1()).sqrt();
-    student.max((SKEW.0 + largest) * (1.0 + SKEW.1 / points as f64))
 }
 
 /// The mean and the variance, from the sums of values and of their squares.

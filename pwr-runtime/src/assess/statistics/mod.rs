@@ -14,7 +14,7 @@ pub(crate) use measure::Measure;
 pub(crate) use observables::{Observed, Series, is_linear};
 pub(crate) use sampled::in_own_states;
 pub(crate) use sampled::{Observer, Thoroughness};
-pub(crate) use tally::{STANDARD_ERRORS, Tally};
+pub(crate) use tally::{STANDARD_ERRORS, Tally, clearance};
 
 /// The mean and standard deviation of one output at each time.
 #[derive(Clone, Debug, Default, PartialEq)]

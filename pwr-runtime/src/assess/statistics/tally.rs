@@ -12,6 +12,19 @@ use crate::numerics::simd::{Row, on_rows};
 /// standard errors, and the bound holds at about 95% for anything up to 10,000 numbers.
 pub(crate) const STANDARD_ERRORS: f64 = 2.4;
 
+/// Sampled squares are skewed, so they clear the normal bound by this many deviations more, and at few points by a share
+/// of this many over their number.
+const SKEW: (f64, f64) = (2.0, 8.0);
+
+/// The standard errors that none of so many `corrections` from so many `points` reaches by chance.
+pub(crate) fn clearance(corrections: usize, points: usize) -> f64 {
+    // Among n normal numbers, the largest is about √(2 ln n).
+    let (largest, freedom) = ((2.0 * (corrections as f64).ln()).sqrt(), points as f64 - 1.0);
+    // Student's tails are longer. This is Wallace's (1959) approximation, one deviation further out.
+    let student = (freedom * ((1.0 + largest).powi(2) / (freedom - 0.5)).exp_m1()).sqrt();
+    student.max((SKEW.0 + largest) * (1.0 + SKEW.1 / points as f64))
+}
+
 /// Sums over points, at each output time. Values are taken less an origin, to keep their digits.
 #[derive(Clone, Debug)]
 pub(crate) struct Tally {

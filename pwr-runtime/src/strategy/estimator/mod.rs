@@ -22,9 +22,6 @@ use crate::solve::Run;
 use ladder::Climb;
 pub(super) use points::meet as meet_by_points;
 
-/// Fitted terms leave a residual of about this size, so only bases reach a finer aim.
-const FINEST_BY_POINTS: f64 = 1e-6;
-
 /// The default method, with an aim. An `earlier` outcome serves if time runs out before a better one.
 pub(super) fn meet(run: &Run, aim: f64, earlier: Option<Outcome>) -> Result<Outcome, Error> {
     if run.reports_tracked() || run.network().located_event().is_some() {
@@ -45,9 +42,13 @@ pub(super) fn meet(run: &Run, aim: f64, earlier: Option<Outcome>) -> Result<Outc
             all.min_by(|a, b| a.error().total_cmp(&b.error()))
         }
     };
-    if aim < FINEST_BY_POINTS
+    if aim < points::FINEST_AIM
         && let Ok(outcome) = meet_by_bases(run, aim)
     {
+        // Bases that have broken down leave the rest of the budget to points.
+        let may_gain = outcome.error() > points::FINEST_AIM && run.monitor.check().is_ok();
+        let sampled = may_gain.then(|| meet_by_points(run, aim).ok()).flatten();
+        let outcome = sampled.filter(|own| own.error() < outcome.error()).unwrap_or(outcome);
         let better =
             fallback.filter(|own| run.monitor.check().is_err() && own.error() < outcome.error());
         return Ok(better.map_or(outcome, |own| stopped(run, own)));
@@ -68,7 +69,7 @@ pub(super) fn meet(run: &Run, aim: f64, earlier: Option<Outcome>) -> Result<Outc
         // The model fails at some points. If that is only so far out that no check meets one, bases do.
         (Err(error), _)
             if run.settings.tolerance.is_some()
-                && aim >= FINEST_BY_POINTS
+                && aim >= points::FINEST_AIM
                 && run.monitor.check().is_ok()
                 && !matches!(error, Error::Sliding { .. }) =>
         {

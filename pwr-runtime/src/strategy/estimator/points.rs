@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use super::room::{Prospect, Size, TRIFLE};
 use super::tails;
 use crate::assess::fit::{self, Fit, Group, Training, choose_terms};
-use crate::assess::statistics::{Chunk, Measure, Moments, Tally};
+use crate::assess::statistics::{Chunk, Measure, Moments, STANDARD_ERRORS, Tally, clearance};
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
 use crate::base::progress::Stage;
@@ -23,6 +23,12 @@ use crate::solve::Run;
 use crate::solve::ensemble::Solver;
 use crate::strategy::methods::{Outcome, Terms};
 use crate::strategy::sample::{MAX_POINTS, Sample, Source, cost_of_point, numbers};
+
+/// Terms are evaluated in single precision, which biases a result by up to this share of its deviation.
+const FIT_ROUNDING: f64 = f32::EPSILON as f64;
+
+/// Points aim no lower than this, which leaves room for that. Only bases reach a finer aim.
+pub(super) const FINEST_AIM: f64 = 1e-6;
 
 /// The points of the first fit, which has room for the linear terms of some forty variables.
 const FIRST_POINTS: usize = 128;
@@ -138,6 +144,8 @@ pub(in crate::strategy) fn meet(run: &Run, aim: f64) -> Result<Outcome, Error> {
 }
 
 pub(super) fn meet_on<'a>(run: &'a Run, aim: f64, source: Source<'a>) -> Result<Outcome, Error> {
+    let is_too_fine = aim < FINEST_AIM && !run.network().variables.is_empty();
+    let aim = aim.max(FINEST_AIM);
     let draws = Draws::sobol(&run.network().variables, run.settings.seed);
     let (sample, first) = Sample::new(run, source, draws, LANES)?;
     let _ = run.monitor.begin(Stage::Sampling);
@@ -157,7 +165,7 @@ pub(super) fn meet_on<'a>(run: &'a Run, aim: f64, source: Source<'a>) -> Result<
     };
     let shortfall = match estimator.sample_until_met() {
         Err(Shortfall::Failed(error)) => return Err(error),
-        other => other.err(),
+        other => other.err().or(is_too_fine.then_some(Shortfall::TooFineForPoints)),
     };
     Ok(estimator.conclude(shortfall))
 }
@@ -232,10 +240,14 @@ impl Estimator<'_> {
         let least_weight = (self.for_rare_events as f64 / self.sample.drawn as f64).min(1.0);
         let of = |(output, track): (usize, &Track)| {
             let uncontrolled = self.sample.uncontrolled(output);
-            let controlled = track
-                .settled
-                .clone()
-                .or_else(|| Some(self.sample.moments(output, &track.pooled(times, least_weight)?)));
+            let controlled = track.settled.clone().or_else(|| {
+                let mut own = self.sample.moments(output, &track.pooled(times, least_weight)?);
+                own.noise
+                    .iter_mut()
+                    .zip(&own.std)
+                    .for_each(|(noise, std)| *noise += FIT_ROUNDING * std);
+                Some(own)
+            });
             let is_rough =
                 track.residual().is_some_and(|own| own > tails::ROUGH * uncontrolled.peak_std());
             let doubt = if is_rough { ROUGH_GAIN } else { 1.0 };
@@ -243,10 +255,20 @@ impl Estimator<'_> {
                 own.is_finite()
                     && uncontrolled.is_finite()
                     && doubt * own.peak_noise() < uncontrolled.peak_noise()
+                    && !self.refutes(&uncontrolled, own)
             };
             (controlled.filter(is_better).unwrap_or_else(|| uncontrolled.clone()), uncontrolled)
         };
         self.tracks.par_iter().with_min_len(OUTPUTS_PER_TASK).enumerate().map(of).unzip()
+    }
+
+    /// Whether the plain sample of an output contradicts what a fit has given. Points that are drawn after the fit was
+    /// last evaluated can meet an outcome that it never saw.
+    fn refutes(&self, uncontrolled: &Moments, controlled: &Moments) -> bool {
+        let cells = self.tracks.len() * uncontrolled.mean.len();
+        let noise = (uncontrolled.peak_noise() + controlled.peak_noise()) / STANDARD_ERRORS;
+        let chance = clearance(cells, LANES) * noise;
+        uncontrolled.distance(controlled).any(|gap| gap > chance)
     }
 
     /// Takes the outputs that are not finite out of their groups, and with `enough` points also those that are good.
@@ -341,7 +363,14 @@ impl Estimator<'_> {
     }
 
     fn conclude(mut self, shortfall: Option<Shortfall>) -> Outcome {
-        let (run, (moments, _)) = (self.sample.run, self.moments());
+        let (run, (moments, uncontrolled)) = (self.sample.run, self.moments());
+        for (output, uncontrolled) in uncontrolled.iter().enumerate() {
+            // The residual of a refuted fit is not known.
+            let settled = self.tracks[output].settled.as_ref();
+            if settled.is_some_and(|own| self.refutes(uncontrolled, own)) {
+                self.tracks[output].stages.clear();
+            }
+        }
         self.finished.extend(self.groups.into_iter().map(|group| group.fit));
         let (expansion, extended) = fit::expansion(run, &self.finished, &moments);
         let scales = Measure::of(run, &moments).scales;

@@ -30,14 +30,38 @@ const SHARE: usize = 16;
 /// Each share has sums of its own, so their number bounds the memory.
 const MAX_SHARES: usize = 32;
 
+/// Order 1 is only compared with the centre, and agrees with that just where it has missed all spread.
+const LOWEST_ACCEPTED: usize = 2;
+
+/// Symmetric nodes can miss a spread altogether, as that of a² or a·b, and then two orders agree. A grid has done so if random
+/// points show this many times its deviation, which by Markov's inequality they do by chance in under one run of 100.
+const MISSED_SPREAD: f64 = 10.0;
+
+/// What a batch of random points has shown.
+struct Preview {
+    integration: Integration,
+    scheme: Scheme,
+    moments: Vec<Moments>,
+}
+
+impl Preview {
+    /// Whether the `moments` of an output lack a spread that is no error of integration.
+    fn finds_more_spread(&self, output: usize, moments: &Moments) -> bool {
+        let (seen, error) = (&self.moments[output], self.integration.errors[output]);
+        !Measure::is_certain(seen)
+            && seen.peak_std() > MISSED_SPREAD * moments.peak_std().max(error)
+    }
+}
+
 /// The grid of the order that the settings name, or with a tolerance ever finer ones.
 pub(super) fn solve(run: &Run) -> Result<Outcome, Error> {
     run.monitor.begin(Stage::Sampling)?;
     let mut trial = solver(run, run.precision(), None);
-    let integration = (precision::for_grid(run, &mut trial)?, trial.stepping.scheme);
+    let (integration, moments) = precision::for_grid(run, &mut trial)?;
+    let preview = Preview { integration, scheme: trial.stepping.scheme, moments };
     let Some(aim) = run.aim else {
         let order = run.truncation().order;
-        let (mut outcome, cause) = integrate(run, &integration, order)?;
+        let (mut outcome, cause) = integrate(run, &preview, order)?;
         outcome.warn_if_rough(
             run,
             &format!("the grid of order {order}"),
@@ -47,25 +71,29 @@ pub(super) fn solve(run: &Run) -> Result<Outcome, Error> {
         return Ok(outcome);
     };
     let mut order = run.settings.order.unwrap_or(1);
-    let (mut outcome, mut cause) = integrate(run, &integration, order)?;
-    while outcome.error() > aim && cause.is_none() {
+    let (mut outcome, mut cause) = integrate(run, &preview, order)?;
+    while order < LOWEST_ACCEPTED || (outcome.error() > aim && cause.is_none()) {
         order += 1;
-        match integrate(run, &integration, order) {
+        match integrate(run, &preview, order) {
             Ok(better) => (outcome, cause) = better,
-            Err(error) => cause = Some(Shortfall::of(error, &run.monitor)),
+            Err(error) => {
+                cause = Some(Shortfall::of(error, &run.monitor));
+                break;
+            }
         }
     }
     cause.inspect(|cause| outcome.fall_short(run, cause));
     Ok(outcome)
 }
 
-/// The error is estimated by the change from the order below, which overstates it. Also returns its
+/// The error is estimated by the change from the order below, which mostly overstates it. Also returns its
 /// cause, unless a higher order would help.
 fn integrate(
     run: &Run,
-    (integration, scheme): &(Integration, Scheme),
+    preview: &Preview,
     order: usize,
 ) -> Result<(Outcome, Option<Shortfall>), Error> {
+    let Preview { integration, scheme, .. } = preview;
     let (moments, stats) = on_grid(run, integration.precision, *scheme, order)?;
     let (mut outcome, mut cause) = (Outcome { stats, ..Outcome::default() }, None);
     if run.wants_estimate() {
@@ -86,7 +114,8 @@ fn integrate(
             let changes = others
                 .iter()
                 .flat_map(|other| measure.errors(output, &other[output], &moments[output]));
-            changes.fold(0.0, f64::max) + integration.share(output, &measure)
+            let missed = f64::from(preview.finds_more_spread(output, &moments[output]));
+            changes.fold(missed, f64::max) + integration.share(output, &measure)
         };
         outcome.estimates = (0..moments.len()).map(error).map(Estimate::new).collect();
         cause = match moments.iter().all(Moments::is_finite) {

@@ -69,11 +69,15 @@ pub(crate) fn for_sample(
     choose(run, solver, (variables, points), run.precision_at(rtol), aim.is_some())
 }
 
-/// The same for the nodes of a grid, which lie further out than these points, and so keep a margin.
-pub(crate) fn for_grid(run: &Run, solver: &mut Solver<'_>) -> Result<Integration, Error> {
+/// The same for the nodes of a grid, which lie further out than these random points, and so keep a margin. Returns the
+/// moments of the points in place of the batch.
+pub(crate) fn for_grid(
+    run: &Run,
+    solver: &mut Solver<'_>,
+) -> Result<(Integration, Vec<Moments>), Error> {
     let variables = Draws::random(&run.network().variables, 0).batch(0);
-    choose(run, solver, (&variables, LANES), run.precision(), false)
-        .map(|(integration, _)| integration)
+    let (integration, batch) = choose(run, solver, (&variables, LANES), run.precision(), false)?;
+    Ok((integration, moments(run, &batch, LANES)))
 }
 
 fn choose(
@@ -185,11 +189,7 @@ impl Batches<'_, '_> {
     }
 
     fn moments(&self, batch: &Batch) -> Vec<Moments> {
-        let moments = |rows: &[Row]| {
-            let (mean, std) = rows.iter().map(|row| mean_and_std(self.solved(row))).unzip();
-            Moments { mean, std, noise: Vec::new() }
-        };
-        batch.values.chunks(self.run.timeline.outputs.len()).map(moments).collect()
+        moments(self.run, batch, self.solved_lanes())
     }
 
     /// The error of one row apart from its flips, which are the gaps above `flip` if they are few, and their sum.
@@ -215,7 +215,11 @@ impl Batches<'_, '_> {
 
     /// The lanes that hold solved points.
     fn solved<'r>(&self, row: &'r Row) -> &'r [f64] {
-        &row.0[..if self.has_lanes { LANES } else { self.points }]
+        &row.0[..self.solved_lanes()]
+    }
+
+    fn solved_lanes(&self) -> usize {
+        if self.has_lanes { LANES } else { self.points }
     }
 }
 
@@ -299,6 +303,15 @@ impl Trials for Batches<'_, '_> {
     fn scales(&self, exact: &Batch) -> Vec<f64> {
         Measure::of(self.run, &self.moments(exact)).scales
     }
+}
+
+/// Of each output, over the first `lanes` of a batch.
+fn moments(run: &Run, batch: &Batch, lanes: usize) -> Vec<Moments> {
+    let of = |rows: &[Row]| {
+        let (mean, std) = rows.iter().map(|row| mean_and_std(&row.0[..lanes])).unzip();
+        Moments { mean, std, noise: Vec::new() }
+    };
+    batch.values.chunks(run.timeline.outputs.len()).map(of).collect()
 }
 
 fn mean_and_std(values: &[f64]) -> (f64, f64) {

@@ -4,7 +4,7 @@ use pwr_core::limits::MAX_DEGREE;
 
 use super::grow::grow;
 use super::importance::Importance;
-use super::{Search, Trial, largest};
+use super::{PLAIN_POINTS, Search, Trial, largest};
 use crate::base::budget::{self, Shortfall};
 
 /// The share of the aim for the error of the richest bases. Pruning may take twice as much again.
@@ -65,7 +65,7 @@ impl Search<'_> {
                 continue;
             }
 
-            let mut residuals = self.sample(&current.solved, self.residuals(&current.moments));
+            let mut residuals = self.sample(&current.solved, &current.moments, self.further_points);
             if residuals.has_failed() && residuals.established() > target {
                 return Err(Shortfall::Unsolvable);
             }
@@ -80,6 +80,8 @@ impl Search<'_> {
                 residuals.sharpen(self.run, &current.solved, resolution);
             }
             if residuals.established() > target {
+                self.further_points =
+                    self.further_points.max(residuals.points().saturating_sub(PLAIN_POINTS));
                 self.tighten(&current.plan);
                 continue;
             }

@@ -31,9 +31,12 @@ pub(crate) use grow::enriched;
 const RETRIES: usize = 3;
 const TIGHTENING: f64 = 0.4;
 
-/// The points of the plain function, and the further ones in SIMD lanes, that confirm a result.
+/// The points of the plain function, and the further ones in SIMD lanes, that the search starts with.
 const PLAIN_POINTS: usize = 8;
 const FURTHER_POINTS: usize = 248;
+
+/// The bases have grown until those agreed, so as many again confirm the result.
+const UNSEEN_POINTS: usize = PLAIN_POINTS + FURTHER_POINTS;
 
 /// A piece is merged if relaxation costs it this many times the steps of the whole in one piece.
 /// Below that, threads can make up for the sweeps.
@@ -95,6 +98,8 @@ struct Search<'a> {
     quick: Recipe,
     /// As it was last measured.
     integration: Integration,
+    /// These include every point that has shown a fault, so that none is forgotten.
+    further_points: usize,
 }
 
 pub(crate) fn refine(
@@ -117,6 +122,7 @@ pub(crate) fn refine(
         recipe,
         quick: recipe,
         integration,
+        further_points: FURTHER_POINTS,
     };
     let mut richest =
         budget::with_grace(&run.monitor, || search.trial(recipe, planned.plan.clone()))?;
@@ -140,6 +146,7 @@ pub(crate) fn refine(
             return Ok(refined);
         }
         search.goal *= TIGHTENING;
+        search.further_points += UNSEEN_POINTS;
         search.tighten(&richest.plan);
     }
 }
@@ -161,14 +168,12 @@ impl Search<'_> {
         )
     }
 
-    /// With no points yet.
-    fn residuals(&self, moments: &[Moments]) -> Residuals {
-        Residuals::new(self.run, moments, self.recipe.precision.scaled(CHECK_RTOL_SHARE))
-    }
-
-    fn sample(&self, solved: &Solved, mut residuals: Residuals) -> Residuals {
+    /// At the first points of one sequence: those of the plain function, and so many `further` ones.
+    fn sample(&self, solved: &Solved, moments: &[Moments], further: usize) -> Residuals {
+        let mut residuals =
+            Residuals::new(self.run, moments, self.recipe.precision.scaled(CHECK_RTOL_SHARE));
         residuals.sample(self.run, solved, PLAIN_POINTS);
-        residuals.extend(self.run, solved, FURTHER_POINTS);
+        residuals.extend(self.run, solved, further);
         residuals
     }
 
@@ -216,7 +221,7 @@ impl Search<'_> {
         relaxed.plan.pieces = pieces;
     }
 
-    /// Holds the result to points of the model that the search has not seen.
+    /// Holds the result to the points of the search, and to some that it has not seen.
     fn conclude(
         &self,
         trial: Trial,
@@ -229,7 +234,7 @@ impl Search<'_> {
         // What is judged here is the bases, and not how roughly an observable was sampled on them.
         moments.iter_mut().for_each(|moments| moments.noise.clear());
         let _ = run.monitor.begin(Stage::Checking);
-        let residuals = self.sample(&solved, self.residuals(&moments).afresh());
+        let residuals = self.sample(&solved, &moments, self.further_points + UNSEEN_POINTS);
         // Without time for the sample, the bases can still tell that they miss, but not that they meet.
         let is_cut_short = run.monitor.check().is_err() && largest(&known) > aim;
         let errors =
