@@ -160,6 +160,7 @@ fn read_module(
     match read.filter(|_| report.is_empty()) {
         Some((files, parsed)) => Ok(Interpreted {
             syntax: parsed.model,
+            data_source: files.data_source,
             data: files.data,
             plan: files.plan_file.map(|file| file.text),
             warnings: Vec::new(),

@@ -110,3 +110,26 @@ fn the_model_file_is_never_overwritten() {
         );
     }
 }
+
+#[test]
+fn nor_are_its_data_and_its_samples() {
+    const TABLE: &str = "level\n1\n2\n";
+    const MODEL: &str = r#"#[pwr_model(data = "own.csv")] mod tank {
+        pub struct Data { pub level: Vec<f64> }
+        pub struct Params { #[fixed(1.0)] pub rate: f64 }
+        pub struct State { pub x: f64 }
+        pub fn rhs(p: &Params, d: &Data, dx: &mut State) { dx.x = p.rate * d.level[0]; }
+    }"#;
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in [("m.rs", MODEL), ("own.csv", TABLE), ("runs.csv", "rate\n3\n4\n")] {
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
+    let writing = |path: &str| {
+        crate::pwr(folder.path(), &["m.rs", "--set", "rate=Samples('runs.csv')", "--output", path])
+    };
+    for (path, role) in [("own.csv", "the model's data"), ("./runs.csv", "the samples of --set")] {
+        let ran = writing(path);
+        assert!(ran.status == Some(2) && ran.errors.contains(role), "{}", ran.errors);
+    }
+    assert_eq!(writing("results.csv").status, Some(0));
+}

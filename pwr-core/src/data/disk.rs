@@ -31,6 +31,17 @@ impl Source {
         Ok(Self::Folder(path.to_owned(), files))
     }
 
+    /// Whether the file at `path` is one of these, or a copy. A built program cannot tell that by the path.
+    pub fn is_stored_at(&self, path: &Path) -> bool {
+        let files = match self {
+            Self::File(file) => std::slice::from_ref(file),
+            Self::Folder(_, files) => files,
+        };
+        let size = fs::metadata(path).ok().filter(fs::Metadata::is_file).map(|own| own.len());
+        let mut alike = files.iter().filter(|file| size == Some(file.bytes.len() as u64));
+        alike.any(|file| fs::read(path).is_ok_and(|bytes| bytes == *file.bytes))
+    }
+
     /// Adds the files that this folder has gained since it was compiled in, and returns their names.
     /// It lies within `package`, if that is still there.
     ///

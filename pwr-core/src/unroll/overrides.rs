@@ -70,6 +70,15 @@ pub fn restate(
     Ok(())
 }
 
+/// The files from which `texts` read samples.
+pub fn sample_files(texts: &[String]) -> impl Iterator<Item = &Path> {
+    let calls = texts.iter().flat_map(|text| text.split("Samples").skip(1));
+    calls.filter_map(|call| {
+        let mut reader = Reader(call);
+        reader.eat('(').then(|| reader.quoted().ok())??.map(Path::new)
+    })
+}
+
 fn apply(
     text: &str,
     sources: &[syntax::Field<ParameterRole>],

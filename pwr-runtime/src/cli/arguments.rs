@@ -122,7 +122,7 @@ pub(super) struct Arguments {
 
     /// Change a parameter, as in 'w1=Normal(1, 0.3)' or 'load[3]=0.5'; may be repeated
     #[arg(long, value_name = "NAME=VALUE", help_heading = "Inputs")]
-    set: Vec<String>,
+    pub set: Vec<String>,
     /// Make the matching parameters lognormal about their values, as in 'k*=10%'; may be repeated
     #[arg(long, value_name = "PATTERN=SHARE", help_heading = "Inputs")]
     vary: Vec<String>,

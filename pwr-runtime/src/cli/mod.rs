@@ -137,9 +137,9 @@ fn parse(name: String, words: &[OsString]) -> Result<Arguments, clap::Error> {
 
 /// Returns the exit status.
 fn act(arguments: &Arguments, model: Model, file: Option<&Path>) -> Result<u8, Error> {
-    let mut study = arguments.configure(Study::new(model))?;
+    let mut study = arguments.configure(Study::new(model.clone()))?;
     study.settings.validate()?;
-    paths::check(arguments, file)?;
+    paths::check(arguments, &model, file)?;
     let has_partial_results =
         matches!(arguments.action, Action::Solve | Action::Plan) && arguments.load.is_none();
     let was_interrupted = has_partial_results.then(|| catch_interrupts(&mut study));

@@ -2,13 +2,20 @@
 
 use std::path::{Path, PathBuf};
 
+use pwr_core::unroll::sample_files;
+
 use super::arguments::{Action, Arguments};
 use crate::base::error::Error;
 use crate::base::files::Destination;
+use crate::model::Model;
 use crate::results::report::Format;
 
-/// `model` is the file that the model is read from, if there is one.
-pub(super) fn check(arguments: &Arguments, model: Option<&Path>) -> Result<(), Error> {
+/// `file` is the one that the model is read from, if there is one.
+pub(super) fn check(
+    arguments: &Arguments,
+    model: &Model,
+    file: Option<&Path>,
+) -> Result<(), Error> {
     let Arguments { action, output, save, .. } = arguments;
     let for_results = [
         ("--save", save.is_some()),
@@ -31,12 +38,18 @@ pub(super) fn check(arguments: &Arguments, model: Option<&Path>) -> Result<(), E
         ("the input of --data", arguments.data.as_deref()),
         ("the input of --plan", arguments.plan.as_deref()),
         ("the input of --load", arguments.load.as_deref()),
-        ("the model", model),
+        ("the model", file),
     ];
+    let data = model.data_source();
     for path in output.iter().chain(save) {
         Destination::new(path)?;
         for (role, input) in inputs {
             input.map_or(Ok(()), |input| spare(role, input, path))?;
+        }
+        sample_files(&arguments.set)
+            .try_for_each(|input| spare("the samples of --set", input, path))?;
+        if data.as_ref().is_some_and(|data| data.is_stored_at(path)) {
+            return Err(refusal("the model's data", path));
         }
     }
     match save.iter().find(|save| output.iter().any(|path| resolved(path) == resolved(save))) {
@@ -50,13 +63,11 @@ pub(super) fn check(arguments: &Arguments, model: Option<&Path>) -> Result<(), E
 
 /// Refuses to write a `path` that would change an `input`, which has this `role`.
 pub(super) fn spare(role: &str, input: &Path, path: &Path) -> Result<(), Error> {
-    match holds(input, path) {
-        true => Err(Error::setting(format!(
-            "writing `{}` would change {role}; give another name",
-            path.display()
-        ))),
-        false => Ok(()),
-    }
+    if holds(input, path) { Err(refusal(role, path)) } else { Ok(()) }
+}
+
+fn refusal(role: &str, path: &Path) -> Error {
+    Error::setting(format!("writing `{}` would change {role}; give another name", path.display()))
 }
 
 /// Whether `path` is the file `input`, or one of the tables in that folder.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use pwr_core::data::Source;
 use pwr_core::graph::{Point, Tape};
 use pwr_core::index::{NodeId, StateId};
 use pwr_core::network::{Event, Network};
@@ -14,7 +15,9 @@ use super::{Model, Origin, Plain};
 pub struct Interpreted {
     /// It uses no outside code.
     pub syntax: syntax::Model,
-    /// The contents of its data file.
+    /// Its data file or folder.
+    pub data_source: Option<Source>,
+    /// The contents of that.
     pub data: Option<Data>,
     /// The text of its plan file.
     pub plan: Option<String>,

@@ -115,6 +115,15 @@ impl Model {
         self.definition().map_or(&[], |definition| definition.lanes)
     }
 
+    /// The data that the macro was given.
+    #[cfg(feature = "cli")]
+    pub(crate) fn data_source(&self) -> Option<Source> {
+        match &self.0 {
+            Origin::Interpreted(own) => own.data_source.clone(),
+            _ => self.definition()?.data.map(|source| source()),
+        }
+    }
+
     /// The text of the plan file that the macro was given.
     pub(crate) fn plan(&self) -> Option<&str> {
         match &self.0 {
