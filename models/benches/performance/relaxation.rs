@@ -11,7 +11,7 @@ pub fn compare() {
     let study = bare(Study::new(two_zone::model()));
     let row = |name: &str, study: &Study, other: Relaxation, target: f64| {
         let truth = Reference::from_solution(
-            &study.clone().relaxation(Relaxation::None).rtol(1e-9).solve().unwrap(),
+            &study.clone().relaxation(Relaxation::None).rtol(1e-9).check(false).solve().unwrap(),
         );
         let [other, adaptive] = [other, Relaxation::Adaptive].map(|relaxation| {
             loosest(&study.clone().relaxation(relaxation), &truth, target).unwrap().seconds
@@ -41,7 +41,8 @@ pub fn compare() {
         let file = rings::file(800, rare);
         row(
             &format!("800 oscillators, every twentieth pair {name}, against one piece"),
-            &rings::study(&file, 2.0),
+            // Unchecked, the phases would be followed through zero, which slows one piece most.
+            &rings::study(&file, 2.0).check(true),
             Relaxation::None,
             1e-3,
         );

@@ -46,7 +46,7 @@ pub use data::{Data, Load};
 pub use error::{DELAYED, Mistake, UnrollError, is_about_delay, suggestion};
 use interpreter::Interpreter;
 pub use methods::method_names;
-pub use overrides::{restate, sample_files};
+pub use overrides::{is_settable, restate, sample_files};
 pub use shim::{Argument, Call, Output, Shim};
 
 /// Ample for the deepest nesting that the interpreter accepts, even unoptimised.

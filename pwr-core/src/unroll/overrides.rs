@@ -70,6 +70,11 @@ pub fn restate(
     Ok(())
 }
 
+/// Whether a text can address a parameter of this `name`.
+pub fn is_settable(name: &str) -> bool {
+    !name.contains('=') && Reader(name).word() == name
+}
+
 /// The files from which `texts` read samples.
 pub fn sample_files(texts: &[String]) -> impl Iterator<Item = &Path> {
     let calls = texts.iter().flat_map(|text| text.split("Samples").skip(1));

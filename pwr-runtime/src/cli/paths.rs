@@ -40,7 +40,6 @@ pub(super) fn check(
         ("the input of --load", arguments.load.as_deref()),
         ("the model", file),
     ];
-    let data = model.data_source();
     for path in output.iter().chain(save) {
         Destination::new(path)?;
         for (role, input) in inputs {
@@ -48,7 +47,7 @@ pub(super) fn check(
         }
         sample_files(&arguments.set)
             .try_for_each(|input| spare("the samples of --set", input, path))?;
-        if data.as_ref().is_some_and(|data| data.is_stored_at(path)) {
+        if model.has_data_at(path) {
             return Err(refusal("the model's data", path));
         }
     }

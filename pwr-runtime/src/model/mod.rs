@@ -115,12 +115,13 @@ impl Model {
         self.definition().map_or(&[], |definition| definition.lanes)
     }
 
-    /// The data that the macro was given.
+    /// Whether the file at `path` holds data that the macro was given.
     #[cfg(feature = "cli")]
-    pub(crate) fn data_source(&self) -> Option<Source> {
+    pub(crate) fn has_data_at(&self, path: &Path) -> bool {
         match &self.0 {
-            Origin::Interpreted(own) => own.data_source.clone(),
-            _ => self.definition()?.data.map(|source| source()),
+            Origin::Macro(own, _) => own.data.is_some_and(|source| source().is_stored_at(path)),
+            Origin::Interpreted(own) => own.data_source.iter().any(|own| own.is_stored_at(path)),
+            Origin::Assembly(_) => false,
         }
     }
 

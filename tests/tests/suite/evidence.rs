@@ -115,3 +115,28 @@ fn a_grid_goes_on_until_it_has_the_spread_that_points_show() {
     let solution = study.tolerance(0.1).solve().unwrap();
     assert!(solution.output("excess").unwrap().std()[0] > 0.1, "{solution}");
 }
+
+/// A spread that neither order 1 nor a few random points reach, in too many parameters for a tensor grid of order 2.
+#[pwr_model(times = [1.0], check = false)]
+mod far_spread {
+    pub struct Params {
+        #[uncertain(Normal(0.0, 1.0))]
+        pub normals: [f64; 14],
+    }
+
+    pub struct State {
+        pub excess: f64,
+    }
+
+    pub fn rhs(p: &Params, dx: &mut State) {
+        dx.excess = p.normals.iter().map(|normal| (normal - 4.0).max(0.0)).sum();
+    }
+}
+
+#[test]
+fn a_grid_that_cannot_go_on_to_order_two_meets_no_tolerance() {
+    let study = Study::new(far_spread::model()).method(Method::Collocation).tolerance(0.1);
+    let solution = study.solve().unwrap();
+    assert!(!solution.tolerance_met(), "{solution}");
+    assert!(solution.warnings().iter().any(|warning| warning.contains("is not met")), "{solution}");
+}

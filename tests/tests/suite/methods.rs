@@ -80,8 +80,10 @@ fn both_back_ends_agree_to_rounding_on_every_example() {
     for model in &models {
         let study = Study::new(model.clone()).check(false);
         let study = match model.name() {
-            "kraichnan_orszag" | "hotel" => study.t_end(5.0),
-            "spe10" => study.t_end(0.05),
+            "kraichnan_orszag" => study.t_end(5.0),
+            // A few hundred points run all their code.
+            "hotel" => study.t_end(5.0).tolerance(0.1),
+            "spe10" => study.t_end(0.05).tolerance(0.1),
             _ => study,
         };
         let [code, tables] =

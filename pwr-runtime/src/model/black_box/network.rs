@@ -4,7 +4,7 @@ use pwr_core::graph::Unary;
 use pwr_core::index::{NodeId, StateId, SubsystemId, VariableId};
 use pwr_core::network::{Field, Network, State, Variable};
 use pwr_core::probability::{Standardised, Stated};
-use pwr_core::unroll::restate;
+use pwr_core::unroll::{is_settable, restate};
 
 use super::{Assembly, Part};
 use crate::base::error::Error;
@@ -28,19 +28,18 @@ impl Assembly {
                     .to_owned(),
             ));
         }
+        if let Some((name, _)) = self.parameters.iter().find(|(name, _)| !is_settable(name)) {
+            return Err(Error::Model(format!(
+                "`{name}` cannot name a parameter; use letters, digits and `_`"
+            )));
+        }
         let texts =
             self.parameters.iter().map(|(name, distribution)| format!("{name}={distribution}"));
         let texts: Vec<String> = texts.chain(overrides.iter().cloned()).collect();
-        // No text states NaN, so what keeps it has a name that was read as another.
-        let mut values = vec![Stated::fixed(f64::NAN); self.parameters.len()];
+        let mut values = vec![Stated::fixed(0.0); self.parameters.len()];
         restate(&mut values, &network.parameter_fields, &texts, varied)
             .map_err(|error| Error::model(error.into()))?;
         for ((name, _), Stated { form, .. }) in self.parameters.iter().zip(values) {
-            if form.centre().is_nan() {
-                return Err(Error::Model(format!(
-                    "`{name}` cannot name a parameter; use letters, digits and `_`"
-                )));
-            }
             let formula = parameter(&mut network, name, form);
             network.parameters.push(formula);
         }

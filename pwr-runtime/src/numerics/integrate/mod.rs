@@ -79,7 +79,7 @@ pub(crate) struct Control {
     pub implicit_surcharge: f64,
     /// If there are any, explicit steps go from one of these times to the next where they can.
     pub schedule: Vec<f64>,
-    /// The integration is cancelled if a span takes more steps than this.
+    /// The integration is cancelled if a span takes more steps than this, or if they turn out far costlier.
     pub max_steps: Option<usize>,
     /// Is told of every step.
     pub monitor: Monitor,

@@ -30,6 +30,10 @@ const FIRST_STEPS: f64 = 16.0;
 /// An approximate Jacobian is given up once Newton's method has failed this often in one span.
 const NEWTON_FAILURES: usize = 12;
 
+/// A solve with a limit on its steps is worth no exact Jacobian of more states than this. The factors of that fill in between
+/// all their terms, and a step then costs hundreds of times what was predicted.
+const MOST_EXACT_STATES: usize = 256;
+
 /// Explicit steps between two looks at the worst state.
 const WATCH_INTERVAL: usize = 3;
 
@@ -63,6 +67,7 @@ pub(crate) fn advance(
             steps,
             band,
             is_rewound: false,
+            has_sharpened: false,
             pauses_at,
             observe,
         };
@@ -105,6 +110,8 @@ struct SpanSolver<'a> {
     /// A time inside a band that a step has passed, and whether that step has just been taken back.
     band: Option<f64>,
     is_rewound: bool,
+    /// Whether an approximate Jacobian has had to give way to the exact one.
+    has_sharpened: bool,
     /// If the accuracies follow no value for once, the number of steps at which they do so again.
     pauses_at: Option<usize>,
     observe: &'a mut dyn FnMut(&mut dyn AcceptedStep),
@@ -135,7 +142,7 @@ impl SpanSolver<'_> {
             }
             if self.implicit(ode).is_err() {
                 self.cursor.history = None;
-                fresh_starts -= usize::from(ode.sharpen_jacobian() && fresh_starts > 0);
+                fresh_starts -= usize::from(self.sharpen_jacobian(ode) && fresh_starts > 0);
             }
         }
         Ok(())
@@ -165,7 +172,14 @@ impl SpanSolver<'_> {
     }
 
     fn is_spent(&self) -> bool {
-        self.control.max_steps.is_some_and(|most| self.steps > most)
+        let is_too_dense = self.has_sharpened && self.control.states > MOST_EXACT_STATES;
+        self.control.max_steps.is_some_and(|most| self.steps > most || is_too_dense)
+    }
+
+    fn sharpen_jacobian(&mut self, ode: &mut dyn Ode) -> bool {
+        let could = ode.sharpen_jacobian();
+        self.has_sharpened |= could;
+        could
     }
 
     /// Takes back a step to the time `to` with these `values` if it has passed a band, and tells so.
@@ -293,7 +307,7 @@ impl SpanSolver<'_> {
             self.cursor.step = solver.state().t - from;
             self.show(&solver, span, from, &mut buffer);
             if solver.get_statistics().number_of_nonlinear_solver_fails > NEWTON_FAILURES
-                && problem.eqn.ode.borrow_mut().sharpen_jacobian()
+                && self.sharpen_jacobian(*problem.eqn.ode.borrow_mut())
             {
                 break;
             }

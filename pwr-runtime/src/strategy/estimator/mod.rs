@@ -45,10 +45,7 @@ pub(super) fn meet(run: &Run, aim: f64, earlier: Option<Outcome>) -> Result<Outc
     if aim < points::FINEST_AIM
         && let Ok(outcome) = meet_by_bases(run, aim)
     {
-        // Bases that have broken down leave the rest of the budget to points.
-        let may_gain = outcome.error() > points::FINEST_AIM && run.monitor.check().is_ok();
-        let sampled = may_gain.then(|| meet_by_points(run, aim).ok()).flatten();
-        let outcome = sampled.filter(|own| own.error() < outcome.error()).unwrap_or(outcome);
+        let outcome = better_by_points(run, aim, outcome);
         let better =
             fallback.filter(|own| run.monitor.check().is_err() && own.error() < outcome.error());
         return Ok(better.map_or(outcome, |own| stopped(run, own)));
@@ -77,6 +74,13 @@ pub(super) fn meet(run: &Run, aim: f64, earlier: Option<Outcome>) -> Result<Outc
         }
         (Err(error), _) => Err(error),
     }
+}
+
+/// Bases that have broken down short of what points can reach leave the rest of the budget to those.
+fn better_by_points(run: &Run, aim: f64, solved: Outcome) -> Outcome {
+    let may_gain = solved.error() > points::FINEST_AIM && run.monitor.check().is_ok();
+    let sampled = may_gain.then(|| meet_by_points(run, aim).ok()).flatten();
+    sampled.filter(|own| own.error() < solved.error()).unwrap_or(solved)
 }
 
 /// An outcome that the run had no time to better.

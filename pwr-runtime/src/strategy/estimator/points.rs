@@ -133,6 +133,8 @@ struct Estimator<'a> {
     /// The last fits of the others.
     finished: Vec<Fit>,
     chunks: Vec<Arc<Chunk>>,
+    /// Among all outputs and times, two samples differ by chance by at most this many standard errors.
+    chance: f64,
     /// The size of each fit so far.
     sizes: Vec<Size>,
     /// Whether the present fits are evaluated at the points to come.
@@ -160,6 +162,7 @@ pub(super) fn meet_on<'a>(run: &'a Run, aim: f64, source: Source<'a>) -> Result<
         groups: Group::all(run, &scales),
         finished: Vec::new(),
         chunks: vec![first],
+        chance: clearance(run.selection.outputs.len() * run.timeline.outputs.len(), LANES),
         sizes: Vec::new(),
         uses_fits: false,
     };
@@ -265,10 +268,8 @@ impl Estimator<'_> {
     /// Whether the plain sample of an output contradicts what a fit has given. Points that are drawn after the fit was
     /// last evaluated can meet an outcome that it never saw.
     fn refutes(&self, uncontrolled: &Moments, controlled: &Moments) -> bool {
-        let cells = self.tracks.len() * uncontrolled.mean.len();
         let noise = (uncontrolled.peak_noise() + controlled.peak_noise()) / STANDARD_ERRORS;
-        let chance = clearance(cells, LANES) * noise;
-        uncontrolled.distance(controlled).any(|gap| gap > chance)
+        uncontrolled.distance(controlled).any(|gap| gap > self.chance * noise)
     }
 
     /// Takes the outputs that are not finite out of their groups, and with `enough` points also those that are good.

@@ -91,7 +91,8 @@ fn richer(
     let finest = FINEST_SHARE * solved.precision.rtol.min(LOOSEST);
     let rtol = (INTEGRATION_SHARE * expected / amplification).clamp(finest, LOOSEST);
     let precision = Precision { rtol, ..solved.precision };
-    Recipe { relaxation: Relaxation::None, precision, ..Recipe::of(run) }.solve(run, &plan).ok()
+    let recipe = Recipe { relaxation: Relaxation::None, precision, ..Recipe::of(run) };
+    recipe.unless_astray(run).solve(run, &plan).ok()
 }
 
 /// Roughly how many nanoseconds the plain function takes, with the integrator's share.

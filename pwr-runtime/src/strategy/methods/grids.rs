@@ -37,6 +37,9 @@ const LOWEST_ACCEPTED: usize = 2;
 /// points show this many times its deviation, which by Markov's inequality they do by chance in under one run of 100.
 const MISSED_SPREAD: f64 = 10.0;
 
+/// The error of a grid that has missed all spread.
+const MISSED: f64 = 1.0;
+
 /// What a batch of random points has shown.
 struct Preview {
     integration: Integration,
@@ -77,6 +80,9 @@ pub(super) fn solve(run: &Run) -> Result<Outcome, Error> {
         match integrate(run, &preview, order) {
             Ok(better) => (outcome, cause) = better,
             Err(error) => {
+                if order <= LOWEST_ACCEPTED {
+                    outcome.estimates.iter_mut().for_each(|own| own.error = own.error.max(MISSED));
+                }
                 cause = Some(Shortfall::of(error, &run.monitor));
                 break;
             }
@@ -114,8 +120,9 @@ fn integrate(
             let changes = others
                 .iter()
                 .flat_map(|other| measure.errors(output, &other[output], &moments[output]));
-            let missed = f64::from(preview.finds_more_spread(output, &moments[output]));
-            changes.fold(missed, f64::max) + integration.share(output, &measure)
+            let least =
+                if preview.finds_more_spread(output, &moments[output]) { MISSED } else { 0.0 };
+            changes.fold(least, f64::max) + integration.share(output, &measure)
         };
         outcome.estimates = (0..moments.len()).map(error).map(Estimate::new).collect();
         cause = match moments.iter().all(Moments::is_finite) {

@@ -1,10 +1,13 @@
 //! The text of the module. Ids become identifiers and numbers literals; any other text of the file only stands in comments.
 
+mod heading;
+mod jumps;
+mod text;
+
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 
 use super::document::Document;
-use super::events::{self, Jump};
 use super::mathml::Math;
 use super::names::{Names, rename};
 use super::print::{self, HELPERS, Printer, Vocabulary};
@@ -12,21 +15,8 @@ use super::rates::Rates;
 use super::reads::{Item, Reader, Reads};
 use super::starts::{Start, Starts};
 use super::system::{Role, System};
-use super::values;
-use super::xml::printable;
-use super::{Choices, Fault, Translation};
-
-/// The most characters of a comment.
-const MAX_COMMENT: usize = 200;
-
-/// Without output times there are this many equal intervals, which draw a smooth curve.
-const INTERVALS: usize = 50;
-
-/// The warnings that head the module.
-const MAX_NOTES: usize = 10;
-
-/// The open list of the lints that a module is excused from.
-const ALLOWED: &str = "#[allow(non_snake_case, non_upper_case_globals, clippy::all";
+use super::{Choices, Fault, Translation, values};
+use text::Text;
 
 struct Writer<'s, 'a> {
     system: &'s System<'a>,
@@ -43,10 +33,7 @@ struct Writer<'s, 'a> {
     arguments: Vec<String>,
     bound: HashSet<usize>,
     helpers: RefCell<HashSet<&'static str>>,
-    source: String,
-    lines: Vec<u32>,
-    /// The line of the SBML that is being written.
-    origin: u32,
+    text: Text,
 }
 
 /// `stem` names a model that has no id.
@@ -67,15 +54,12 @@ pub(super) fn write(
         arguments: Vec::new(),
         bound: HashSet::new(),
         helpers: RefCell::default(),
-        source: String::new(),
-        lines: Vec::new(),
-        origin: document.line,
+        text: Text::from_line(document.line),
     };
     let starts = Starts::of(system, document, &mut writer.reader)?;
     let rates = Rates::of(system, document, &mut writer.reader)?;
     writer.name_all();
     let module = Names::of_values().add(&document.id.as_deref().unwrap_or(stem).to_lowercase());
-    writer.heading(document, &module, choices)?;
     writer.constants();
     writer.structures();
     writer.functions(&rates);
@@ -84,11 +68,13 @@ pub(super) fn write(
     writer.restart(&starts.late)?;
     writer.events(document)?;
     writer.helpers();
-    let mut source = format!("{}\n}}\n", writer.source.trim_end());
-    if source.contains(&print::number(f64::NAN)) {
-        source = source.replacen(ALLOWED, &format!("{ALLOWED}, invalid_nan_comparisons"), 1);
-    }
-    Ok(Translation { source, module, lines: writer.lines, warnings: system.warnings.clone() })
+    let text = heading::enclose(writer.text, document, &system.warnings, &module, choices)?;
+    Ok(Translation {
+        source: text.source,
+        module,
+        lines: text.lines,
+        warnings: system.warnings.clone(),
+    })
 }
 
 impl Writer<'_, '_> {
@@ -114,98 +100,50 @@ impl Writer<'_, '_> {
         }
     }
 
-    fn heading(
-        &mut self,
-        document: &Document,
-        module: &str,
-        choices: &Choices<'_>,
-    ) -> Result<(), Fault> {
-        let t_start = choices.t_start.unwrap_or(0.0);
-        let t_end = choices.end();
-        let mut times = choices.times.to_vec();
-        times.sort_unstable_by(f64::total_cmp);
-        times.dedup();
-        if !((t_end - t_start).is_finite()
-            && t_end > t_start
-            && times.iter().all(|time| (t_start..=t_end).contains(time)))
-        {
-            return Err(Fault::Usage(format!(
-                "the run starts at {t_start}, so it must end later, at a finite time, and its output times must lie in between"
-            )));
-        }
-        let arguments = [
-            choices.t_start.map(|time| format!("t_start = {time:?}")),
-            Some(format!("t_end = {t_end:?}")),
-            Some(match times.is_empty() {
-                true => format!("intervals = {INTERVALS}"),
-                false => format!("times = {}", print::list(&times)),
-            }),
-        ];
-        self.comment(0, document.title.as_deref().or(document.id.as_deref()));
-        self.comment(0, Some("Translated from SBML by `pwr import`."));
-        self.system
-            .warnings
-            .iter()
-            .take(MAX_NOTES)
-            .for_each(|warning| self.comment(0, Some(&format!("Note: {warning}."))));
-        self.line(0, "");
-        self.comment(0, Some("Names, numbers and formulas are as the file has them."));
-        self.line(0, &format!("{ALLOWED})]"));
-        self.line(
-            0,
-            &format!(
-                "#[pwr_runtime::pwr_model({})]",
-                arguments.into_iter().flatten().collect::<Vec<_>>().join(", ")
-            ),
-        );
-        self.line(0, &format!("pub mod {module} {{"));
-        Ok(())
-    }
-
     fn constants(&mut self) {
-        let before = self.lines.len();
+        let before = self.text.lines.len();
         for (position, symbol) in self.system.symbols.iter().enumerate() {
             if let (Role::Constant(value), Some(name)) =
                 (&symbol.role, self.items.get(&Item::Symbol(position)).cloned())
             {
-                self.origin = symbol.line;
-                self.comment(1, symbol.title.as_deref());
-                self.line(1, &format!("const {name}: f64 = {};", print::number(*value)));
+                self.text.origin = symbol.line;
+                self.text.comment(1, symbol.title.as_deref());
+                self.text.line(1, &format!("const {name}: f64 = {};", print::number(*value)));
             }
         }
-        if self.lines.len() > before {
-            self.line(0, "");
+        if self.text.lines.len() > before {
+            self.text.line(0, "");
         }
     }
 
     fn structures(&mut self) {
         let system = self.system;
         if !system.parameters.is_empty() {
-            self.line(1, "pub struct Params {");
+            self.text.line(1, "pub struct Params {");
             for (id, value) in &system.parameters {
                 let attribute = values::attribute(value);
                 self.field(id, &self.parameters[id.as_str()].clone(), Some(&attribute));
             }
-            self.close(1);
+            self.text.close(1);
         }
-        self.line(1, "pub struct State {");
+        self.text.line(1, "pub struct State {");
         for (position, state) in system.states() {
             let id = system.symbols[position].id.as_str();
             self.field(id, &self.states[id].clone(), state.is_algebraic.then_some("#[algebraic]"));
         }
-        self.close(1);
+        self.text.close(1);
     }
 
     fn field(&mut self, id: &str, identifier: &str, attribute: Option<&str>) {
         let symbol = self.system.position(id).map(|position| &self.system.symbols[position]);
-        self.origin = symbol.map_or(self.origin, |symbol| symbol.line);
-        self.comment(2, symbol.and_then(|symbol| symbol.title.as_deref()));
+        self.text.origin = symbol.map_or(self.text.origin, |symbol| symbol.line);
+        self.text.comment(2, symbol.and_then(|symbol| symbol.title.as_deref()));
         rename(id, identifier)
             .as_deref()
             .into_iter()
             .chain(attribute)
-            .for_each(|attribute| self.line(2, attribute));
-        self.line(2, &format!("pub {identifier}: f64,"));
+            .for_each(|attribute| self.text.line(2, attribute));
+        self.text.line(2, &format!("pub {identifier}: f64,"));
     }
 
     /// The function definitions, the rules, and whatever else is reported.
@@ -231,17 +169,17 @@ impl Writer<'_, '_> {
                 }
                 _ => continue,
             };
-            self.origin = symbol.line;
-            self.comment(
+            self.text.origin = symbol.line;
+            self.text.comment(
                 1,
                 symbol.title.as_deref().filter(|_| !rates.reactions.contains(&position)),
             );
             if symbol.is_reported {
-                self.line(1, "#[observable]");
-                rename(&symbol.id, &name).inspect(|attribute| self.line(1, attribute));
+                self.text.line(1, "#[observable]");
+                rename(&symbol.id, &name).inspect(|attribute| self.text.line(1, attribute));
             }
             let visibility = if symbol.is_reported { "pub " } else { "" };
-            self.function(
+            self.text.function(
                 &format!("{visibility}fn {name}({}) -> f64", inputs(&reads, Some("&State"), &[])),
                 &[body],
             );
@@ -274,8 +212,8 @@ impl Writer<'_, '_> {
             &self.items[&Item::Function(id.to_owned())],
             if is_predicate { "bool" } else { "f64" },
         );
-        self.origin = function.body.line;
-        self.function(
+        self.text.origin = function.body.line;
+        self.text.function(
             &format!("fn {name}({}) -> {result}", inputs(reads, Some("&State"), &arguments)),
             &[body],
         );
@@ -288,7 +226,7 @@ impl Writer<'_, '_> {
             reads.join(&self.reader.formula(&state.start, self.system.symbols[*position].line)?);
         }
         if !starts.is_empty() {
-            self.line(
+            self.text.line(
                 1,
                 &format!(
                     "pub fn {name}({}) {{",
@@ -297,8 +235,8 @@ impl Writer<'_, '_> {
             );
             for (position, state) in starts {
                 let symbol = &self.system.symbols[*position];
-                self.origin = symbol.line;
-                self.line(
+                self.text.origin = symbol.line;
+                self.text.line(
                     2,
                     &format!(
                         "x.{} = {};",
@@ -307,31 +245,16 @@ impl Writer<'_, '_> {
                     ),
                 );
             }
-            self.close(1);
+            self.text.close(1);
         }
         Ok(())
-    }
-
-    /// An event at the start, which comes after the algebraic rules have been solved.
-    fn restart(&mut self, late: &[Start<'_>]) -> Result<(), Fault> {
-        if late.is_empty() {
-            return Ok(());
-        }
-        let [condition, name] = ["has_started", "complete_start"].map(|name| self.values.add(name));
-        self.function(&format!("pub fn {condition}() -> bool"), &["true".to_owned()]);
-        self.comment(
-            1,
-            Some("`init` only has the first guesses of what algebraic rules determine."),
-        );
-        self.line(1, &format!("#[event(when = {condition})]"));
-        self.starts(&name, late)
     }
 
     fn rhs(&mut self, rates: &Rates) {
         let system = self.system;
         let has_rates = system.rates().next().is_some();
         let output = format!("{}dx: &mut State", if has_rates { "" } else { "_" });
-        self.line(
+        self.text.line(
             1,
             &format!("pub fn rhs({}) {{", inputs(&rates.reads, Some("&State"), &[output])),
         );
@@ -345,8 +268,8 @@ impl Writer<'_, '_> {
             };
             // A bare literal has no type yet, and a rate may be the receiver of a method.
             let declared = if self.printer().is_untyped(math) { ": f64" } else { "" };
-            self.origin = symbol.line;
-            self.comment(
+            self.text.origin = symbol.line;
+            self.text.comment(
                 2,
                 Some(
                     &symbol
@@ -355,15 +278,15 @@ impl Writer<'_, '_> {
                         .fold(equation.clone(), |equation, title| format!("{title}: {equation}")),
                 ),
             );
-            self.line(2, &format!("let {}{declared} = {value};", self.items[&item]));
+            self.text.line(2, &format!("let {}{declared} = {value};", self.items[&item]));
             self.bound.insert(position);
         }
         if !rates.reactions.is_empty() {
-            self.line(0, "");
+            self.text.line(0, "");
         }
         for (position, rate) in system.rates() {
-            self.origin = rate.line;
-            self.line(
+            self.text.origin = rate.line;
+            self.text.line(
                 2,
                 &format!(
                     "dx.{} = {};",
@@ -373,71 +296,7 @@ impl Writer<'_, '_> {
             );
         }
         self.bound.clear();
-        self.close(1);
-    }
-
-    fn events(&mut self, document: &Document) -> Result<(), Fault> {
-        let mut triggers = HashMap::new();
-        for jump in &self.system.jumps {
-            let event = &document.events[jump.event];
-            let reads = self.reader.formula(&event.trigger.math, event.trigger.line)?;
-            self.origin = event.trigger.line;
-            let trigger = triggers.entry(jump.event).or_insert_with(|| {
-                let name = self.values.add(&format!("{}_trigger", events::name(event, jump.event)));
-                let body =
-                    Printer { is_trigger: true, ..self.printer() }.truth(&event.trigger.math);
-                self.function(
-                    &format!("pub fn {name}({}) -> bool", inputs(&reads, Some("&State"), &[])),
-                    &[body],
-                );
-                name
-            });
-            self.comment(1, jump.title.as_deref());
-            self.line(
-                1,
-                &format!(
-                    "#[event(when = {trigger}{})]",
-                    if event.fires_at_start { "" } else { ", at_start = false" }
-                ),
-            );
-            let guard = jump
-                .may_lapse
-                .then(|| (format!("{trigger}({})", passed(&reads, Vec::new())), reads));
-            self.jump(jump, guard)?;
-        }
-        Ok(())
-    }
-
-    /// With a `guard`, a condition and what it reads, it only acts while that holds.
-    fn jump(&mut self, jump: &Jump, guard: Option<(String, Reads)>) -> Result<(), Fault> {
-        let (guard, mut reads) =
-            guard.map_or_else(Default::default, |(guard, reads)| (Some(guard), reads));
-        let (mut targets, mut values) = (Vec::new(), Vec::new());
-        for (id, value) in &jump.assignments {
-            reads.join(&self.reader.formula(value, self.origin)?);
-            targets.push(format!("x.{}", self.states[id.as_str()]));
-            values.push(self.printer().number(value));
-        }
-        // All values are found before any is assigned.
-        let statement = match (&targets[..], &values[..]) {
-            ([target], [value]) => format!("{target} = {value};"),
-            _ => format!("({}) = ({});", targets.join(", "), values.join(", ")),
-        };
-        let body = match guard {
-            Some(guard) => {
-                vec![format!("if {guard} {{"), format!("    {statement}"), "}".to_owned()]
-            }
-            None => vec![statement],
-        };
-        let name = self.values.add(&jump.name);
-        if targets == values {
-            self.line(1, "#[allow(dead_code, reason = \"the file assigns this to itself\")]");
-        }
-        self.function(
-            &format!("pub fn {name}({})", inputs(&reads, None, &["x: &mut State".to_owned()])),
-            &body,
-        );
-        Ok(())
+        self.text.close(1);
     }
 
     fn helpers(&mut self) {
@@ -445,38 +304,13 @@ impl Writer<'_, '_> {
         for (name, [comment, signature, body]) in
             HELPERS.into_iter().filter(|own| used.contains(own.0))
         {
-            self.comment(1, Some(comment));
-            self.function(&format!("fn {name}{signature}"), &[body.to_owned()]);
+            self.text.comment(1, Some(comment));
+            self.text.function(&format!("fn {name}{signature}"), &[body.to_owned()]);
         }
     }
 
     fn printer(&self) -> Printer<'_> {
         Printer { vocabulary: self, is_trigger: false, helpers: &self.helpers }
-    }
-
-    fn function(&mut self, signature: &str, body: &[String]) {
-        self.line(1, &format!("{signature} {{"));
-        body.iter().for_each(|line| self.line(2, line));
-        self.close(1);
-    }
-
-    fn close(&mut self, depth: usize) {
-        self.line(depth, "}");
-        self.line(0, "");
-    }
-
-    /// A plain comment, since the text of a doc comment can be run as a test.
-    fn comment(&mut self, depth: usize, text: Option<&str>) {
-        if let Some(text) =
-            text.map(|text| printable(text, MAX_COMMENT)).filter(|text| !text.is_empty())
-        {
-            self.line(depth, &format!("// {text}"));
-        }
-    }
-
-    fn line(&mut self, depth: usize, text: &str) {
-        self.source.extend(std::iter::repeat_n("    ", depth).chain([text, "\n"]));
-        self.lines.push(self.origin);
     }
 }
 
