@@ -67,15 +67,20 @@ impl Truth {
         self.is_met_by(&[Method::Pwr, Method::Qmc])
     }
 
-    /// Relaxed and in one piece.
+    /// Relaxed, and in one piece if that is another solve.
+    fn relaxations(&self) -> &'static [Relaxation] {
+        match self.study().order(1).plan() {
+            Ok(plan) if plan.subsystems().len() == 1 => &[Relaxation::Adaptive],
+            _ => &[Relaxation::Adaptive, Relaxation::None],
+        }
+    }
+
     #[track_caller]
     pub fn is_met_by(&self, methods: &[Method]) -> &Self {
         let mut faults = Vec::new();
         for &method in methods {
             let is_relaxed = matches!(method, Method::Pwr | Method::PwrCollocation);
-            for relaxation in [Relaxation::Adaptive, Relaxation::None]
-                .into_iter()
-                .take(1 + usize::from(is_relaxed))
+            for &relaxation in if is_relaxed { self.relaxations() } else { &[Relaxation::Adaptive] }
             {
                 let tolerance = if method == Method::Mc { 5e-2 } else { self.tolerance };
                 let study = self.study().method(method).relaxation(relaxation).tolerance(tolerance);
@@ -102,14 +107,14 @@ impl Truth {
 
     #[track_caller]
     pub fn is_told_on_bases(&self) {
-        let on = |relaxation| {
+        let on = |&relaxation: &Relaxation| {
             self.fault(
                 &format!("order 4, {relaxation:?}"),
                 self.study().order(4).relaxation(relaxation),
                 is_honest,
             )
         };
-        assert_eq!([Relaxation::Adaptive, Relaxation::None].map(on), [None, None]);
+        assert_eq!(self.relaxations().iter().find_map(on), None);
     }
 }
 

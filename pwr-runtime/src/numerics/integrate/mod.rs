@@ -19,7 +19,7 @@ use crate::base::progress::Monitor;
 pub(crate) use consistent::settle;
 pub(crate) use pattern::Pattern;
 pub(crate) use relative::{Followed, lifted};
-pub(crate) use stepping::{MAX_STEPS, advance};
+pub(crate) use stepping::{MANY_STATES, MAX_STEPS, advance};
 pub(crate) use stiffness::growth_rate;
 
 /// A system `y' = f(t, y)`, in which the rate of an algebraic unknown is a residual.

@@ -30,9 +30,9 @@ const FIRST_STEPS: f64 = 16.0;
 /// An approximate Jacobian is given up once Newton's method has failed this often in one span.
 const NEWTON_FAILURES: usize = 12;
 
-/// A solve with a limit on its steps is worth no exact Jacobian of more states than this. The factors of that fill in between
-/// all their terms, and a step then costs hundreds of times what was predicted.
-const MOST_EXACT_STATES: usize = 256;
+/// Past this many states, the factors of an exact Jacobian fill in between the terms of many subsystems, and a step can cost
+/// hundreds of times what was predicted. A solve that has a limit on its steps is not worth that.
+pub(crate) const MANY_STATES: usize = 256;
 
 /// Explicit steps between two looks at the worst state.
 const WATCH_INTERVAL: usize = 3;
@@ -172,7 +172,7 @@ impl SpanSolver<'_> {
     }
 
     fn is_spent(&self) -> bool {
-        let is_too_dense = self.has_sharpened && self.control.states > MOST_EXACT_STATES;
+        let is_too_dense = self.has_sharpened && self.control.states > MANY_STATES;
         self.control.max_steps.is_some_and(|most| self.steps > most || is_too_dense)
     }
 

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::Wiring;
 use super::galerkin::Galerkin;
-use crate::numerics::integrate::Pattern;
+use crate::numerics::integrate::{MANY_STATES, Pattern};
 use crate::numerics::kernel::Kernel;
 
 /// Past this many multiply-adds for the factorisation of a subsystem, each coupling is replaced by its
@@ -70,12 +70,18 @@ impl Jacobian {
             mixing as f64 * (program.terms() as f64).powi(3) / 3.0
         };
         let cost = programs().map(cost).sum::<f64>() / piece.members.len() as f64;
-        let mut states =
-            wiring.members.iter().flat_map(|&id| piece.context.plan.partition.members(id));
+        let states = wiring.members.iter().flat_map(|&id| piece.context.plan.partition.members(id));
         let is_algebraic =
-            states.any(|state| piece.context.network.states[state.index()].algebraic);
-        let exact = cost
-            <= if piece.wants_exact || is_algebraic { MAX_FACTOR_COST } else { CHEAP_FACTOR_COST };
+            states.clone().any(|state| piece.context.network.states[state.index()].algebraic);
+        let allowed = if piece.wants_exact || is_algebraic {
+            MAX_FACTOR_COST
+        } else if states.count() > MANY_STATES {
+            // The cost leaves out the fill between subsystems, which is then most of it.
+            0.0
+        } else {
+            CHEAP_FACTOR_COST
+        };
+        let exact = cost <= allowed;
         let size = piece.members.iter().map(|member| member.sizes().0).sum();
         let pattern = Pattern::new(size, entries(piece, wiring, exact));
         Self {

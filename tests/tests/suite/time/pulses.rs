@@ -307,9 +307,9 @@ fn a_narrow_band_of_a_state_is_not_stepped_over() {
         .is_told_on_bases();
 }
 
-/// A box of area 1 that lasts a hundred-thousandth of the run.
+/// A box of area 1 that lasts a ten-thousandth of the run.
 fn hidden_box(t: f64) -> f64 {
-    if (61.3..61.301).contains(&t) { 1000.0 } else { 0.0 }
+    if (61.3..61.31).contains(&t) { 100.0 } else { 0.0 }
 }
 
 #[pwr_model(times = [100.0])]
@@ -331,12 +331,13 @@ pub mod hidden_input {
 #[test]
 fn stops_and_a_longest_step_reveal_what_outside_code_hides() {
     let dose = truth(hidden_input::model(), "x", 100.0, [1.0, TENTH]);
+    assert!(dose.error(&dose.study().solve().unwrap()) > 1.0, "the box is not hidden");
     for method in [Method::Pwr, Method::Qmc, Method::PwrCollocation] {
         let study = dose.study().method(method).tolerance(1e-2);
         for study in [
             study.clone().stops([61.3]),
-            study.clone().stops([200.0, 61.3005]),
-            study.max_step(9e-4),
+            study.clone().stops([200.0, 61.305]),
+            study.max_step(9e-3),
         ] {
             assert_eq!(
                 dose.fault(&format!("{method:?}"), study, |own, error| own.tolerance_met()

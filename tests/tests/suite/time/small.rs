@@ -3,7 +3,7 @@
 use pwr_runtime::{Error, Method, Solution, Study, pwr_model};
 
 use super::TENTH;
-use crate::truth::truth;
+use crate::truth::{Truth, truth};
 
 /// It falls by eight decades under a drug, and returns.
 #[pwr_model(times = [28.0, 56.0, 70.0])]
@@ -166,9 +166,19 @@ pub mod long_kinetics {
     }
 }
 
+fn late_kinetics() -> Truth {
+    truth(long_kinetics::model(), "y1", 1e11, [2.25186e-8, 8.59239e-9])
+}
+
 #[test]
 fn a_run_spans_many_decades_of_time() {
-    truth(long_kinetics::model(), "y1", 1e11, [2.25186e-8, 8.59239e-9]).is_met_by_all();
+    late_kinetics().is_met();
+}
+
+#[test]
+#[ignore = "takes a quarter of a minute; .ci/run runs it"]
+fn every_method_spans_many_decades_of_time() {
+    late_kinetics().is_met_by_all();
 }
 
 #[pwr_model(t_end = 24.0)]
