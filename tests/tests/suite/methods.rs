@@ -3,6 +3,7 @@
 use pwr_models::*;
 use pwr_runtime::{Error, Method, Relaxation, Solution, Study, pwr_model};
 use pwr_tests::reference::{Reference, solve};
+use pwr_tests::rings;
 
 const BOTH_FORMS: [Method; 2] = [Method::Pwr, Method::PwrCollocation];
 
@@ -42,6 +43,16 @@ fn robertson_needs_no_solver_named() {
             assert!(error <= 1e-3 && solution.stats().steps < 1_000, "{solution}\n{error:e}");
         }
     }
+}
+
+#[test]
+fn a_large_stiff_piece_on_the_mean_jacobian_agrees_with_small_ones_on_the_exact() {
+    let file = rings::file(400, 1e5);
+    let [whole, relaxed] = [Relaxation::None, Relaxation::Adaptive].map(|relaxation| {
+        rings::study(&file, 2.0).rtol(1e-6).relaxation(relaxation).solve().unwrap()
+    });
+    let error = Reference::from_solution(&relaxed).error(&whole);
+    assert!(error < 1e-4 && whole.stats().steps < 500, "{error:e}\n{:?}", whole.stats());
 }
 
 #[test]

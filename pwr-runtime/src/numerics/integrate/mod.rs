@@ -19,7 +19,7 @@ use crate::base::progress::Monitor;
 pub(crate) use consistent::settle;
 pub(crate) use pattern::Pattern;
 pub(crate) use relative::{Followed, lifted};
-pub(crate) use stepping::{MANY_STATES, MAX_STEPS, advance};
+pub(crate) use stepping::{MAX_STEPS, advance};
 pub(crate) use stiffness::growth_rate;
 
 /// A system `y' = f(t, y)`, in which the rate of an algebraic unknown is a residual.
@@ -79,7 +79,7 @@ pub(crate) struct Control {
     pub implicit_surcharge: f64,
     /// If there are any, explicit steps go from one of these times to the next where they can.
     pub schedule: Vec<f64>,
-    /// The integration is cancelled if a span takes more steps than this, or if they turn out far costlier.
+    /// The integration is cancelled if a span takes more steps than this.
     pub max_steps: Option<usize>,
     /// Is told of every step.
     pub monitor: Monitor,

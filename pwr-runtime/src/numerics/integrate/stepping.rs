@@ -30,10 +30,6 @@ const FIRST_STEPS: f64 = 16.0;
 /// An approximate Jacobian is given up once Newton's method has failed this often in one span.
 const NEWTON_FAILURES: usize = 12;
 
-/// Past this many states, the factors of an exact Jacobian fill in between the terms of many subsystems, and a step can cost
-/// hundreds of times what was predicted. A solve that has a limit on its steps is not worth that.
-pub(crate) const MANY_STATES: usize = 256;
-
 /// Explicit steps between two looks at the worst state.
 const WATCH_INTERVAL: usize = 3;
 
@@ -67,7 +63,6 @@ pub(crate) fn advance(
             steps,
             band,
             is_rewound: false,
-            has_sharpened: false,
             pauses_at,
             observe,
         };
@@ -110,8 +105,6 @@ struct SpanSolver<'a> {
     /// A time inside a band that a step has passed, and whether that step has just been taken back.
     band: Option<f64>,
     is_rewound: bool,
-    /// Whether an approximate Jacobian has had to give way to the exact one.
-    has_sharpened: bool,
     /// If the accuracies follow no value for once, the number of steps at which they do so again.
     pauses_at: Option<usize>,
     observe: &'a mut dyn FnMut(&mut dyn AcceptedStep),
@@ -142,7 +135,7 @@ impl SpanSolver<'_> {
             }
             if self.implicit(ode).is_err() {
                 self.cursor.history = None;
-                fresh_starts -= usize::from(self.sharpen_jacobian(ode) && fresh_starts > 0);
+                fresh_starts -= usize::from(ode.sharpen_jacobian() && fresh_starts > 0);
             }
         }
         Ok(())
@@ -172,14 +165,7 @@ impl SpanSolver<'_> {
     }
 
     fn is_spent(&self) -> bool {
-        let is_too_dense = self.has_sharpened && self.control.states > MANY_STATES;
-        self.control.max_steps.is_some_and(|most| self.steps > most || is_too_dense)
-    }
-
-    fn sharpen_jacobian(&mut self, ode: &mut dyn Ode) -> bool {
-        let could = ode.sharpen_jacobian();
-        self.has_sharpened |= could;
-        could
+        self.control.max_steps.is_some_and(|most| self.steps > most)
     }
 
     /// Takes back a step to the time `to` with these `values` if it has passed a band, and tells so.
@@ -307,7 +293,7 @@ impl SpanSolver<'_> {
             self.cursor.step = solver.state().t - from;
             self.show(&solver, span, from, &mut buffer);
             if solver.get_statistics().number_of_nonlinear_solver_fails > NEWTON_FAILURES
-                && self.sharpen_jacobian(*problem.eqn.ode.borrow_mut())
+                && problem.eqn.ode.borrow_mut().sharpen_jacobian()
             {
                 break;
             }

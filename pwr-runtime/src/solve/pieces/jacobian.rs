@@ -12,13 +12,17 @@ use rustc_hash::FxHashMap;
 
 use super::Wiring;
 use super::galerkin::Galerkin;
-use crate::numerics::integrate::{MANY_STATES, Pattern};
+use crate::numerics::integrate::Pattern;
 use crate::numerics::kernel::Kernel;
 
 /// Past this many multiply-adds for the factorisation of a subsystem, each coupling is replaced by its
 /// mean. That is diagonal in the terms, so one factorisation serves them all. Newton's method then
 /// takes more iterations, but far cheaper ones.
 const CHEAP_FACTOR_COST: f64 = 3e5;
+
+/// So it is in a piece of more states than this, where the factors fill in between the terms of many subsystems. On a stiff
+/// ring of 800, the exact one takes 15 times as long.
+const MANY_STATES: usize = 256;
 
 /// Where the mean is too far off, or there are algebraic states, the exact one may cost this many.
 const MAX_FACTOR_COST: f64 = 3e8;
@@ -73,14 +77,8 @@ impl Jacobian {
         let states = wiring.members.iter().flat_map(|&id| piece.context.plan.partition.members(id));
         let is_algebraic =
             states.clone().any(|state| piece.context.network.states[state.index()].algebraic);
-        let allowed = if piece.wants_exact || is_algebraic {
-            MAX_FACTOR_COST
-        } else if states.count() > MANY_STATES {
-            // The cost leaves out the fill between subsystems, which is then most of it.
-            0.0
-        } else {
-            CHEAP_FACTOR_COST
-        };
+        let cheap = if states.count() > MANY_STATES { 0.0 } else { CHEAP_FACTOR_COST };
+        let allowed = if piece.wants_exact || is_algebraic { MAX_FACTOR_COST } else { cheap };
         let exact = cost <= allowed;
         let size = piece.members.iter().map(|member| member.sizes().0).sum();
         let pattern = Pattern::new(size, entries(piece, wiring, exact));
