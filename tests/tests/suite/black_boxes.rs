@@ -87,6 +87,10 @@ fn mistakes_and_failures_are_named() {
     assert!(
         assembly().parameter("w4", "Uniform(2, 1)").model().unwrap_err().to_string().contains("w4")
     );
+    for name in [" w1", "w1=2", "w[0]"] {
+        let error = assembly().parameter(name, "1").model().unwrap_err();
+        assert!(error.to_string().contains("cannot name a parameter"), "{error}");
+    }
 
     let study = Study::new(assembly().model().unwrap());
     let error = study.clone().set("w3=Normal(0.7, 1)").solve().unwrap_err();
