@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, SQRT_2};
 
-use pwr_runtime::{Method, Study, pwr_model};
+use pwr_runtime::{Method, Solution, Study, pwr_model};
 
 use crate::truth::{Truth, truth};
 
@@ -43,6 +43,63 @@ fn later_points_overrule_an_output_that_had_settled() {
     let (truth, tolerance) = (with_bump(), 3e-3);
     let solution = truth.study().tolerance(tolerance).solve().unwrap();
     assert!(solution.tolerance_met() && truth.error(&solution) <= tolerance, "{solution}");
+}
+
+/// Nothing is spilt nine times in ten: by a switch here, and by a discrete variable below.
+#[pwr_model(times = [1.0], check = false)]
+mod mostly_zero {
+    pub struct Params {
+        #[uncertain(Uniform(0.0, 1.0))]
+        pub level: f64,
+    }
+
+    pub struct State {
+        pub spilt: f64,
+    }
+
+    pub fn rhs(p: &Params, dx: &mut State) {
+        dx.spilt = (p.level - 0.9).max(0.0);
+    }
+}
+
+#[pwr_model(times = [1.0], check = false)]
+mod mostly_off {
+    pub struct Params {
+        #[uncertain(Bernoulli(0.1))]
+        pub leak: f64,
+    }
+
+    pub struct State {
+        pub spilt: f64,
+        pub clock: f64,
+    }
+
+    pub fn rhs(p: &Params, dx: &mut State) {
+        dx.spilt = p.leak;
+        dx.clock = 1.0;
+    }
+}
+
+#[test]
+fn a_few_points_that_agree_by_chance_are_doubted() {
+    let doubts = |solution: &Solution| {
+        solution.warnings().iter().any(|warning| warning.contains("points agree on `spilt`"))
+    };
+    for model in [mostly_zero::model(), mostly_off::model()] {
+        for method in [Method::Mc, Method::Qmc] {
+            let study = Study::new(model.clone()).method(method).samples(8);
+            let solutions = (0..20).map(|seed| study.clone().seed(seed).solve().unwrap());
+            let (agreed, differed): (Vec<Solution>, Vec<Solution>) =
+                solutions.partition(|own| own.output("spilt").unwrap().std()[0] == 0.0);
+            assert!(!agreed.is_empty() && agreed.iter().all(doubts));
+            assert!(!differed.is_empty() && !differed.iter().any(doubts));
+        }
+    }
+    // Enough points show that the clock is certain, and in a smooth model two do.
+    let quiet = |study: Study| study.only(["clock"]).solve().unwrap().warnings().is_empty();
+    let study = Study::new(mostly_off::model()).method(Method::Mc);
+    assert!(quiet(study.clone().samples(256)));
+    assert!(quiet(study.set("leak=Uniform(0, 1)").samples(2)));
 }
 
 /// The root ends three deviations out.

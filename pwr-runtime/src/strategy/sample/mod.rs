@@ -16,6 +16,7 @@ use crate::assess::statistics::{Chunk, Kept, Measure, Moments, Tally};
 use crate::base::budget::Shortfall;
 use crate::base::error::Error;
 use crate::base::stats::Stats;
+use crate::base::words::some_names;
 use crate::numerics::lanes::Effort;
 use crate::numerics::sampling::{Draws, Widening};
 use crate::numerics::simd::{LANES, Row};
@@ -72,6 +73,15 @@ pub(super) fn numbers(run: &Run) -> usize {
 /// The predicted nanoseconds of a point, if a batch takes this `effort`.
 pub(super) fn cost_of_point(run: &Run, effort: Effort) -> f64 {
     effort.cost() / LANES as f64 + COST_PER_NUMBER * numbers(run) as f64
+}
+
+/// Whether a state or a reported observable has a jump or a kink whose place is uncertain.
+fn has_uncertain_switch(run: &Run) -> bool {
+    let network = run.network();
+    let observables = run.selection.split().1.iter();
+    let observables =
+        observables.map(|&output| network.observables[output - network.states.len()].value);
+    !network.variables.is_empty() && (!run.is_smooth() || network.has_uncertain_switch(observables))
 }
 
 pub(crate) struct Sample<'a> {
@@ -138,12 +148,7 @@ impl<'a> Sample<'a> {
     /// That is a switch whose place is uncertain, or a far value of a variable. The kurtosis of a
     /// variable is about the inverse of that value's probability.
     pub fn points_for_rare_events(run: &Run, aim: f64) -> usize {
-        let network = run.network();
-        let observables = run.selection.split().1.iter();
-        let observables =
-            observables.map(|&output| network.observables[output - network.states.len()].value);
-        let switches = !network.variables.is_empty()
-            && (!run.is_smooth() || network.has_uncertain_switch(observables));
+        let (network, switches) = (run.network(), has_uncertain_switch(run));
         let families: FxHashSet<&Family> =
             network.variables.iter().map(|own| &own.family).collect();
         let varying = families.into_iter().filter(|family| family.max_degree() != Some(0));
@@ -258,9 +263,34 @@ impl<'a> Sample<'a> {
             (None, cause) => {
                 let subject = format!("with {} points the result", self.drawn);
                 outcome.warn_if_rough(run, &subject, cause, "raise --samples, or give a tolerance");
+                outcome.warnings.extend(self.doubt_of_agreement());
             }
         }
         outcome
+    }
+
+    /// A few points that agree have no scatter, and so state no error. But across a switch, or with a
+    /// discrete variable, they may agree by chance.
+    fn doubt_of_agreement(&self) -> Option<String> {
+        let (run, network) = (self.run, self.run.network());
+        let is_discrete = |family: &Family| family.max_degree().is_some_and(|degree| degree > 0);
+        if self.drawn >= FEWEST_POINTS
+            || !run.wants_estimate()
+            || !(has_uncertain_switch(run)
+                || network.variables.iter().any(|own| is_discrete(&own.family)))
+        {
+            return None;
+        }
+        let outputs = run.selection.outputs.iter();
+        let agreed = outputs
+            .zip(self.certain.chunks(run.timeline.outputs.len()))
+            .filter(|(_, certain)| certain.iter().all(|&certain| certain));
+        let names = some_names(agreed.map(|(&output, _)| run.selection.name(network, output)))?;
+        Some(format!(
+            "all {} points agree on {names}, which may be chance, so the stated error may be far too low; \
+             raise --samples, or give a tolerance",
+            self.drawn
+        ))
     }
 
     fn empty_chunk(&self, points: usize) -> Chunk {
