@@ -1,11 +1,14 @@
 //! Saving and loading a solution.
 
+use std::f64::consts::LN_2;
 use std::path::{Path, PathBuf};
 
-use pwr_runtime::{Error, Format, Grouping, Method, Solution, Study, pwr_model};
+use pwr_runtime::{
+    Error, Format, Grouping, Method, Realization, Route, Solution, Study, pwr_model,
+};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::results::{assert_near, study};
 
@@ -138,9 +141,50 @@ fn the_sample_of_version_1_opens_whole() {
     let means = [1.0, 0.5, 1.0, 1.005, 0.4, 2.0, 0.2876, 0.4, 1.7, 0.75, 0.0, 0.0];
     assert_eq!(surrogate.parameters().len(), means.len());
     for (name, mean) in surrogate.parameters().zip(means) {
-        let values = || points.iter().map(|point| point.parameter(name).unwrap() - mean);
-        let spread = values().map(|gap| gap * gap).sum::<f64>().sqrt();
-        assert_near(values().sum::<f64>(), 0.0, 4.0 * spread);
+        assert_mean(&points, name, mean);
+    }
+}
+
+/// Whether a parameter has this `mean`, within four standard errors.
+fn assert_mean(points: &[Realization], name: &str, mean: f64) {
+    let gaps = || points.iter().map(|point| point.parameter(name).unwrap() - mean);
+    let spread = gaps().map(|gap| gap * gap).sum::<f64>().sqrt();
+    assert_near(gaps().sum::<f64>(), 0.0, 4.0 * spread);
+}
+
+/// `samples/solution-1-optional.rs` is its model.
+#[test]
+fn the_optional_parts_of_version_1_open_whole() {
+    let solution = Solution::load(sample("solution-1-optional.pwr")).unwrap();
+    assert!(solution.stats().route == Route::Fitted && solution.stats().fitted_terms > 0);
+    let output = |name: &str| solution.output(name).unwrap();
+    assert_eq!(
+        [output("level[0]").name(), output("level[1]").name()],
+        ["level[tank]", "level[drip]"]
+    );
+    assert!(output("level[drip]").is_floored() && !output("level[tank]").is_floored());
+    for (name, mean) in [("highest", 2.25), ("lowest", -2.25), ("half_full", 1.0 + 0.5 * LN_2)] {
+        assert_near(output(name).mean()[1], mean, 1e-3);
+    }
+    // The tank is drained at t = 2.5, between the output times, when it holds 1.5 times its inflow.
+    let crossing = output("level[tank]").distribution().unwrap().above(2.25);
+    assert!(crossing.between_outputs && crossing.over_time.iter().all(|own| own.estimate == 0.0));
+    assert_near(crossing.ever.estimate, 0.5, 1e-2);
+
+    let report: Value = serde_json::from_str(&written(&solution, Format::Json)).unwrap();
+    let drain =
+        json!({"name": "drain", "when": null, "elements": 1, "times": [2.5], "changes": ["level"]});
+    assert_eq!(report["events"], json!([drain]));
+
+    let surrogate = solution.surrogate().unwrap();
+    let point = surrogate.evaluate([("inflow[0]", 1.2)]).unwrap();
+    assert_near(point.output("highest").unwrap()[1], 1.8, 1e-5);
+    let points: Vec<_> = surrogate.sample(4_000, 0).collect();
+    // Euler's constant, Γ(3/2), and 0.01 Γ(3).
+    for (name, mean) in
+        [("inflow[drip]", 1.5), ("gumbel", 0.5772), ("weibull", 0.8862), ("steep", 0.02)]
+    {
+        assert_mean(&points, name, mean);
     }
 }
 
