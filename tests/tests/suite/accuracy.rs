@@ -1,8 +1,10 @@
 //! The error estimate, its warnings, and the search for a tolerance.
 
 use pwr_models::*;
-use pwr_runtime::{Method, Model, Solution, Study, pwr_model};
+use pwr_runtime::{Method, Model, Study, pwr_model};
 use pwr_tests::reference::{Reference, solve};
+
+use crate::truth::warns;
 
 /// x' = −(a k + b k²) x
 #[pwr_model(order = 5, check = false)]
@@ -27,10 +29,6 @@ mod decay {
     pub fn rhs(x: &State, p: &Params, dx: &mut State) {
         dx.x = -(p.a + p.b * p.k) * p.k * x.x;
     }
-}
-
-fn warns(solution: &Solution, words: &str) -> bool {
-    solution.warnings().iter().any(|warning| warning.contains(words))
 }
 
 #[test]

@@ -6,6 +6,8 @@ use pwr_models::*;
 use pwr_runtime::{Error, Grouping, Method, Model, Route, Solution, Study, pwr_model};
 use pwr_tests::reference::{Reference, solve};
 
+use crate::truth::warns;
+
 /// x' = a₀ + … + a₂₉ + 3 a₀ a₁ + 2 |b|, so that x(1) is that sum.
 #[pwr_model(intervals = 1)]
 mod kinked {
@@ -244,9 +246,6 @@ fn no_route_depends_on_the_number_of_threads() {
 #[test]
 fn a_budget_of_time_ends_every_run() {
     let (started, study) = (Instant::now(), Study::new(hotel::model()).max_seconds(0.3));
-    let warns = |solution: &Solution| {
-        solution.warnings().iter().any(|own| own.contains("budget of 0.3 s is spent"))
-    };
     for (study, is_met) in [
         (study.clone(), true),
         (study.clone().tolerance(1e-5), false),
@@ -255,7 +254,7 @@ fn a_budget_of_time_ends_every_run() {
         let solution = study.solve().unwrap();
         let error = Reference::of("hotel").error(&solution);
         assert!(
-            warns(&solution) && solution.tolerance_met() == is_met,
+            warns(&solution, "budget of 0.3 s is spent") && solution.tolerance_met() == is_met,
             "{:?}",
             solution.warnings()
         );

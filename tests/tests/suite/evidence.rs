@@ -4,7 +4,7 @@ use std::f64::consts::{PI, SQRT_2};
 
 use pwr_runtime::{Method, Solution, Study, pwr_model};
 
-use crate::truth::{Truth, truth};
+use crate::truth::{Truth, truth, warns};
 
 /// A normal number, and a bump that few points meet. `noise` keeps a sample going.
 #[pwr_model(times = [1.0], check = false)]
@@ -82,9 +82,7 @@ mod mostly_off {
 
 #[test]
 fn a_few_points_that_agree_by_chance_are_doubted() {
-    let doubts = |solution: &Solution| {
-        solution.warnings().iter().any(|warning| warning.contains("points agree on `spilt`"))
-    };
+    let doubts = |solution: &Solution| warns(solution, "points agree on `spilt`");
     for model in [mostly_zero::model(), mostly_off::model()] {
         for method in [Method::Mc, Method::Qmc] {
             let study = Study::new(model.clone()).method(method).samples(8);
@@ -121,9 +119,7 @@ mod far_root {
 
 #[test]
 fn a_search_does_not_forget_a_point_at_which_the_model_failed() {
-    let fails = |study: Study| {
-        study.solve().unwrap().warnings().iter().any(|warning| warning.contains("itself fails"))
-    };
+    let fails = |study: Study| warns(&study.solve().unwrap(), "itself fails");
     // The few points that check given bases are the first of those of a search.
     let study = |seed: u64| Study::new(far_root::model()).method(Method::Galerkin).seed(seed);
     let unlucky: Vec<u64> = (0..200).filter(|&seed| fails(study(seed).order(1))).collect();
@@ -195,5 +191,5 @@ fn a_grid_that_cannot_go_on_to_order_two_meets_no_tolerance() {
     let study = Study::new(far_spread::model()).method(Method::Collocation).tolerance(0.1);
     let solution = study.solve().unwrap();
     assert!(!solution.tolerance_met(), "{solution}");
-    assert!(solution.warnings().iter().any(|warning| warning.contains("is not met")), "{solution}");
+    assert!(warns(&solution, "is not met"), "{solution}");
 }

@@ -118,6 +118,10 @@ impl Truth {
     }
 }
 
+pub fn warns(solution: &Solution, words: &str) -> bool {
+    solution.warnings().iter().any(|warning| warning.contains(words))
+}
+
 pub fn is_honest(solution: &Solution, error: f64) -> bool {
     error <= 1e-3 || solution.error_estimate() >= Some(error / 2.0)
 }

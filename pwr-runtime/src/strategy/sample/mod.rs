@@ -29,6 +29,9 @@ pub(crate) const MAX_POINTS: usize = 1 << 31;
 /// No result rests on fewer points, if it can be helped: sixteen to a lane.
 const FEWEST_POINTS: usize = 256;
 
+/// What helps where the points that were asked for are too few.
+const TOO_FEW_REMEDY: &str = "raise --samples, or give a tolerance";
+
 /// A switch may act at few points, and still move the moments by its probability. So a sample is
 /// large enough to meet an event whose probability is the aim this many times. One run in 3,000 then misses it.
 const RARE_EVENTS: f64 = 8.0;
@@ -262,7 +265,7 @@ impl<'a> Sample<'a> {
             }
             (None, cause) => {
                 let subject = format!("with {} points the result", self.drawn);
-                outcome.warn_if_rough(run, &subject, cause, "raise --samples, or give a tolerance");
+                outcome.warn_if_rough(run, &subject, cause, TOO_FEW_REMEDY);
                 outcome.warnings.extend(self.doubt_of_agreement());
             }
         }
@@ -288,7 +291,7 @@ impl<'a> Sample<'a> {
         let names = some_names(agreed.map(|(&output, _)| run.selection.name(network, output)))?;
         Some(format!(
             "all {} points agree on {names}, which may be chance, so the stated error may be far too low; \
-             raise --samples, or give a tolerance",
+             {TOO_FEW_REMEDY}",
             self.drawn
         ))
     }
