@@ -144,8 +144,14 @@ macro_rules! vector {
     };
 }
 
+/// At opt-level 1, `_mm256_set1_pd` stays a call, and `[value; 4]` goes through memory.
+#[inline(always)]
+unsafe fn four_times(value: f64) -> __m256d {
+    unsafe { _mm256_setr_pd(value, value, value, value) }
+}
+
 vector!(
-    Ymm: _mm256_set1_pd _mm256_add_pd _mm256_sub_pd _mm256_mul_pd _mm256_div_pd _mm256_and_pd
+    Ymm: four_times _mm256_add_pd _mm256_sub_pd _mm256_mul_pd _mm256_div_pd _mm256_and_pd
     _mm256_xor_pd _mm256_fmadd_pd _mm256_fnmadd_pd _mm256_sqrt_pd _mm256_min_pd _mm256_max_pd
     _mm256_add_epi64 _mm256_sll_epi64 _mm256_srl_epi64
 );
