@@ -7,8 +7,6 @@ mod disk;
 mod layout;
 mod number;
 mod table;
-#[cfg(test)]
-mod tests;
 mod text;
 
 use std::borrow::Cow;

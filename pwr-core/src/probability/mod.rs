@@ -17,8 +17,6 @@ mod quantile;
 mod recurrence;
 mod saved;
 mod stated;
-#[cfg(test)]
-mod tests;
 
 pub use copula::{Copula, NotPositiveDefinite};
 pub use distribution::{Argument, DISTRIBUTIONS, Signature, Standardised, signature};

@@ -6,8 +6,6 @@
 mod check;
 mod exponential;
 mod panels;
-#[cfg(test)]
-mod tests;
 
 use std::sync::Arc;
 

@@ -48,6 +48,7 @@ use interpreter::Interpreter;
 pub use methods::method_names;
 pub use overrides::{is_settable, restate, sample_files};
 pub use shim::{Argument, Call, Output, Shim};
+pub use variation::variations;
 
 /// Ample for the deepest nesting that the interpreter accepts, even unoptimised.
 const STACK_BYTES: usize = 128 << 20;

@@ -5,7 +5,7 @@ mod polynomials;
 mod quantiles;
 mod tabulated;
 
-use super::{Argument, DistributionError, Family, Standardised};
+use pwr_core::probability::{Argument, DistributionError, Family, Standardised};
 
 const INFINITY: f64 = f64::INFINITY;
 

@@ -1,26 +1,43 @@
-use super::*;
-use crate::syntax::{IntegerType, Member, Record, RecordId};
 use Data::{Integer, List, Null, Number};
+use pwr_core::data::{File, Source};
+use pwr_core::syntax::{IntegerType, Member, Model, Record, RecordId, Type};
+use pwr_core::unroll::Data;
 
 fn list(item: Type) -> Type {
     Type::List(Box::new(item), None)
 }
 
+fn record<const N: usize>(members: [(&str, Type); N]) -> Record {
+    let members = members.map(|(name, declared)| Member { name: name.to_owned(), declared }).into();
+    Record { members, ..Record::default() }
+}
+
+/// Reads a file for a model whose `Data` is the first record.
+fn read(name: &str, bytes: &[u8], records: Vec<Record>) -> Result<Data, String> {
+    let model = Model { records, data: Some(RecordId::new(0)), ..Model::default() };
+    let file = File { path: name.into(), bytes: bytes.to_vec().into() };
+    Source::File(file).read(&model).map_err(|error| error.to_string())
+}
+
+/// Reads a table as the only field of `Data`.
+fn field(bytes: &[u8], records: Vec<Record>) -> Result<Data, String> {
+    let List(mut fields) = read("table.csv", bytes, records)? else { panic!("no fields") };
+    Ok(fields.remove(0))
+}
+
 /// Reads a list of `struct Line { from: usize, max_flow: f64, name: Option<String> }`.
 fn lines(bytes: impl AsRef<[u8]>) -> Result<Data, String> {
-    let members = [
+    let line = record([
         ("from", Type::Integer(IntegerType::USIZE)),
         ("max_flow", Type::Float),
         ("name", Type::Optional(Box::new(Type::Text))),
-    ];
-    let members = members.map(|(name, declared)| Member { name: name.to_owned(), declared }).into();
-    let records = [Record { members, ..Record::default() }];
-    let declared = list(Type::Record(RecordId::new(0)));
-    Reader(&records).field("lines", &declared, bytes.as_ref()).map_err(|fault| fault.to_string())
+    ]);
+    let data = record([("lines", list(Type::Record(RecordId::new(1))))]);
+    field(bytes.as_ref(), vec![data, line])
 }
 
 fn numbers(declared: &Type, text: &str) -> Result<Data, String> {
-    Reader(&[]).field("load", declared, text.as_bytes()).map_err(|fault| fault.to_string())
+    field(text.as_bytes(), vec![record([("load", declared.clone())])])
 }
 
 fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
@@ -116,7 +133,7 @@ fn lists_and_matrices_of_numbers_need_no_header() {
 
 #[test]
 fn json_may_be_in_any_unicode_encoding() {
-    let read = |bytes: &[u8]| text::json(bytes).map_err(|fault| fault.to_string());
+    let read = |bytes: &[u8]| read("data.json", bytes, vec![Record::default()]);
     let expected = Ok(Data::Record(vec![("ü".to_owned(), Number(1.5))]));
     assert_eq!(read("\u{feff}{\"ü\": 1.5}".as_bytes()), expected);
     assert_eq!(read(&utf16("\u{feff}{\"ü\":\r\n1.5}", u16::to_be_bytes)), expected);

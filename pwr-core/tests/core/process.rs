@@ -1,7 +1,7 @@
 use std::f64::consts::PI;
 
-use super::Truncation::{Modes, Share};
-use super::*;
+use pwr_core::process::Truncation::{Modes, Share};
+use pwr_core::process::*;
 
 fn times() -> impl Iterator<Item = f64> + Clone {
     (0..=97).map(|step| f64::from(step) / 97.0)
