@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use pwr_core::unroll::Data;
+use pwr_models::grid118;
 use pwr_runtime::__private::bind;
 use pwr_runtime::pwr_model;
 use serde_json::json;
@@ -43,57 +44,6 @@ mod oscillators {
     }
 }
 
-#[pwr_model(order = 2, t_end = 2.0, data = "../models/data/grid118.json", check = false)] // optional; relative to Cargo.toml
-mod grid {
-    pub struct Data {
-        pub buses: Vec<Bus>,
-        pub lines: Vec<Line>,
-    }
-    pub struct Bus {
-        pub generation: f64,
-        pub load: f64,
-        pub inertia: f64,
-        pub damping: f64,
-        pub angle: f64,
-    }
-    pub struct Line {
-        pub from: usize,
-        pub to: usize,
-        pub k: f64,
-    }
-
-    pub struct Params {
-        #[len(|d| d.buses.len())]
-        #[uncertain(|i, d| Normal(d.buses[i].load, 0.1 * d.buses[i].load))]
-        pub load: Vec<f64>,
-    }
-
-    pub struct State {
-        #[len(|d| d.buses.len())]
-        pub angle: Vec<f64>,
-        #[len(|d| d.buses.len())]
-        pub speed: Vec<f64>,
-    }
-
-    pub fn init(d: &Data, x: &mut State) {
-        for (i, bus) in d.buses.iter().enumerate() {
-            x.angle[i] = bus.angle;
-        }
-    }
-
-    pub fn rhs(x: &State, p: &Params, d: &Data, dx: &mut State) {
-        for line in &d.lines {
-            let flow = line.k * (x.angle[line.to] - x.angle[line.from]).sin();
-            dx.speed[line.from] += flow / d.buses[line.from].inertia;
-            dx.speed[line.to] -= flow / d.buses[line.to].inertia;
-        }
-        for (i, bus) in d.buses.iter().enumerate() {
-            dx.angle[i] = x.speed[i];
-            dx.speed[i] += (bus.generation - p.load[i] - bus.damping * x.speed[i]) / bus.inertia;
-        }
-    }
-}
-
 fn data(value: &serde_json::Value) -> Option<Data> {
     Some(Data::from_json(&value.to_string()).unwrap())
 }
@@ -117,7 +67,7 @@ fn scalar_model_has_its_names_and_partition() {
 
 #[test]
 fn data_file_sizes_the_network_and_zero_width_is_fixed() {
-    let network = agrees(&grid::model());
+    let network = agrees(&grid118::model());
     assert_eq!((network.states.len(), network.variables.len()), (236, 99));
     assert_eq!(network.state_fields[1].scalar_name(135), "speed[17]");
 }
@@ -127,7 +77,7 @@ fn large_network_unrolls_in_linear_time() {
     let seconds = |buses: usize| {
         let data = data(&ring(buses, buses * 5 / 2));
         let start = Instant::now();
-        let bound = bind(&grid::model(), data, &[]).unwrap();
+        let bound = bind(&grid118::model(), data, &[]).unwrap();
         assert_eq!(bound.network.states.len(), 2 * buses);
         start.elapsed().as_secs_f64()
     };
@@ -141,7 +91,7 @@ fn large_network_unrolls_in_linear_time() {
 fn overrides_set_scalars_elements_and_whole_fields() {
     let variables = |overrides: &[&str]| {
         let overrides: Vec<String> = overrides.iter().map(ToString::to_string).collect();
-        let bound = bind(&grid::model(), data(&ring(3, 3)), &overrides).unwrap();
+        let bound = bind(&grid118::model(), data(&ring(3, 3)), &overrides).unwrap();
         agree(&bound);
         let names = bound.network.variables.iter().map(|variable| variable.name.clone());
         names.collect::<Vec<_>>()
@@ -170,7 +120,7 @@ fn bad_overrides_say_what_is_wrong() {
         ("load=1 2", "`2` is left over"),
     ] {
         let error =
-            bind(&grid::model(), data(&ring(3, 3)), &[text.to_owned()]).unwrap_err().to_string();
+            bind(&grid118::model(), data(&ring(3, 3)), &[text.to_owned()]).unwrap_err().to_string();
         assert!(error.contains(expected), "{text}: {error}");
     }
 }
@@ -199,7 +149,7 @@ fn bad_data_are_named_by_their_place() {
     ] {
         let mut network = ring(3, 3);
         *network.pointer_mut(pointer).unwrap() = value;
-        let error = bind(&grid::model(), data(&network), &[]).unwrap_err().to_string();
+        let error = bind(&grid118::model(), data(&network), &[]).unwrap_err().to_string();
         assert!(error.contains(expected), "{pointer}: {error}");
     }
 }

@@ -15,21 +15,26 @@ use crate::truth::truth;
 /// The deviation of U(0.9, 1.1).
 const TENTH: f64 = 0.057_735_027;
 
+/// Its size comes at start-up, which spares the build its generated code.
 #[pwr_model(times = [1.0], check = false)]
 pub mod many_dimensions {
-    const N: usize = 3_200;
+    pub struct Data {
+        pub size: usize,
+    }
 
     pub struct Params {
+        #[len(|d| d.size)]
         #[uncertain(|i| Normal(0.0, 1.0))]
-        pub w: [f64; N],
+        pub w: Vec<f64>,
     }
 
     pub struct State {
-        pub x: [f64; N - 1],
+        #[len(|d| d.size - 1)]
+        pub x: Vec<f64>,
     }
 
-    pub fn rhs(p: &Params, dx: &mut State) {
-        for i in 0..N - 1 {
+    pub fn rhs(p: &Params, d: &Data, dx: &mut State) {
+        for i in 0..d.size - 1 {
             dx.x[i] = p.w[i] + p.w[i + 1];
         }
     }
@@ -39,9 +44,18 @@ pub mod many_dimensions {
 #[ignore = "takes half a minute or more; .ci/run runs it"]
 fn no_two_sobol_dimensions_agree() {
     let sum = truth(many_dimensions::model(), "x[2754]", 1.0, [0.0, SQRT_2]);
+    let folder = tempfile::tempdir().unwrap();
+    let data = folder.path().join("size.json");
+    std::fs::write(&data, r#"{"size": 3200}"#).unwrap();
     for method in [Method::Pwr, Method::Qmc] {
-        let solution =
-            sum.study().method(method).only([sum.output]).tolerance(2e-2).solve().unwrap();
+        let solution = sum
+            .study()
+            .data(&data)
+            .method(method)
+            .only([sum.output])
+            .tolerance(2e-2)
+            .solve()
+            .unwrap();
         assert!(solution.tolerance_met() && sum.error(&solution) < 2e-2, "{solution}");
     }
 }
