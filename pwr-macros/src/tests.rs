@@ -97,14 +97,14 @@ fn is_accepted([arguments, module]: [TokenStream; 2]) -> bool {
     report.is_empty()
 }
 
-#[test]
-fn damaged_source_never_panics() {
+/// Damages the source in one place for each round.
+fn expand_damaged(rounds: usize) {
     assert!(is_accepted(sound()));
     let mut spares = Vec::new();
     let extremes = quote!(0 1e308 18446744073709551615 (-1) "" () [] {} self Self _ r#fn);
     sound().into_iter().chain([extremes]).for_each(|tokens| all_trees(tokens, &mut spares));
     let mut random = Pcg64::seed_from_u64(1);
-    let accepted = (0..1_500).filter(|round| {
+    let accepted = (0..rounds).filter(|round| {
         let (mut source, mut own) = (sound(), Vec::new());
         let part = &mut source[usize::from(round % 20 > 0)];
         all_trees(part.clone(), &mut own);
@@ -125,5 +125,16 @@ fn damaged_source_never_panics() {
         is_accepted(source)
     });
     // Both ends of the macro have been reached.
-    assert!((50..1_000).contains(&accepted.count()));
+    assert!((rounds / 30..rounds * 2 / 3).contains(&accepted.count()));
+}
+
+#[test]
+fn a_few_damaged_sources_never_panic() {
+    expand_damaged(300);
+}
+
+#[test]
+#[ignore = "takes half a minute, since a macro runs unoptimised; .ci/run runs it"]
+fn many_damaged_sources_never_panic() {
+    expand_damaged(1_500);
 }
