@@ -12,7 +12,7 @@ macro_rules! index_type {
             /// The index at a position. Size limits keep every position below 2³².
             #[inline]
             pub const fn new(position: usize) -> Self {
-                debug_assert!(position <= u32::MAX as usize);
+                assert!(position <= u32::MAX as usize);
                 Self(position as u32)
             }
 
