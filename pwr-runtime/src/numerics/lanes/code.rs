@@ -7,6 +7,9 @@ use pwr_core::lanes::{Block, Instruction, Operation};
 use super::generated::GeneratedBlock;
 use crate::numerics::simd::{Row, Several, binary, has_wide_vectors, on_rows, unary};
 
+/// Two rows that take more registers than this, each, spill: in step they are slower than in turn.
+const MAX_REGISTERS_IN_STEP: usize = 4;
+
 pub(super) struct Code {
     blocks: Vec<(Block, Option<GeneratedBlock>)>,
     bodies: Vec<Option<Body>>,
@@ -54,7 +57,8 @@ on_rows! {
         let mut instructions = &block.instructions[..];
         while let Some(&Instruction { operation, to, .. }) = instructions.split_off_first() {
             // A function is one long chain of dependent steps, and two in step take hardly longer.
-            if let Operation::Unary(function, x) = operation
+            if const { R::REGISTERS <= MAX_REGISTERS_IN_STEP }
+                && let Operation::Unary(function, x) = operation
                 && let Some(&Instruction { operation: Operation::Unary(same, y), to: other, .. }) = instructions.first()
                 && same == function
                 && y != to

@@ -23,6 +23,9 @@ pub trait Vector:
     /// Whether [`mul_add`](Self::mul_add) rounds only once.
     const FUSED: bool;
 
+    /// How many registers it takes.
+    const REGISTERS: usize = 1;
+
     /// `self * factor + term`
     fn mul_add(self, factor: impl Into<Self>, term: impl Into<Self>) -> Self;
     /// `self - a * b`
@@ -231,6 +234,7 @@ operators!([V: Vector, const N: usize] Several<V, N>, |a, b| {
 
 impl<V: Vector, const N: usize> Vector for Several<V, N> {
     const FUSED: bool = V::FUSED;
+    const REGISTERS: usize = N * V::REGISTERS;
 
     pairwise!(N, |a, b| {
         lesser => a.lesser(b),
