@@ -1,6 +1,6 @@
 //! `tolerance` on seeded random networks, against collocation of the plain function or a large sample.
 
-use pwr_runtime::{Method, Study, pwr_model};
+use pwr_runtime::{Error, Method, Solution, Study, pwr_model};
 use pwr_tests::reference::Reference;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
@@ -196,18 +196,25 @@ fn data(kind: Kind, random: &mut Pcg64) -> [Value; 2] {
 fn truth(kind: Kind, study: Study, tolerance: f64) -> (Reference, f64) {
     // A large sample needs the lanes, which the other kinds hold to the plain function.
     let study = study.generated(kind == Kind::Dense).method(Method::Collocation);
-    let study = match kind {
-        Kind::Dense => study.method(Method::Qmc).rtol(1e-6).seed(1).samples(1 << 17),
-        Kind::Kinked => study.rtol(1e-8).order(30).tolerance(tolerance / 5.0).max_seconds(10.0),
-        _ => study.rtol(1e-8).order(6).tolerance(1e-6).max_seconds(10.0),
+    let truth = match kind {
+        Kind::Dense => {
+            study.method(Method::Qmc).rtol(1e-6).seed(1).samples(1 << 17).solve().unwrap()
+        }
+        Kind::Kinked => {
+            refined(study.rtol(1e-8).order(30).tolerance(tolerance / 5.0), f64::INFINITY)
+        }
+        _ => refined(study.rtol(1e-8).order(6).tolerance(1e-6), tolerance / 5.0),
     };
-    let truth = study.solve().unwrap();
-    let accuracy = truth.error_estimate().unwrap();
-    assert!(
-        matches!(kind, Kind::Dense | Kind::Kinked) || accuracy < tolerance / 5.0,
-        "there is no truth: {truth}"
-    );
-    (Reference::from_solution(&truth), accuracy)
+    (Reference::from_solution(&truth), truth.error_estimate().unwrap())
+}
+
+/// A budget ends the refinement. It grows where a slow or busy machine has not reached `accuracy` by then.
+fn refined(study: Study, accuracy: f64) -> Solution {
+    let within = |seconds: f64| match study.clone().max_seconds(seconds).solve() {
+        Err(Error::OutOfTime { .. }) => None,
+        outcome => Some(outcome.unwrap()).filter(|own| own.error_estimate().unwrap() < accuracy),
+    };
+    [10.0, 40.0, 160.0].into_iter().find_map(within).expect("there is no truth")
 }
 
 fn count(seeds: std::ops::Range<u64>) {
