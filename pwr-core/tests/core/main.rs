@@ -1,4 +1,4 @@
-//! The tests of the compiler. Unit tests would compile all of it again.
+//! The tests of the compiler, in one binary so that they link once.
 
 mod data;
 mod derivative;
