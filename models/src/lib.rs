@@ -16,6 +16,7 @@ macro_rules! models {
 
 #[path = "."]
 mod files {
+    pub mod chlorine;
     pub mod dosing;
     pub mod grid118;
     pub mod hotel;
@@ -23,6 +24,7 @@ mod files {
     pub mod kraichnan_orszag;
     pub mod kuramoto80;
     pub mod kuramoto80_strong;
+    pub mod pack;
     pub mod pollu;
     pub mod ring;
     pub mod robertson;
@@ -55,4 +57,6 @@ models!(
     spe10
     dosing
     thermostats
+    chlorine
+    pack
 );

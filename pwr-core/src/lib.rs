@@ -18,4 +18,5 @@ pub mod process;
 pub mod project;
 pub mod series;
 pub mod syntax;
+pub mod units;
 pub mod unroll;

@@ -52,3 +52,7 @@ fn count(size: f64) -> String {
         _ => format!("{size:.2e}"),
     }
 }
+
+/// A run that is asked for nothing only tries the default bases on a model with at most this many states. They
+/// follow links, so in a larger network they lack its global parameters, and clustering it takes long.
+pub const MAX_DEFAULT_STATES: usize = 100;

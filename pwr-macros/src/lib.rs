@@ -14,6 +14,7 @@ mod tests;
 use std::path::PathBuf;
 
 use proc_macro2::TokenStream;
+use pwr_core::limits::MAX_DEFAULT_STATES;
 use pwr_core::network::Network;
 use pwr_core::plan::{Plan, PlanFile, Truncation};
 use pwr_core::project::Forecast;
@@ -102,7 +103,8 @@ fn plan_now(
     let partition = Plan::obvious_partition(network, options.order)?;
     let is_used = |plan: &Plan| {
         let forecast = || Forecast::of(network, plan, options.quadrature_level);
-        options.names_bases || (network.is_smooth() && forecast().is_cheap(FEWEST_EVALUATIONS))
+        let is_tried = network.is_smooth() && network.states.len() <= MAX_DEFAULT_STATES;
+        options.names_bases || (is_tried && forecast().is_cheap(FEWEST_EVALUATIONS))
     };
     Plan::truncated(network, partition, truncation).ok().filter(is_used)
 }

@@ -48,6 +48,7 @@ mod solve;
 mod strategy;
 mod study;
 
+pub use base::decisions::{Choice, Decision};
 pub use base::error::{Error, Place};
 pub use base::progress::{Progress, Stage};
 pub use base::settings::{Method, Partitioning, Relaxation, Sweep};

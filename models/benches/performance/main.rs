@@ -5,6 +5,7 @@
 mod events;
 mod kernels;
 mod measure;
+mod networks;
 mod plot;
 mod relaxation;
 mod rivals;
@@ -19,7 +20,8 @@ fn main() {
     {
         return scaling::child(data, t_end.parse().unwrap(), asked);
     }
-    let sections: [(&str, fn()); 13] = [
+    let sections: [(&str, fn()); 14] = [
+        ("networks", networks::compare),
         ("published", whole::published),
         ("examples", whole::examples),
         ("events", events::compare),

@@ -150,7 +150,7 @@ fn eliminate(blocks: &mut Blocks, row: u32, products: &[[u32; 2]]) {
 
 /// Exchanges the residuals of `algebraic` unknowns so that each reads its own unknown, as far as
 /// that can be done. Otherwise a pivot would be zero.
-pub(super) fn match_residuals(graph: &Graph, rates: &mut [NodeId], algebraic: &[bool]) {
+pub(crate) fn match_residuals(graph: &Graph, rates: &mut [NodeId], algebraic: &[bool]) {
     let reads = |residual: usize| {
         let states = graph.leaves([rates[residual]]).0.into_iter().map(StateId::index);
         (residual, states.filter(|&state| algebraic[state]).collect())

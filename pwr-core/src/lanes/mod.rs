@@ -25,6 +25,7 @@ use crate::index::{NodeId, StateId};
 use crate::network::Network;
 pub use block::{Block, Instruction, MINUS_ONE, ONE, Operation, SHIFT};
 use elimination::Elimination;
+pub(crate) use elimination::match_residuals;
 pub use jumps::Jumps;
 pub use routine::{Inputs, Routine};
 use simplify::simplify;
@@ -87,7 +88,7 @@ impl Equations {
         let mut rates: Vec<NodeId> = network.equations().collect();
         let mut algebraic: Vec<bool> = network.states.iter().map(|state| state.algebraic).collect();
         algebraic.resize(rates.len(), false);
-        elimination::match_residuals(&network.graph, &mut rates, &algebraic);
+        match_residuals(&network.graph, &mut rates, &algebraic);
         let poles = network.poles(StateId::all(network.states.len()));
         let fenced = network.graph.fenced(&rates, &poles);
         let (graph, rates) =

@@ -1,4 +1,5 @@
-//! The model itself as Rust on vectors, one point to a lane: its rates, its Jacobian and their LU.
+//! The model itself as Rust on vectors, one point to a lane: its rates, its Jacobian and their LU, and the
+//! kernels of the Galerkin system on bases that follow influence.
 //!
 //! The runtime finds each block by its fingerprint, and runs the others from tables.
 
@@ -9,10 +10,14 @@ use pwr_core::graph::{Binary, Unary};
 use pwr_core::index::StateId;
 use pwr_core::lanes::{Block, Equations, Instruction, MINUS_ONE, ONE, Operation};
 use pwr_core::network::Network;
+use pwr_core::units::Units;
 use quote::{format_ident, quote};
 
 /// The budget for one model, in [`Block::size`]. rustc takes about a second for 1,500.
 const MAX_SIZE: usize = 12_000;
+
+/// The kernels have this much beside that. They serve any size of the network, and are small.
+const MAX_KERNELS_SIZE: usize = 3_000;
 
 /// A macro runs unoptimised, so it compiles no graph with more nodes than this.
 const MAX_NODES: usize = 50_000;
@@ -34,6 +39,15 @@ pub fn emit(network: Option<&Network>) -> TokenStream {
             emitter.add("factor", "the LU factors", &linear.factor, &|_| None);
             emitter.add("jacobian", "the Jacobian", &linear.jacobian.routine.blocks, &state);
         }
+    }
+    let takes_bases = |network: &&Network| {
+        network.graph.len() <= MAX_NODES && network.is_smooth() && !network.variables.is_empty()
+    };
+    let units = network.filter(takes_bases).and_then(|network| Units::new(network, &[]));
+    emitter.room = MAX_KERNELS_SIZE;
+    for (number, form) in (1_usize..).zip(units.iter().flat_map(|units| &units.forms)) {
+        let about = format!("the mean, the slopes and the curvatures of formula {number}");
+        emitter.add(&format!("formula_{number}"), &about, &form.routine.blocks, &|_| None);
     }
     let Emitter { functions, entries, .. } = emitter;
     quote! {

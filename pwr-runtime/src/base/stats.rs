@@ -4,6 +4,8 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use super::decisions::{Choice, Decision};
+
 /// The size and cost of a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -39,6 +41,8 @@ pub struct Stats {
     pub message_bytes: usize,
     /// The windows of the relaxation, in order.
     pub windows: Vec<Window>,
+    /// What the run chose to do, in order, if the route was left to it.
+    pub decisions: Vec<Decision>,
 }
 
 /// How the moments of a run were found.
@@ -49,8 +53,8 @@ pub enum Route {
     /// From the expansion of the states on their bases, projected or collocated.
     #[default]
     Galerkin,
-    /// From that, but for observables of the whole network, which come from points: of that expansion,
-    /// where the model confirms it, or else of the model.
+    /// From that and from points. Nonlinear observables are sampled on the expansion or on the model, and
+    /// points of the model correct what the bases miss.
     GalerkinAndPoints,
     /// From points of the model, with terms that were fitted to them as a control variate.
     Fitted,
@@ -71,6 +75,11 @@ pub struct Window {
 }
 
 impl Stats {
+    /// Whether the subsystems of the expansion are single states or groups of fitted outputs, and so say nothing of the network.
+    pub(crate) fn has_basis_for_each_output(&self) -> bool {
+        self.route == Route::Fitted || self.decisions.iter().any(|own| own.choice == Choice::Check)
+    }
+
     /// Of so many `samples` of a model with so many `unknowns`.
     pub(crate) fn pointwise(
         unknowns: usize,

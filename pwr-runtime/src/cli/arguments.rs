@@ -91,7 +91,7 @@ pub(super) struct Arguments {
     /// The highest degree in a neighbouring subsystem's parameters
     #[arg(long, value_name = "N", alias = "neighbour-order", help_heading = "Bases")]
     neighbor_order: Option<usize>,
-    /// Give a linear term to the parameters of subsystems up to N links away [default: 1]
+    /// Give a linear term to the parameters of subsystems up to N links away
     #[arg(long, value_name = "N", help_heading = "Bases")]
     reach: Option<usize>,
     /// Raise the quadrature of terms that are not polynomial by N degrees

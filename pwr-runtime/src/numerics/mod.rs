@@ -2,6 +2,7 @@
 
 pub(crate) mod crossings;
 pub(crate) mod depth;
+pub(crate) mod galerkin;
 pub(crate) mod integrate;
 pub(crate) mod kernel;
 pub(crate) mod lanes;
@@ -9,3 +10,4 @@ pub(crate) mod rhythm;
 pub(crate) mod sampling;
 pub(crate) mod search;
 pub(crate) mod simd;
+pub(crate) mod sparse;

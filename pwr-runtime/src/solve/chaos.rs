@@ -99,7 +99,7 @@ impl Recipe {
             network: &system.network,
             plan: &system.plan,
             accuracy,
-            max_steps: self.max_steps,
+            max_steps: self.max_steps(run),
         };
         run.subject().relax(self, context, team)
     }

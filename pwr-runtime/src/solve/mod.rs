@@ -19,6 +19,7 @@ mod run;
 mod solved;
 mod subject;
 mod team;
+pub(crate) mod unit_system;
 
 pub(crate) use expansion::Expansion;
 pub(crate) use groups::Groups;

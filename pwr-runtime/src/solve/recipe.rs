@@ -23,8 +23,8 @@ pub(crate) struct Recipe {
     pub precision: Precision,
     /// See [`Strategy::time_scale`](super::relax::Strategy::time_scale).
     pub time_scale: f64,
-    /// The solve is cancelled if a piece takes more steps than this in one window.
-    pub max_steps: Option<usize>,
+    /// The solve is cancelled if a piece takes this share of the steps that show it to have gone astray, in one window.
+    pub patience: Option<f64>,
     /// Whether pieces are merged as needed without a word, as they are to meet a tolerance.
     pub must_settle: bool,
 }
@@ -46,23 +46,28 @@ impl Recipe {
             relaxation: run.settings.relaxation.unwrap_or_default(),
             precision: run.precision(),
             time_scale: run.pilot().time_scale,
-            max_steps: None,
+            patience: None,
             must_settle: run.aim.is_some(),
         }
     }
 
     /// The same, given up where it takes far more steps than the model does.
-    pub fn unless_astray(self, run: &Run) -> Self {
+    pub fn unless_astray(self) -> Self {
+        Self { patience: Some(1.0), ..self }
+    }
+
+    /// The most steps of a piece in one window.
+    pub fn max_steps(self, run: &Run) -> Option<usize> {
+        let patience = self.patience?;
         let steps = run.pilot().effort.map_or(0, |effort| effort.steps);
         let following = if self.precision.relative.is_some() { STRAY_FOLLOWING } else { 1.0 };
         let rtol = self.precision.rtol.clamp(Precision::TIGHTEST, STRAY_RTOL);
         let usual = (STRAY_STEPS.0 * steps + STRAY_STEPS.1) as f64;
-        Self { max_steps: Some((following * (STRAY_RTOL / rtol).cbrt() * usual) as usize), ..self }
+        Some((patience * following * (STRAY_RTOL / rtol).cbrt() * usual) as usize)
     }
 
     /// The same at another precision.
-    pub fn at(self, run: &Run, precision: Precision) -> Self {
-        let recipe = Self { precision, ..self };
-        if self.max_steps.is_some() { recipe.unless_astray(run) } else { recipe }
+    pub fn at(self, precision: Precision) -> Self {
+        Self { precision, ..self }
     }
 }

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::ensemble::{Domain, Lanes};
 use super::pilot::Pilot;
 use super::subject::{Subject, WithEquations};
+use crate::base::decisions::Decisions;
 use crate::base::error::Error;
 use crate::base::progress::{Monitor, Stage};
 use crate::base::settings::Settings;
@@ -22,6 +23,7 @@ pub(crate) struct Run {
     /// The tolerance, or the error that the run has chosen to aim at without one.
     pub aim: Option<f64>,
     pub monitor: Monitor,
+    pub decisions: Decisions,
     /// Whether its problem differs from the one that other MPI ranks hold, so that they cannot help.
     #[cfg_attr(not(feature = "mpi"), allow(dead_code))]
     pub is_private: bool,
@@ -39,6 +41,7 @@ impl Run {
             problem: Problem::new(model, settings)?,
             aim: settings.tolerance,
             monitor,
+            decisions: Decisions::default(),
             is_private: false,
             pilot: Arc::default(),
             lanes: Arc::default(),

@@ -8,3 +8,4 @@ pub(crate) mod planning;
 pub(crate) mod precision;
 mod refine;
 mod sample;
+mod search;

@@ -86,7 +86,8 @@ impl Study {
         self
     }
 
-    /// Gives a linear term to the parameters of subsystems up to this many links away. Default: 1.
+    /// Gives a linear term to the parameters of subsystems up to this many links away. This names the
+    /// bases; where only an order does, the reach is 1.
     pub fn reach(mut self, links: usize) -> Self {
         self.settings.reach = Some(links);
         self

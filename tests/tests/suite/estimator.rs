@@ -97,7 +97,7 @@ fn local_influence_takes_the_galerkin_route_and_chaos_takes_points() {
     };
     assert_eq!(route(kuramoto80::model(), &["phase"], 1e-3), Route::Galerkin);
     assert_eq!(route(kuramoto80::model(), &[], 3e-3), Route::GalerkinAndPoints);
-    assert_eq!(route(kuramoto80::model(), &["coherence"], 1e-2), Route::Fitted);
+    assert_eq!(route(kuramoto80::model(), &["coherence"], 1e-2), Route::GalerkinAndPoints);
     assert_eq!(route(kraichnan_orszag::model(), &[], 1e-3), Route::Fitted);
 }
 

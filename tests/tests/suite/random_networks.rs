@@ -7,7 +7,7 @@ use rand_pcg::Pcg64;
 use serde_json::{Value, json};
 
 #[pwr_model(t_end = 3.0, intervals = 3)]
-mod network {
+pub(crate) mod network {
     pub struct Data {
         pub nodes: Vec<Node>,
         /// The deviation of each normal parameter, and the half-width of each uniform one.

@@ -4,6 +4,7 @@
 //! with the projection but is noisy. A solve on richer bases is sharp, but misses what both lack. The
 //! error of [`integration`] is added to theirs.
 
+mod check_points;
 mod crossing;
 mod integration;
 mod lane_expansion;
@@ -14,6 +15,7 @@ use pwr_core::plan::Plan;
 
 use crate::assess::statistics::{Measure, Moments};
 use crate::solve::{Run, Solved};
+pub(crate) use check_points::CheckPoints;
 pub(crate) use crossing::crossings;
 pub(crate) use integration::Integration;
 pub(crate) use lane_expansion::LaneExpansion;

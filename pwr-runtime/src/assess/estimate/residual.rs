@@ -4,15 +4,14 @@
 //! by `Cov(2u + r, r)`. Both samples have a noise of about |r| / √N. The part Var(r) has almost none.
 
 use bytemuck::cast;
-use rayon::prelude::*;
 
+use super::check_points::CheckPoints;
 use super::lane_expansion::LaneExpansion;
-use crate::assess::statistics::{GROUPS, Measure, Moments, STANDARD_ERRORS, clearance};
+use crate::assess::statistics::{Measure, Moments, STANDARD_ERRORS, clearance};
 use crate::numerics::lanes::Effort;
-use crate::numerics::sampling::{Points, group_seed};
 use crate::numerics::search::higher;
 use crate::numerics::simd::{LANES, Row, on_rows};
-use crate::solve::ensemble::{Batch, Solver};
+use crate::solve::ensemble::Solver;
 use crate::solve::{Precision, Run, Solved};
 
 /// The most points that are drawn.
@@ -92,6 +91,11 @@ impl Finding {
         resolved: f64::INFINITY,
         noise: f64::INFINITY,
     };
+
+    /// [`likely_bound`](Self::likely_bound) if the standard error is at most `resolution`, and zero otherwise.
+    pub fn if_sharp(self, resolution: f64) -> f64 {
+        if self.noise <= resolution { self.likely_bound() } else { 0.0 }
+    }
 
     /// The error that the sample shows beyond doubt.
     pub fn beyond_doubt(self) -> f64 {
@@ -326,50 +330,47 @@ impl Residuals {
     }
 
     fn add(&mut self, run: &Run, solved: &Solved, count: usize, solver: &Solver<'_>) {
-        let variables = &run.network().variables;
-        // The groups before this one sample the observables. Unpacking the table of a long Sobol
-        // sequence would take longer than these few points.
-        let seed = group_seed(run.settings.seed, GROUPS);
-        let sequence = match variables.len() {
-            dimensions @ ..=Points::QUICK_DIMENSIONS => Points::sobol(dimensions, seed),
-            dimensions => Points::random(dimensions, seed),
-        };
-        let surrogate = LaneExpansion::new(run, solved);
-        let mut scratch = surrogate.scratch();
-        let end = self.drawn + count;
+        let (surrogate, end) = (LaneExpansion::new(run, solved), self.drawn + count);
         let at_once = LANES * (MAX_ROWS / self.sums.len()).clamp(1, rayon::current_num_threads());
         while self.drawn < end {
-            let indices = self.drawn..end.min(self.drawn + at_once);
-            let points: Vec<Vec<f64>> =
-                indices.map(|index| sequence.variables(index, variables)).collect();
-            let solve = |points: &[Vec<f64>]| solver.solve(&Row::transposed(points), points.len());
-            let batches: Vec<Batch> = points.par_chunks(LANES).map(solve).collect();
+            let points = CheckPoints::solve(run, solver, self.drawn..end.min(self.drawn + at_once));
             if run.monitor.check().is_err() {
                 break;
             }
-            for (batch, points) in batches.iter().zip(points.chunks(LANES)) {
-                self.effort = batch.effort;
-                let mut is_solved = Row::from_fn(|lane| f64::from(lane < points.len()));
-                for (lane, error) in &batch.failures {
-                    (is_solved.0[*lane], self.failed) = (0.0, self.failed + 1);
-                    self.failure.get_or_insert_with(|| error.to_string());
-                }
-                surrogate.visit(
-                    &Row::transposed(points),
-                    &mut scratch,
-                    &mut |output, time, expanded| {
-                        let (position, mean) =
-                            (output * self.times + time, self.moments[output].mean[time]);
-                        add_lanes(
-                            &mut self.sums[position],
-                            mean,
-                            [expanded, &batch.values[position], &is_solved],
-                        );
-                    },
-                );
-            }
-            self.drawn += points.len();
+            self.absorb(&surrogate, &points);
         }
+        self.conclude(run);
+    }
+
+    /// Takes in `points` that have been solved already.
+    pub fn compare(&mut self, run: &Run, solved: &Solved, points: &CheckPoints) {
+        self.absorb(&LaneExpansion::new(run, solved), points);
+        self.conclude(run);
+    }
+
+    fn absorb(&mut self, surrogate: &LaneExpansion<'_>, points: &CheckPoints) {
+        let mut scratch = surrogate.scratch();
+        for (variables, count, batch) in &points.batches {
+            self.effort = batch.effort;
+            let mut is_solved = Row::from_fn(|lane| f64::from(lane < *count));
+            for (lane, error) in &batch.failures {
+                (is_solved.0[*lane], self.failed) = (0.0, self.failed + 1);
+                self.failure.get_or_insert_with(|| error.to_string());
+            }
+            surrogate.visit(variables, &mut scratch, &mut |output, time, expanded| {
+                let (position, mean) =
+                    (output * self.times + time, self.moments[output].mean[time]);
+                add_lanes(
+                    &mut self.sums[position],
+                    mean,
+                    [expanded, &batch.values[position], &is_solved],
+                );
+            });
+            self.drawn += count;
+        }
+    }
+
+    fn conclude(&mut self, run: &Run) {
         self.clearance = clearance(self.sums.len(), self.drawn - self.failed);
         self.rescale(run);
     }

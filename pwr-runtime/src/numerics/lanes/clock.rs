@@ -6,7 +6,7 @@
 use pwr_core::graph::{Graph, Pace, Point, Tape};
 use pwr_core::index::NodeId;
 
-pub(super) struct Clock {
+pub(crate) struct Clock {
     at_start: Vec<f64>,
     /// The numbers that change continuously, and then the tests that the stepwise ones follow.
     moving: Tape,
@@ -18,7 +18,7 @@ pub(super) struct Clock {
 
 /// The numbers at one time.
 #[derive(Clone)]
-pub(super) struct Reading {
+pub(crate) struct Reading {
     pub numbers: Vec<f64>,
     time: f64,
     tests: Vec<f64>,

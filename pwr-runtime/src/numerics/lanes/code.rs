@@ -10,7 +10,7 @@ use crate::numerics::simd::{Row, Several, binary, has_wide_vectors, on_rows, una
 /// Two rows that take more registers than this, each, spill: in step they are slower than in turn.
 const MAX_REGISTERS_IN_STEP: usize = 4;
 
-pub(super) struct Code {
+pub(crate) struct Code {
     blocks: Vec<(Block, Option<GeneratedBlock>)>,
     bodies: Vec<Option<Body>>,
     /// Roughly its time, in multiply-adds of rows.

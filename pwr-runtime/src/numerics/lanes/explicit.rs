@@ -7,10 +7,10 @@ use super::program::{Memory, Program};
 use super::sums::{Dense, Stages, Worst, advance, largest, weighted};
 use crate::numerics::simd::{Row, Vector, on_rows};
 
-const TIMES: [f64; 6] = [0.161, 0.327, 0.9, 0.9800255409045097, 1.0, 1.0];
+pub(crate) const TIMES: [f64; 6] = [0.161, 0.327, 0.9, 0.9800255409045097, 1.0, 1.0];
 
 /// The last row gives the solution, whose rate is the first stage of the next step.
-const WEIGHTS: [&[f64]; 6] = [
+pub(crate) const WEIGHTS: [&[f64]; 6] = [
     &[0.161],
     &[-0.008480655492356989, 0.335480655492357],
     &[2.8971530571054935, -6.359448489975075, 4.362295432869581],
@@ -32,7 +32,7 @@ const WEIGHTS: [&[f64]; 6] = [
     ],
 ];
 
-const ERROR: [f64; 7] = [
+pub(crate) const ERROR: [f64; 7] = [
     -0.001780011052225777,
     -0.0008164344596567469,
     0.007880878010261995,

@@ -7,7 +7,7 @@ mod clock;
 mod code;
 mod driver;
 mod events;
-mod explicit;
+pub(super) mod explicit;
 pub mod generated;
 mod implicit;
 mod jumps;
@@ -18,6 +18,8 @@ mod task;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use clock::{Clock, Reading};
+pub(crate) use code::Code;
 pub(crate) use driver::Integrator;
 pub(crate) use program::{Memory, Program, System};
 pub(crate) use task::{Course, Effort, Scheme, Stalled, Stepping, Visit};

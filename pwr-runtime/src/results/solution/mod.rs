@@ -229,7 +229,7 @@ impl Solution {
 
     /// The subsystems of the run; for a method that solves the whole, those that the model declares.
     fn partition(&self) -> Partition {
-        let used = self.expansion.as_ref().filter(|_| self.stats.route != Route::Fitted).map(
+        let used = self.expansion.as_ref().filter(|_| !self.stats.has_basis_for_each_output()).map(
             |expansion| {
                 let all = &expansion.plan.partition;
                 let names: Vec<&str> =

@@ -20,17 +20,27 @@ impl fmt::Display for Solution {
         let (stats, last) = (&self.stats, self.times.len() - 1);
         write!(formatter, "{} by {}: ", self.model, self.method.name())?;
         let points = counted(stats.samples, "point");
-        let bases = [
-            (stats.subsystems, "subsystem"),
-            (stats.unknowns, "unknown"),
-            (stats.windows.len(), "window"),
-        ];
-        let bases = bases.map(|(count, noun)| counted(count, noun)).join(", ");
+        let bases = match stats.has_basis_for_each_output() {
+            true => {
+                format!("{} on bases that follow influence", counted(stats.unknowns, "unknown"))
+            }
+            false => {
+                let counts = [
+                    (stats.subsystems, "subsystem"),
+                    (stats.unknowns, "unknown"),
+                    (stats.windows.len(), "window"),
+                ];
+                counts.map(|(count, noun)| counted(count, noun)).join(", ")
+            }
+        };
         let code = if stats.generated { "generated code" } else { "tables" };
         let is_simulation = stats.route == Route::Fitted && self.network.variables.is_empty();
         match stats.route {
             _ if is_simulation => writeln!(formatter, "1 point, on {code}\n{CERTAIN}")?,
             Route::Galerkin => writeln!(formatter, "{bases}, on {code}")?,
+            Route::GalerkinAndPoints if stats.has_basis_for_each_output() => {
+                writeln!(formatter, "{bases}, on {code}, and {points}")?;
+            }
             Route::GalerkinAndPoints => {
                 writeln!(formatter, "{bases}, on {code}; observables from {points}")?;
             }

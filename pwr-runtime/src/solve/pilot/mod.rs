@@ -24,7 +24,7 @@ pub(crate) use small::Small;
 /// fill the lanes, or are this many where the user's own code has to run.
 pub(super) const PLAIN_POINTS: usize = 4;
 
-/// Past this many states a batch outgrows the caches, and the few plain points are far cheaper.
+/// Past this many states a batch outgrows the caches, and a few points of compiled code are far cheaper.
 const MAX_STATES_IN_LANES: usize = 640;
 
 /// Then a step in lanes is taken to cost this many multiply-adds of rows for each node of the graph.
@@ -70,8 +70,6 @@ pub(crate) struct Pilot {
     pub path: Vec<(f64, Vec<f64>)>,
     /// What a batch of points takes, if the model has equations and the pilot reached the end.
     pub effort: Option<Effort>,
-    /// Whether it ran in lanes, as a few points of this model best do.
-    pub has_lanes: bool,
     /// Why its first run did not end, if it did not.
     pub stalled: Option<Stalled>,
 }
@@ -80,7 +78,6 @@ pub(crate) struct Pilot {
 struct Flight {
     log: Log,
     outcome: Result<Effort, Stalled>,
-    has_lanes: bool,
 }
 
 /// Runs the pilot.
@@ -107,7 +104,6 @@ pub(crate) fn pilot(run: &Run) -> Pilot {
         spreads: flight.log.seen.iter().map(|seen| seen.spread_at_outputs).collect(),
         time_scale: run.timeline.end() * (MANY_STEPS / steps as f64).min(1.0),
         path: flight.log.path,
-        has_lanes: flight.has_lanes,
         stalled: first.err(),
         small,
         vanished,
@@ -207,6 +203,7 @@ fn fly(
     // Only the lanes locate jumps, and many events in a step.
     let network = run.network();
     let suits = network.states.len() <= MAX_STATES_IN_LANES
+        || !run.model.is_compiled()
         || network.has_jumps()
         || !network.events.is_empty();
     let flight =
@@ -231,7 +228,7 @@ fn in_lanes(
     let mut visit =
         |time, output, values: &[Row], _: &[Row]| log.note(time, output, cast_slice(values));
     let outcome = worker.integrate(&variables, &stepping, &mut visit);
-    Flight { log, outcome, has_lanes: true }
+    Flight { log, outcome }
 }
 
 fn as_written(
@@ -256,5 +253,5 @@ fn as_written(
         steps,
         is_stiff,
     };
-    Flight { log, outcome: outcome.map(|()| effort).map_err(|_| Stalled::Failed), has_lanes: false }
+    Flight { log, outcome: outcome.map(|()| effort).map_err(|_| Stalled::Failed) }
 }

@@ -63,7 +63,8 @@ fn sample(
     aim: f64,
     residuals: &mut Residuals,
 ) -> Result<Outcome, Error> {
-    let source = stand_in(run, solved, aim, residuals);
+    let surrogate = LaneExpansion::new(run, solved);
+    let source = stand_in(run, (solved, &surrogate), aim, residuals);
     let cheaply = source.map(|source| points::meet_on(run, aim, source)).transpose()?;
     // Far out, a polynomial can leave the domain of a formula where the model does not.
     let cheaply = cheaply.filter(|own| own.moments.iter().all(Moments::is_finite));
@@ -73,11 +74,10 @@ fn sample(
 /// The expansion as a source of points, if it will do.
 fn stand_in<'a>(
     run: &'a Run,
-    solved: &'a Solved,
+    (solved, surrogate): (&Solved, &'a LaneExpansion<'a>),
     aim: f64,
     residuals: &mut Residuals,
 ) -> Option<Source<'a>> {
-    let surrogate = LaneExpansion::new(run, solved);
     let is_cheaper = surrogate.effort().cost() <= CHEAPER * run.pilot().effort?.cost();
     // A few points would not see how the expansion does at a rare event.
     if !is_cheaper || Sample::points_for_rare_events(run, aim) > 0 {
@@ -93,7 +93,7 @@ fn stand_in<'a>(
         } else if are_within(if is_last { SHARES.1 } else { SHARES.0 }) {
             let scales = errors.iter().zip(&residuals.measure.scales);
             return Some(Source::StandIn(
-                Box::new(surrogate),
+                surrogate,
                 scales.map(|(error, scale)| error * scale).collect(),
             ));
         } else if is_last {

@@ -60,6 +60,11 @@ const MAX_STORED_NUMBERS: usize = 1 << 27;
 const FITTED_POINTS: f64 = 10.0;
 const UNFITTED_POINTS: f64 = 300.0;
 
+/// So many variables take as many points again, since each has terms to fit, up to this factor in all.
+/// The real networks take five times as many with their thousand.
+const DOUBLING_VARIABLES: f64 = 300.0;
+const MAX_BREADTH: f64 = 10.0;
+
 /// Fitting, and choosing the steps, are expected to make a point cost this many times as much.
 const OVERHEAD: f64 = 2.0;
 
@@ -76,14 +81,16 @@ const STAGE_PARTS: (usize, usize) = (2, 4);
 const OUTPUTS_PER_TASK: usize = 64;
 
 /// The predicted nanoseconds of a point, from the pilot.
-pub(super) fn point_cost(run: &Run) -> f64 {
+pub(in crate::strategy) fn point_cost(run: &Run) -> f64 {
     cost_of_point(run, run.pilot().effort.unwrap_or_default())
 }
 
 /// The predicted nanoseconds of meeting `aim` by points.
 pub(super) fn forecast(run: &Run, aim: f64) -> f64 {
     let points = if storage(run) >= FEWEST_STORED { FITTED_POINTS } else { UNFITTED_POINTS };
-    OVERHEAD * point_cost(run) * points / aim + SETUP_COST
+    let breadth =
+        (1.0 + run.network().variables.len() as f64 / DOUBLING_VARIABLES).min(MAX_BREADTH);
+    OVERHEAD * point_cost(run) * (breadth * points).min(UNFITTED_POINTS) / aim + SETUP_COST
 }
 
 /// The most points that are stored.
@@ -145,7 +152,11 @@ pub(in crate::strategy) fn meet(run: &Run, aim: f64) -> Result<Outcome, Error> {
     meet_on(run, aim, Source::Model(Solver::in_lanes(run, run.precision())))
 }
 
-pub(super) fn meet_on<'a>(run: &'a Run, aim: f64, source: Source<'a>) -> Result<Outcome, Error> {
+pub(in crate::strategy) fn meet_on<'a>(
+    run: &'a Run,
+    aim: f64,
+    source: Source<'a>,
+) -> Result<Outcome, Error> {
     let is_too_fine = aim < FINEST_AIM && !run.network().variables.is_empty();
     let aim = aim.max(FINEST_AIM);
     let draws = Draws::sobol(&run.network().variables, run.settings.seed);

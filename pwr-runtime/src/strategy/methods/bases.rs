@@ -37,6 +37,15 @@ const LOOSEST: f64 = 1e-3;
 
 /// Solves on the bases of `planned`, and estimates the error.
 pub(in crate::strategy) fn on_bases(run: &Run, planned: Planned) -> Result<Outcome, Error> {
+    solve_and_check(run, planned, Recipe::of(run))
+}
+
+/// The same by any `recipe`.
+pub(super) fn solve_and_check(
+    run: &Run,
+    planned: Planned,
+    recipe: Recipe,
+) -> Result<Outcome, Error> {
     let settings = &run.settings;
     let is_wanted =
         (settings.listener.is_some() || settings.max_seconds.is_some()) && run.lanes().is_some();
@@ -44,10 +53,9 @@ pub(in crate::strategy) fn on_bases(run: &Run, planned: Planned) -> Result<Outco
     if planning::are_named(run) && run.aim.is_none() {
         budget::admit(settings, &run.monitor, seconds)?;
     }
-    let recipe = Recipe::of(run);
     let integration = precision::for_bases(run, recipe, &planned.plan)?;
     run.monitor.begin_predicted(Stage::Solving, seconds)?;
-    let mut solved = recipe.at(run, integration.precision).solve(run, &planned.plan)?;
+    let mut solved = recipe.at(integration.precision).solve(run, &planned.plan)?;
     let moments = solved.timed_moments(run, Thoroughness::Usual);
     let check = || {
         let _ = run.monitor.begin(Stage::Checking);
@@ -92,7 +100,7 @@ fn richer(
     let rtol = (INTEGRATION_SHARE * expected / amplification).clamp(finest, LOOSEST);
     let precision = Precision { rtol, ..solved.precision };
     let recipe = Recipe { relaxation: Relaxation::None, precision, ..Recipe::of(run) };
-    recipe.unless_astray(run).solve(run, &plan).ok()
+    recipe.unless_astray().solve(run, &plan).ok()
 }
 
 /// Roughly how many nanoseconds the plain function takes, with the integrator's share.

@@ -6,6 +6,7 @@ mod grids;
 mod sampling;
 mod tracked;
 
+use pwr_core::limits::MAX_DEFAULT_STATES;
 use pwr_core::network::Network;
 
 use super::estimator;
@@ -13,14 +14,16 @@ use super::planning::{self, Planned, Spectrum};
 use crate::assess::estimate::{Estimate, WARNING_LEVEL};
 use crate::assess::statistics::{Kept, Moments};
 use crate::base::budget::{self, Shortfall};
+use crate::base::decisions::{Choice, Decision};
 use crate::base::error::Error;
 use crate::base::settings::Method;
 use crate::base::stats::{Route, Stats};
 use crate::numerics::lanes::Stepping;
 use crate::solve::pilot::require_sound;
-use crate::solve::{Expansion, Run, Solved};
+use crate::solve::{Expansion, Recipe, Run, Solved};
 pub(crate) use advice::advised;
 pub(super) use bases::on_bases;
+use bases::solve_and_check;
 use tracked::beside_bases;
 
 /// Where nobody has named bases or a tolerance, the result is to be this good.
@@ -28,6 +31,10 @@ const DEFAULT_AIM: f64 = 1e-2;
 
 /// The same for a model with no uncertain parameter, where only the integration costs.
 const SIMULATION_AIM: f64 = 1e-4;
+
+/// The default bases are only a try, and were predicted to be cheap. So they get this share of the usual
+/// [patience](Recipe::patience), which is some twenty times the model's own steps.
+const DEFAULT_PATIENCE: f64 = 0.1;
 
 /// What any method finds.
 #[derive(Default)]
@@ -124,7 +131,9 @@ impl Outcome {
 
 /// Solves by the method of the settings. It may give `run` an aim.
 pub(crate) fn solve(run: &mut Run) -> Result<Outcome, Error> {
-    by_method(run).map_err(|error| advised(error, run))
+    let mut outcome = by_method(run).map_err(|error| advised(error, run))?;
+    outcome.stats.decisions = run.decisions.conclude();
+    Ok(outcome)
 }
 
 fn by_method(run: &mut Run) -> Result<Outcome, Error> {
@@ -150,8 +159,7 @@ pub(crate) fn uses_bases(run: &Run) -> Result<bool, Error> {
     if !is_free(run) || run.aim.is_some() {
         return Ok(true);
     }
-    Ok(cheap_bases(run)?
-        .is_some_and(|planned| on_bases(run, planned).is_ok_and(|own| own.will_do())))
+    Ok(on_default_bases(run)?.is_some_and(|outcome| outcome.is_ok_and(|own| own.will_do())))
 }
 
 /// Whether the route is left to pwr.
@@ -162,7 +170,7 @@ pub(crate) fn is_free(run: &Run) -> bool {
 /// The default bases, if they are predicted to be cheap. Across a kink, their estimate could not be trusted.
 /// The points that an extreme needs give all other outputs too.
 pub(crate) fn cheap_bases(run: &Run) -> Result<Option<Planned>, Error> {
-    if !run.is_smooth() || run.reports_tracked() {
+    if !run.is_smooth() || run.reports_tracked() || is_large(run) {
         return Ok(None);
     }
     match planning::first(run) {
@@ -170,6 +178,11 @@ pub(crate) fn cheap_bases(run: &Run) -> Result<Option<Planned>, Error> {
         Err(Error::TooLarge(_)) => Ok(None),
         Err(error) => Err(error),
     }
+}
+
+/// Whether bases that follow influence serve better than the default ones from the start.
+fn is_large(run: &Run) -> bool {
+    run.subject().has_equations() && run.network().states.len() > MAX_DEFAULT_STATES
 }
 
 /// Solves a model with no uncertain parameter, all of whose points are one.
@@ -180,10 +193,11 @@ fn simulate(run: &mut Run) -> Result<Outcome, Error> {
 
 /// The default bases if they are cheap and good, and otherwise whatever meets [`DEFAULT_AIM`].
 fn unasked(run: &mut Run) -> Result<Outcome, Error> {
-    let (earlier, failure) = match cheap_bases(run)?.map(|planned| on_bases(run, planned)) {
+    let (earlier, failure) = match on_default_bases(run)? {
         Some(Ok(outcome)) if outcome.will_do() => return Ok(outcome),
         Some(Ok(outcome)) => (Some(outcome), None),
-        other => (None, other.and_then(Result::err)),
+        // Bases that have gone astray are given up, which is no fault of the model.
+        other => (None, other.and_then(Result::err).filter(|own| !matches!(own, Error::Cancelled))),
     };
     run.aim = Some(DEFAULT_AIM);
     let earlier = earlier.filter(|own| !own.estimates.is_empty());
@@ -192,4 +206,35 @@ fn unasked(run: &mut Run) -> Result<Outcome, Error> {
         estimator::meet(run, DEFAULT_AIM, earlier).map_err(|error| failure.unwrap_or(error))?;
     outcome.stats.aim = run.aim;
     Ok(outcome)
+}
+
+/// The outcome on the default bases, if they are tried.
+fn on_default_bases(run: &Run) -> Result<Option<Result<Outcome, Error>>, Error> {
+    let solve = |planned: Planned| {
+        let reason =
+            "the default bases of a small model are cheap, and their code is generated".to_owned();
+        run.decisions.begin(
+            Choice::GivenBases,
+            reason,
+            Some(planning::forecast(run, &planned.plan).0),
+        );
+        solve_and_check(
+            run,
+            planned,
+            Recipe { patience: Some(DEFAULT_PATIENCE), ..Recipe::of(run) },
+        )
+    };
+    Ok(cheap_bases(run)?.map(solve))
+}
+
+/// What a run decides whose route is left to pwr, up to the points that it would then draw.
+pub(crate) fn decisions(run: &Run) -> Result<Vec<Decision>, Error> {
+    budget::enforce(&run.settings, &run.monitor);
+    let is_done = |outcome: Result<Outcome, Error>| outcome.is_ok_and(|own| own.will_do());
+    if run.aim.is_some() || !on_default_bases(run)?.is_some_and(is_done) {
+        let mut run = run.clone();
+        let aim = *run.aim.get_or_insert(DEFAULT_AIM);
+        estimator::try_bases(&run, aim)?;
+    }
+    Ok(run.decisions.conclude())
 }

@@ -37,16 +37,14 @@ pub(crate) fn for_bases(run: &Run, recipe: Recipe, plan: &Plan) -> Result<Integr
     };
     // Few terms can blow up where more do not.
     let measured =
-        on_plan(run, recipe.unless_astray(run), &linear).ok().filter(|own| own.0.is_measured());
-    measured.map_or_else(|| on_plan(run, recipe, plan), Ok).map(|(integration, _)| integration)
+        on_plan(run, Recipe { patience: recipe.patience.or(Some(1.0)), ..recipe }, &linear)
+            .ok()
+            .filter(Integration::is_measured);
+    measured.map_or_else(|| on_plan(run, recipe, plan), Ok)
 }
 
-/// The same, measured on `plan` itself. Also returns its moments.
-pub(crate) fn on_plan(
-    run: &Run,
-    recipe: Recipe,
-    plan: &Plan,
-) -> Result<(Integration, Vec<Moments>), Error> {
+/// The same, measured on `plan` itself.
+fn on_plan(run: &Run, recipe: Recipe, plan: &Plan) -> Result<Integration, Error> {
     let solves = Solves { run, recipe, plan };
     let (precision, moments) = match solves.moments(recipe.precision) {
         Ok(moments) => (recipe.precision, moments),
@@ -56,14 +54,14 @@ pub(crate) fn on_plan(
         }
     };
     let measured = Measured::new(&solves, precision, moments, None);
-    Ok(measured.tightened(&solves, allowed(run)).conclude(&solves))
+    Ok(measured.tightened(&solves, allowed(run)).conclude(&solves).0)
 }
 
 impl Solves<'_> {
     fn moments(&self, precision: Precision) -> Result<Vec<Moments>, Error> {
         Ok(self
             .recipe
-            .at(self.run, precision)
+            .at(precision)
             .solve(self.run, self.plan)?
             .moments(self.run, Thoroughness::Rough))
     }

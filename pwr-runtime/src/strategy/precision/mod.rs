@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 use crate::assess::estimate::Integration;
 use crate::solve::{Precision, Run};
-pub(crate) use bases::{for_bases, on_plan};
+pub(crate) use bases::for_bases;
 pub(crate) use points::{for_grid, for_sample};
 
 /// The share of the aim for the error of integration. Points cost 1 / (1 − s)² and steps s^(−1/4),

@@ -114,7 +114,7 @@ pub(crate) fn refine(
         require_sound(run)?;
         precision::for_bases(run, Recipe::of(run), &planned.plan)
     })?;
-    let recipe = Recipe::of(run).at(run, integration.precision);
+    let recipe = Recipe::of(run).at(integration.precision);
     let mut search = Search {
         run,
         goal: aim,

@@ -1,5 +1,6 @@
 //! Points of the model, drawn as they are needed and summed in a fixed order.
 
+mod controlled;
 mod source;
 
 use std::ops::Range;
@@ -21,6 +22,7 @@ use crate::numerics::lanes::Effort;
 use crate::numerics::sampling::{Draws, Widening};
 use crate::numerics::simd::{LANES, Row};
 use crate::solve::Run;
+pub(crate) use controlled::Controlled;
 pub(crate) use source::Source;
 
 /// The most points of a sample.
@@ -76,6 +78,11 @@ pub(super) fn numbers(run: &Run) -> usize {
 /// The predicted nanoseconds of a point, if a batch takes this `effort`.
 pub(super) fn cost_of_point(run: &Run, effort: Effort) -> f64 {
     effort.cost() / LANES as f64 + COST_PER_NUMBER * numbers(run) as f64
+}
+
+/// The sampling error at which a sample ends, if its whole `error` may be so large, and includes a `bias`.
+pub(super) fn allowed_noise(error: f64, bias: f64) -> f64 {
+    MARGIN * (error - bias).max(LEAST_SHARE * error)
 }
 
 /// Whether a state or a reported observable has a jump or a kink whose place is uncertain.
@@ -223,7 +230,7 @@ impl<'a> Sample<'a> {
     pub fn excesses(&self, moments: &[Moments], aim: f64) -> Vec<f64> {
         let scales = Measure::of(self.run, moments).scales;
         let excess = |((moments, scale), bias): ((&Moments, f64), &f64)| {
-            let allowed = MARGIN * (aim * scale - bias).max(LEAST_SHARE * aim * scale);
+            let allowed = allowed_noise(aim * scale, *bias);
             if moments.is_finite() { moments.peak_noise() / allowed } else { f64::NAN }
         };
         moments.iter().zip(scales).zip(&self.bias.errors).map(excess).collect()

@@ -11,7 +11,7 @@ use crate::strategy::precision;
 pub(crate) enum Source<'a> {
     Model(Solver<'a>),
     /// With the error of each output's moments, in its own units.
-    StandIn(Box<LaneExpansion<'a>>, Vec<f64>),
+    StandIn(&'a LaneExpansion<'a>, Vec<f64>),
 }
 
 impl Source<'_> {
@@ -70,7 +70,10 @@ impl Source<'_> {
 }
 
 /// A function from a batch of variables to each reported output at one time after another.
-fn evaluator(run: &Run, surrogate: &LaneExpansion<'_>) -> impl FnMut(&[Row]) -> Vec<Row> {
+pub(super) fn evaluator(
+    run: &Run,
+    surrogate: &LaneExpansion<'_>,
+) -> impl FnMut(&[Row]) -> Vec<Row> {
     let (times, mut scratch) = (run.timeline.outputs.len(), surrogate.scratch());
     move |variables| {
         let mut values = vec![Row::ZERO; run.selection.outputs.len() * times];

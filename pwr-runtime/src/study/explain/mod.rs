@@ -40,9 +40,11 @@ const LOCATED: &str = "\nNo bases hold an event at an uncertain time, so a run s
 pub(crate) fn explain(run: &Run) -> Result<String, Error> {
     run.require_equations("explain")?;
     let is_costly = run.network().located_event().is_some()
-        || (methods::is_free(run) && run.aim.is_none() && methods::cheap_bases(run)?.is_none());
+        || (methods::is_free(run) && methods::cheap_bases(run)?.is_none());
     let Planned { plan, spectrum, warnings, .. } =
         if is_costly { planning::linear(run)? } else { planning::choose(run)? };
+    let decides = methods::is_free(run) && !run.network().variables.is_empty();
+    let decisions = if decides { methods::decisions(run)? } else { Vec::new() };
     let system = System::new(run.network(), &plan);
     let (network, plan) = (&*system.network, &*system.plan);
     let mut projector = Projector::new(run.quadrature_level());
@@ -52,6 +54,10 @@ pub(crate) fn explain(run: &Run) -> Result<String, Error> {
         run.network().warnings.iter().chain(&warnings).map(|own| format!("\nwarning: {own}\n")),
     );
     overview += &events::describe(run);
+    if !decisions.is_empty() {
+        overview += "\nA run decides as follows.\n";
+        overview.extend((1..).zip(decisions).map(|(number, own)| format!("{number}. {own}\n")));
+    }
     overview.extend(is_costly.then_some(if network.located_event().is_some() {
         LOCATED
     } else {

@@ -1,6 +1,7 @@
 //! The checks that `verify` prints and that the test emitted with each model makes.
 
 mod events;
+mod kernels;
 mod points;
 mod projection;
 mod quadrature;
@@ -84,7 +85,10 @@ pub fn check(model: Model) {
 pub(crate) fn verify(run: &mut Run) -> Result<Verification, Error> {
     run.require_equations("verify")?;
     require_sound(run)?;
-    let (points_hold, points) = report_points(run);
+    let (mut points_hold, mut points) = report_points(run);
+    if let Some((holds, report)) = report_kernels(run) {
+        (points_hold, points) = (points_hold && holds, format!("{points}\n{report}"));
+    }
     let mut name = run.model.name().to_owned();
     if !run.model.is_compiled() {
         name = format!("{name}\n{NOT_COMPILED}");
@@ -121,6 +125,21 @@ fn report_points(run: &Run) -> (bool, String) {
         lines.push(if difference.is_finite() { IMPURE } else { NOT_FINITE }.to_owned());
     }
     (holds, lines.join("\n   "))
+}
+
+/// Check 4, and whether it holds. It is left out if no run of this model would use the kernels.
+fn report_kernels(run: &Run) -> Option<(bool, String)> {
+    let kernels::KernelCheck { excess, name, forms, is_generated } = kernels::check(run)?;
+    let (holds, code) = (excess <= 1.0, if is_generated { "generated code" } else { "tables" });
+    let mut report = format!(
+        "4. The kernels for bases from influence against the plain `rhs`: {}\n   {} on {code}; the difference is {excess:.1e} of what is allowed",
+        verdict(holds),
+        counted(forms, "formula"),
+    );
+    if !holds {
+        report += &format!(" in `{name}`\n   {IMPURE}");
+    }
+    Some((holds, report))
 }
 
 fn report_projection(run: &Run, plan: &Plan, agreement: &Agreement) -> String {
@@ -160,7 +179,7 @@ fn compare_with_full(run: &mut Run, plan: Plan, tolerance: f64) -> Result<(f64, 
     let order = plan.order();
     let (free, all) = (free_variables(run, &plan, order)?, run.network().variables.len());
     let usual = run.precision_at(run.rtol().min(tolerance / 100.0));
-    let precision = precision::for_bases(run, Recipe::of(run).at(run, usual), &plan)?.precision;
+    let precision = precision::for_bases(run, Recipe::of(run).at(usual), &plan)?.precision;
     run.is_private = free.len() < all;
     let solve = |run: &Run, plan: &Plan, relaxation: Relaxation| -> Result<Vec<Moments>, Error> {
         let recipe = Recipe { precision, relaxation, ..Recipe::of(run) };

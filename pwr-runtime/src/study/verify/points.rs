@@ -14,10 +14,10 @@ use crate::solve::ensemble::{Worker, Written, equation_name};
 pub(super) const ROUNDING: f64 = 1e-7;
 
 /// States are moved off the path by up to this share, so that their rates do not cancel.
-const SHAKE: f64 = 0.1;
+pub(super) const SHAKE: f64 = 0.1;
 
 /// The rates are compared at about this many times.
-const SNAPSHOTS: usize = 6;
+pub(super) const SNAPSHOTS: usize = 6;
 
 /// The largest relative difference in a start, a rate or an event, and its name. It is infinite for a rate
 /// that was never finite, and so never compared.

@@ -1,0 +1,84 @@
+//! What the search does after a round. It takes numbers, and solves nothing.
+
+/// Bases whose error shrinks by less than this factor in a round are not converging.
+const STALLED: f64 = 0.7;
+
+/// The next round aims at this share of the aim. Its budget is the last one times a factor within these.
+/// A smaller step would say too little of the error, and a larger one could overshoot by much.
+const MARGIN: f64 = 0.7;
+const STEP: (f64, f64) = (1.0 / 16.0, 1.0 / 3.0);
+
+/// The state of a search. Costs are in nanoseconds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Standing {
+    /// The estimated error over what is allowed, now and a round earlier.
+    pub excess: f64,
+    pub excess_before: f64,
+    /// The predicted cost of the next round, and what is left for rounds.
+    pub round_cost: f64,
+    pub allowance: f64,
+    /// That of the points that would correct the present expansion, and the next one.
+    pub correction_cost: f64,
+    pub correction_after: f64,
+    /// That of meeting the aim by points alone.
+    pub sampling_cost: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Next {
+    Enlarge,
+    /// With a correction, if any output needs one.
+    Finish,
+    GiveUp,
+}
+
+impl Standing {
+    pub fn next(self) -> Next {
+        let converges = self.excess < STALLED * self.excess_before;
+        let saves = self.round_cost + self.correction_after < self.correction_cost;
+        if converges && saves && self.round_cost <= self.allowance {
+            Next::Enlarge
+        } else if self.excess <= 1.0 || self.correction_cost <= self.sampling_cost {
+            Next::Finish
+        } else {
+            Next::GiveUp
+        }
+    }
+}
+
+/// The factor from the budget of a round with this `excess` to that of the next.
+pub(super) fn budget_step(excess: f64) -> f64 {
+    (MARGIN / excess).clamp(STEP.0, STEP.1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SHORT: Standing = Standing {
+        excess: 2.0,
+        excess_before: 8.0,
+        round_cost: 1.0,
+        allowance: 5.0,
+        correction_cost: 3.0,
+        correction_after: 0.0,
+        sampling_cost: 10.0,
+    };
+
+    #[test]
+    fn the_cheapest_way_to_the_aim_is_taken() {
+        assert_eq!(Standing { excess: 1.0, correction_cost: 0.0, ..SHORT }.next(), Next::Finish);
+        assert_eq!(SHORT.next(), Next::Enlarge);
+        assert_eq!(Standing { round_cost: 4.0, ..SHORT }.next(), Next::Finish);
+        assert_eq!(Standing { correction_after: 2.5, ..SHORT }.next(), Next::Finish);
+        let dear = Standing { round_cost: 6.0, correction_cost: 11.0, ..SHORT };
+        assert_eq!(dear.next(), Next::GiveUp);
+    }
+
+    #[test]
+    fn bases_that_do_not_converge_are_not_enlarged() {
+        assert_eq!(Standing { excess_before: 2.1, ..SHORT }.next(), Next::Finish);
+        let lost = Standing { excess: f64::INFINITY, correction_cost: f64::NAN, ..SHORT };
+        assert_eq!(Standing { excess_before: f64::INFINITY, ..lost }.next(), Next::GiveUp);
+    }
+}
