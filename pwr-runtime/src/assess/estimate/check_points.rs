@@ -5,6 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::assess::statistics::GROUPS;
+use crate::numerics::lanes::Effort;
 use crate::numerics::sampling::{Points, group_seed};
 use crate::numerics::simd::{LANES, Row};
 use crate::solve::Run;
@@ -19,6 +20,11 @@ pub(crate) struct CheckPoints {
 impl CheckPoints {
     pub fn count(&self) -> usize {
         self.batches.iter().map(|own| own.1).sum()
+    }
+
+    /// What a batch took.
+    pub fn effort(&self) -> Effort {
+        self.batches.first().map_or(Effort::default(), |own| own.2.effort)
     }
 
     /// Solves further ones `until` there are so many.

@@ -55,6 +55,8 @@ struct ResidualSums {
     expansion: [f64; 2],
     residual: [f64; 2],
     product: [f64; 2],
+    /// The largest r².
+    outlier: f64,
 }
 
 on_rows! {
@@ -64,6 +66,7 @@ on_rows! {
         let zero = R::splat(0.0);
         let (centred, residual) = (weights.select(expanded - mean, zero), weights.select(truth - expanded, zero));
         let product = (centred + centred + residual) * residual;
+        sums.outlier = (residual * residual).lanes().iter().copied().fold(sums.outlier, f64::max);
         for (sums, value) in [(&mut sums.expansion, centred), (&mut sums.residual, residual), (&mut sums.product, product)] {
             *sums = [sums[0] + value.sum(), sums[1] + (value * value).sum()];
         }
@@ -75,6 +78,8 @@ on_rows! {
 pub(crate) struct Finding {
     /// What the standard deviation lacks if the residual is orthogonal to the expansion.
     orthogonal: f64,
+    /// The same without the point of the largest residual.
+    trimmed: f64,
     /// The larger correction of the mean and of the standard deviation.
     correction: f64,
     /// The same, counting only one that stands clear of its noise.
@@ -87,6 +92,7 @@ impl Finding {
     /// A check that could not run does not pass.
     const UNKNOWN: Self = Self {
         orthogonal: f64::INFINITY,
+        trimmed: f64::INFINITY,
         correction: f64::INFINITY,
         resolved: f64::INFINITY,
         noise: f64::INFINITY,
@@ -97,6 +103,11 @@ impl Finding {
         if self.noise <= resolution { self.likely_bound() } else { 0.0 }
     }
 
+    /// The error that is left of the correction if its noise is so many `standard_errors`.
+    pub fn beyond(self, standard_errors: f64) -> f64 {
+        self.correction - standard_errors * self.noise
+    }
+
     /// The error that the sample shows beyond doubt.
     pub fn beyond_doubt(self) -> f64 {
         self.resolved
@@ -105,6 +116,12 @@ impl Finding {
     /// That, or the error that a residual of this size usually brings.
     pub fn established(self) -> f64 {
         self.orthogonal.max(self.resolved)
+    }
+
+    /// What the deviation lacks if the residual is orthogonal to the expansion: from all points, or from all
+    /// but that of the largest residual.
+    pub fn orthogonal(self, is_trimmed: bool) -> f64 {
+        if is_trimmed { self.trimmed } else { self.orthogonal }
     }
 
     /// An error that the truth does not exceed, unless the points have missed something altogether.
@@ -194,7 +211,8 @@ impl Residuals {
 
     pub fn finding(&self, output: usize, time: usize) -> Finding {
         let count = (self.drawn - self.failed) as f64;
-        let ResidualSums { expansion, residual, product } = self.sums[output * self.times + time];
+        let ResidualSums { expansion, residual, product, outlier } =
+            self.sums[output * self.times + time];
         if count < FEWEST_POINTS || !residual[1].is_finite() {
             return Finding::UNKNOWN;
         }
@@ -216,6 +234,7 @@ impl Residuals {
         let unknown = self.failed as f64 / self.drawn as f64;
         Finding {
             orthogonal: std_change(variance) / scale,
+            trimmed: std_change((variance - outlier / count).max(0.0)) / scale,
             correction: largest(0.0) + unknown,
             resolved: largest(self.clearance) + unknown,
             noise: mean_noise.max(std_change(variance_noise)) / scale,
@@ -379,7 +398,7 @@ impl Residuals {
     fn rescale(&mut self, run: &Run) {
         let count = (self.drawn - self.failed).max(1) as f64;
         let mut widened = self.moments.clone();
-        for (position, ResidualSums { expansion, residual, product }) in
+        for (position, ResidualSums { expansion, residual, product, .. }) in
             self.sums.iter().enumerate()
         {
             let (own, time) = (&mut widened[position / self.times], position % self.times);

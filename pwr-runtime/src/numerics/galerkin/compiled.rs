@@ -14,7 +14,7 @@ use crate::numerics::lanes::generated::GeneratedBlock;
 use crate::numerics::lanes::{Clock, Code};
 
 /// The Gauss points that expand a source. They give the coefficients of exp(ξ) to five digits.
-const SOURCE_POINTS: usize = 10;
+const SOURCE_POINTS: usize = 12;
 
 /// A coefficient of a source that is below this share of its size is rounding.
 const ROUNDING: f64 = 1e-13;

@@ -30,8 +30,12 @@ const VISITS: usize = 8;
 const PUSHED_SHARE: f64 = 2.5e-4;
 const RECORDED_SHARE: f32 = 1e-3;
 
-/// The cost of all groups of variables is predicted from this many.
-const TRIAL_GROUPS: usize = 4;
+/// A push leaves out the rows that would get less than this share of the threshold. A column of the factors
+/// can run all around a ring, and fade within a few rows.
+const FAINT_ENTRY: f32 = 0.02;
+
+/// The cost of all groups of variables is predicted from the median of this many.
+const TRIAL_GROUPS: usize = 5;
 
 /// What a variable does to an unknown, in shares of variance.
 #[derive(Clone, Copy, Debug)]
@@ -98,9 +102,14 @@ impl Influence {
         let follower = || Follower::new(model, felt);
         let mut trial = follower();
         let tried = groups.iter().step_by(groups.len().div_ceil(TRIAL_GROUPS).max(1));
-        let count = tried.map(|group| trial.follow(group)).count().max(1);
-        let all_groups = groups.len() + wide.len().div_ceil(TOGETHER);
-        let cost = PUSH_COST * trial.pushes as f64 * all_groups as f64 / count as f64;
+        let pushes = |group: &&[VariableId]| {
+            trial.follow(group);
+            std::mem::take(&mut trial.pushes)
+        };
+        let mut pushes: Vec<usize> = tried.map(pushes).collect();
+        pushes.sort_unstable();
+        let typical = pushes.get(pushes.len() / 2).map_or(0.0, |&own| own as f64);
+        let cost = PUSH_COST * typical * (groups.len() + wide.len().div_ceil(TOGETHER)) as f64;
         if cost > allowance {
             return Err(cost);
         }
@@ -196,10 +205,12 @@ impl<'a> Follower<'a> {
     fn push(&mut self, step: &EulerStep, factor: usize, column: usize) {
         let (value, gain) = (self.values[column], step.gains[factor][column]);
         if value.iter().fold(false, |is_felt, own| is_felt | (gain * own.abs() > self.threshold)) {
-            let (rows, entries) = self.column(step, factor, column);
-            rows.iter()
-                .zip(entries)
-                .for_each(|(&row, &entry)| subtract(self.reach(row), entry, &value));
+            let size = value.iter().fold(0.0, |most: f32, own| most.max(own.abs()));
+            let ((rows, entries), least) =
+                (self.column(step, factor, column), FAINT_ENTRY * self.threshold / size);
+            for (&row, &entry) in rows.iter().zip(entries).filter(|own| own.1.abs() > least) {
+                subtract(self.reach(row), entry, &value);
+            }
             self.pushed.items.push(column as u32);
             self.pushes += 2 * rows.len();
         }

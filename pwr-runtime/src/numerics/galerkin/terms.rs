@@ -7,9 +7,8 @@ use rustc_hash::FxHashMap;
 
 use crate::numerics::sparse::Lists;
 
-/// The highest total degree of a term. Formulas are projected by their Taylor series, so a variable
-/// that needs more is better solved at nodes.
-pub(crate) const MAX_TERM_DEGREE: usize = 4;
+/// The highest total degree of a term. A decay whose rate is lognormal by 40% needs that for an error of 1e-3.
+pub(crate) const MAX_TERM_DEGREE: usize = 6;
 
 pwr_core::index_type! {
     /// A term: the constant, then the linear term of each variable, and then each product after its factors.
@@ -143,10 +142,30 @@ impl TermTable {
         })
     }
 
-    /// For each term, the Galerkin products in which it meets two terms that divide it, in every order.
+    /// The ordered pairs of terms that divide `top`, and those of a higher power of one of its variables with
+    /// what `top` becomes at some degree of that.
+    fn partners(&self, top: Monomial) -> Vec<[Monomial; 2]> {
+        let divisors = top.divisors();
+        let mut pairs: Vec<_> =
+            divisors.iter().flat_map(|&a| divisors.iter().map(move |&b| [a, b])).collect();
+        for (variable, degree) in top.powers().filter(|_| top.powers().count() > 1) {
+            let others = top.variables().len() - degree;
+            let keeps_others =
+                |own: &&Monomial| own.variables().len() - own.degree_in(variable) == others;
+            for higher in degree + 1..=(2 * degree).min(MAX_TERM_DEGREE) {
+                let power = (0..higher).fold(Monomial::ONE, |own, _| own.times(variable));
+                let lower =
+                    divisors.iter().filter(keeps_others).filter(|_| self.find(power).is_some());
+                pairs.extend(lower.flat_map(|&own| [[own, power], [power, own]]));
+            }
+        }
+        pairs
+    }
+
+    /// For each term, the Galerkin products in which it meets two [partners](Self::partners), in every order.
     ///
-    /// That leaves out only products among three nonlinear terms, such as that of ξη and ηζ into ξζ. They are
-    /// two orders smaller than the coefficient that they would change.
+    /// That leaves out only products among three terms of several variables, none of which the other two
+    /// divide, such as that of ξη and ηζ into ξζ. A parameter's own terms meet no such product.
     pub(super) fn triples(&self, variables: &[Variable]) -> Lists<Triple> {
         let mut products: FxHashMap<(&Family, usize, usize), Vec<f64>> = FxHashMap::default();
         let mut weight = |top: &Monomial, [left, right]: [&Monomial; 2]| -> f64 {
@@ -162,9 +181,7 @@ impl TermTable {
         let id = |monomial: &Monomial| self.find(*monomial).expect("divisors are numbered first");
         let of_term = |top: TermId| {
             let (monomial, mut triples) = (self.monomial(top), Vec::new());
-            let divisors = monomial.divisors();
-            for (left, right) in divisors.iter().flat_map(|a| divisors.iter().map(move |b| (a, b)))
-            {
+            for [left, right] in &self.partners(monomial) {
                 let weight = weight(&monomial, [left, right]);
                 if weight != 0.0 {
                     let (left, right) = (id(left), id(right));

@@ -162,7 +162,7 @@ impl Bends {
             for (&term, &variance) in terms.iter().zip(&shares.terms[row]).filter(|_| total > 0.0) {
                 let monomial = bases.table.monomial(term);
                 if monomial.powers().count() > 1 {
-                    crossed += variance / total.max(if scale.is_finite() { scale } else { 0.0 });
+                    crossed += variance / total;
                 } else if let &[variable, _] = monomial.variables()
                     && let Ok(linear) = terms.binary_search(&TermId::linear(variable))
                 {
@@ -244,9 +244,17 @@ impl Bends {
     }
 }
 
-/// The predicted variance of a `row` that the nodes of a `grid` miss.
-pub(super) fn beyond_nodes(grid: &NodeGrid, shares: &Shares, row: usize) -> f64 {
-    by_axis(grid, &shares.degrees[row]).map(|own| next_degree(own.1).0).sum()
+/// The predicted variance of a `row` that lies beyond the nodes of a `grid`, or beyond the highest degree of any `bases`.
+pub(super) fn out_of_reach(
+    (bases, grid): (&StateBases, &NodeGrid),
+    shares: &Shares,
+    row: usize,
+) -> f64 {
+    let terms = if row < bases.terms.len() { &bases.terms[row] } else { &[] };
+    let is_highest = |term: TermId| bases.table.monomial(term).variables().len() == MAX_TERM_DEGREE;
+    let highest =
+        terms.iter().zip(&shares.terms[row]).filter(|own| is_highest(*own.0)).map(|own| *own.1);
+    by_axis(grid, &shares.degrees[row]).map(|own| next_degree(own.1).0).chain(highest).sum()
 }
 
 /// Each variable at nodes, with its part of the variances of all `degrees`. Nothing is missed of one whose

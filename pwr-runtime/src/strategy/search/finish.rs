@@ -29,18 +29,22 @@ const GROWTH: f64 = 1.3;
 const EXPANSION_SHARE: f64 = 0.6;
 const UNCORRECTED_SHARE: f64 = 0.4;
 
-/// The fewest points of a correction: eight to a lane.
-const FEWEST_POINTS: usize = 8 * LANES;
+/// The fewest points of a correction: twelve to a lane. With fewer, their scatter is too often low.
+const FEWEST_POINTS: usize = 12 * LANES;
 
-/// The predicted nanoseconds of correcting all outputs that fall short, if their squared residuals shrink by a `factor` first.
-pub(super) fn correction_cost(run: &Run, aim: f64, verdict: &Verdict, factor: f64) -> f64 {
+/// Choosing their steps takes about as long as so many more.
+const SETUP_POINTS: f64 = 4.0 * LANES as f64;
+
+/// The points that are expected to correct all outputs that fall short, if their squared residuals shrink by a `factor` first.
+pub(super) fn correction_points(aim: f64, verdict: &Verdict, factor: f64) -> f64 {
     let mut short = verdict.short(aim, UNCORRECTED_SHARE);
     short.retain(|output| factor == 1.0 || verdict.usual.contains(output));
     let residual = |&output: &usize| verdict.estimates[output].residual.unwrap_or(f64::INFINITY);
     let points = |residual: f64| {
         (factor * (CORRECTION_SPREAD * residual / aim).powi(2)).max(FEWEST_POINTS as f64)
+            + SETUP_POINTS
     };
-    short.iter().map(residual).map(points).fold(0.0, f64::max) * points::point_cost(run)
+    short.iter().map(residual).map(points).fold(0.0, f64::max)
 }
 
 /// The result of a round as it stands, with the noise of its rough observables.
@@ -53,10 +57,15 @@ pub(super) fn as_it_stands(solved: Solved, verdict: Verdict) -> Outcome {
 }
 
 /// Meets the `aim` for all outputs. If points fail or time runs out, the outcome warns of that.
-pub(super) fn finish(run: &Run, aim: f64, solved: Solved, verdict: Verdict) -> Outcome {
+pub(super) fn finish(
+    run: &Run,
+    (aim, point_cost): (f64, f64),
+    solved: Solved,
+    verdict: Verdict,
+) -> Outcome {
     let mut found = Found { moments: verdict.moments.clone(), ..Found::default() };
     let sampled = found.sample(run, aim, &solved, &verdict);
-    let corrected = sampled.and_then(|()| found.correct(run, aim, &solved, &verdict));
+    let corrected = sampled.and_then(|()| found.correct(run, (aim, point_cost), &solved, &verdict));
     let mut outcome = Outcome { moments: found.moments, ..as_it_stands(solved, verdict) };
     found.errors.into_iter().for_each(|(output, error)| outcome.estimates[output].error = error);
     if found.points > 0 {
@@ -131,7 +140,7 @@ impl Found {
     fn correct(
         &mut self,
         run: &Run,
-        aim: f64,
+        (aim, point_cost): (f64, f64),
         solved: &Solved,
         verdict: &Verdict,
     ) -> Result<(), Shortfall> {
@@ -143,7 +152,7 @@ impl Found {
         run.decisions.begin(
             Choice::Correction,
             reason,
-            Some(correction_cost(run, aim, verdict, 1.0)),
+            Some(point_cost * correction_points(aim, verdict, 1.0)),
         );
         let (run, stopped) =
             (&run.reporting(&short), |error: Error| Shortfall::of(error, &run.monitor));

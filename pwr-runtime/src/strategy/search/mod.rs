@@ -15,6 +15,7 @@ mod wide;
 
 use super::estimator::points;
 use super::methods::Outcome;
+use super::sample::cost_of_point;
 use crate::assess::estimate::CheckPoints;
 use crate::assess::statistics::is_linear;
 use crate::base::budget::{self, NANOSECONDS};
@@ -51,6 +52,10 @@ const CHECK_POINTS: (usize, usize) = (2 * LANES, 8_192);
 /// Before a round is accepted, its check gets more points as far as they cost at most this share of sampling, and
 /// these nanoseconds. In a small model, that bounds the errors which all rounds share.
 const SHARPENING: (f64, f64) = (0.2, 1e7);
+
+/// A batch of points outgrows the caches long before the bases do. Beside those, it costs as much again for each so many
+/// states, up to this factor in all.
+const CACHED_STATES: (f64, f64) = (10_000.0, 3.0);
 
 /// Why a search has ended without a result.
 pub(super) struct GivenUp {
@@ -117,7 +122,9 @@ fn climb(
         observables.filter(|&own| !run.network().observables[own].is_integral()).collect();
     let system = UnitSystem::new(run, &linear)
         .ok_or("the model calls outside code, or its Jacobian is dense")?;
-    let allowance = SHARE * sampling.min(NANOSECONDS * budget::seconds(&run.settings));
+    let allowance_for =
+        |sampling: f64| SHARE * sampling.min(NANOSECONDS * budget::seconds(&run.settings));
+    let allowance = allowance_for(sampling);
     let scale = aim.min(LARGEST_BUDGET / FIRST_BUDGETS[0]);
     let budgets = FIRST_BUDGETS.map(|share| share * scale);
     let mut rounds =
@@ -127,7 +134,13 @@ fn climb(
     let solver = Solver::in_lanes(run, run.precision());
     let check = || CheckPoints::solve(run, &solver, 0..CHECK_POINTS.0);
     let (round, mut points) = rayon::join(|| rounds.solve(budgets[1], 1.0), check);
-    let affordable = (SHARPENING.0 * sampling).min(SHARPENING.1) / points::point_cost(run);
+    // These points tell what a point costs better than the pilot did.
+    let point_cost = cost_of_point(run, points.effort());
+    let sampling = sampling * point_cost / points::point_cost(run);
+    rounds.allowance += allowance_for(sampling) - allowance;
+    let point_cost = point_cost
+        * (1.0 + run.network().states.len() as f64 / CACHED_STATES.0).min(CACHED_STATES.1);
+    let affordable = (SHARPENING.0 * sampling).min(SHARPENING.1) / point_cost;
     let (mut round, mut excess_before) = (round?, f64::INFINITY);
     loop {
         run.decisions.begin(Choice::Check, String::new(), None);
@@ -139,21 +152,22 @@ fn climb(
             points.count(),
             verdict.error
         );
-        run.decisions.explain(reason, points::point_cost(run) * points.count() as f64);
+        run.decisions.explain(reason, point_cost * points.count() as f64);
         let standing = Standing {
             excess,
             excess_before,
             round_cost: round.cost * step.powf(-COST_EXPONENT),
             allowance: rounds.allowance,
-            correction_cost: finish::correction_cost(run, aim, &verdict, 1.0),
-            correction_after: finish::correction_cost(run, aim, &verdict, step.sqrt()),
+            correction_cost: point_cost * finish::correction_points(aim, &verdict, 1.0),
+            correction_after: point_cost * finish::correction_points(aim, &verdict, step.sqrt()),
             sampling_cost: sampling,
         };
         let mut next = standing.next();
         let mut reason =
             "larger bases do not converge, or cost too much beside the points".to_owned();
         if next == Next::Enlarge {
-            match rounds.solve(step * round.budget, 1.0) {
+            let saving = standing.correction_cost - standing.correction_after;
+            match rounds.solve(step * round.budget, (saving / rounds.allowance).min(1.0)) {
                 Ok(larger) => {
                     below = std::mem::replace(&mut round, larger);
                     excess_before = excess;
@@ -176,6 +190,6 @@ fn climb(
             points.extend(run, &solver, wanted);
             continue;
         }
-        return Ok(finish::finish(run, aim, round.solved, verdict));
+        return Ok(finish::finish(run, (aim, point_cost), round.solved, verdict));
     }
 }

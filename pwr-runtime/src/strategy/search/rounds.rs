@@ -2,7 +2,7 @@
 
 use pwr_core::index::{StateId, VariableId};
 
-use super::bends::{Bends, beyond_nodes};
+use super::bends::{Bends, out_of_reach};
 use super::terms;
 use crate::assess::statistics::{Measure, Moments};
 use crate::base::budget;
@@ -238,7 +238,9 @@ impl<'a> Rounds<'a> {
         let doubt = |output: usize| self.doubts.as_ref().map_or(0.0, |own| own.1[output]);
         self.rows()
             .enumerate()
-            .map(|(output, row)| doubt(output) + beyond_nodes(grid, shares, row) / scales[row])
+            .map(|(output, row)| {
+                doubt(output) + out_of_reach((bases, grid), shares, row) / scales[row]
+            })
             .collect()
     }
 }

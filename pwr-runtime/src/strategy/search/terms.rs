@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bends::Bends;
 use crate::numerics::galerkin::{
-    Influence, Linearised, MAX_TERM_DEGREE, Monomial, StateBases, TermId, TermTable,
+    Effect, Influence, Linearised, MAX_TERM_DEGREE, Monomial, StateBases, TermId, TermTable,
 };
 use crate::numerics::sparse::Lists;
 use crate::solve::unit_system::{NodeGrid, UnitSystem};
@@ -87,8 +87,7 @@ pub(super) fn choose(
             let is_read =
                 read.iter().position(|&own| own == variable).map(|at| read.swap_remove(at));
             if is_read.is_some() || dropped + effect.loss() > budget {
-                let importance =
-                    f64::from(effect.own).max((CARRIED_SHARE * f64::from(effect.carried)).min(1.0));
+                let importance = importance(effect);
                 let presence =
                     if is_read.is_some() { 1.0 } else { effect.importance() / bend.peak };
                 let most = if bends.is_wide(variable) {
@@ -150,11 +149,17 @@ pub(super) fn choose(
                 .choose(&mut kept, variables, (product_budget, foremost))
                 .map(|own| table.insert(own)),
         );
+        products.expected[unknown] /= effects.iter().map(importance).sum::<f64>();
         own.sort_unstable();
         terms.push(own.drain(..));
         (terms.items.len() <= limit).then_some(())?;
     }
     Some((StateBases { table, terms, is_at_nodes }, products.expected))
+}
+
+/// The share of an output's variance from which the products of an `effect` are predicted.
+fn importance(effect: &Effect) -> f64 {
+    f64::from(effect.own).max((CARRIED_SHARE * f64::from(effect.carried)).min(1.0))
 }
 
 /// Memory for choosing the products of one unknown.

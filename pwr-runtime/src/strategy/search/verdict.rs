@@ -19,7 +19,11 @@ use crate::strategy::sample::{Sample, Source};
 /// If errors fell exactly with the budget, by a factor q, the change would be (1 − q) / q of what is left.
 /// What is left is taken to be this many times more, and at least this share of the change.
 const SAFETY: f64 = 1.5;
-const LEAST_TO_COME: f64 = 0.25;
+const LEAST_TO_COME: f64 = 0.2;
+
+/// A term that is dropped also fails to feed those that are kept. In a diffusion, the deviation then lacks
+/// about this many times what the term itself would add.
+const FEEDBACK: f64 = 1.7;
 
 /// A nonlinear observable is first sampled at so many points of the expansion.
 const ROUGH_POINTS: usize = 16 * LANES;
@@ -34,6 +38,10 @@ const USELESS_RESIDUAL: f64 = 0.5;
 
 /// Points whose standard error is within this share of the aim bound the error on their own.
 const SHARP_SHARE: f64 = 0.2;
+
+/// From so many points on, a correction counts as far as it exceeds so many standard errors. That is often by
+/// chance, which then costs a few more points.
+const SUSPICION: (usize, f64) = (256, 1.5);
 
 /// The positions of the reported outputs of a run, by whether they have an expansion.
 pub(super) struct Outputs {
@@ -78,20 +86,26 @@ impl Verdict {
         }
         let (scales, step) = (residuals.measure.scales.clone(), round.budget / below.budget);
         let to_come = (SAFETY * step / (1.0 - step)).max(LEAST_TO_COME);
+        // Where the outputs outnumber the points, some meet a residual that is far rarer than one in all
+        // points, and some have a large correction by chance.
+        let is_crowded = moments.len() > points.count();
+        let error_at = |(output, place): (usize, usize), time: usize| {
+            let finding = residuals.finding(output, time);
+            let change = round.moments[place].distance_at(&below.moments[place], time);
+            let left = (to_come * change / scales[output]).min(finding.sure_bound());
+            let dropped = (FEEDBACK * finding.orthogonal(is_crowded)).max(finding.beyond_doubt());
+            let suspected =
+                if points.count() >= SUSPICION.0 { finding.beyond(SUSPICION.1) } else { 0.0 };
+            let shown =
+                if is_crowded { 0.0 } else { finding.if_sharp(SHARP_SHARE * aim).max(suspected) };
+            higher(shown, left.hypot(dropped) + round.hidden[place])
+        };
         let estimate = |output: usize| {
-            let error = outputs.expanded.binary_search(&output).map_or_else(
-                |_| residuals.bound(output),
-                |place| {
-                    let at = |(time, change): (usize, f64)| {
-                        let finding = residuals.finding(output, time);
-                        let left = (to_come * change / scales[output]).min(finding.sure_bound());
-                        (left.hypot(finding.established()) + round.hidden[place])
-                            .max(finding.if_sharp(SHARP_SHARE * aim))
-                    };
-                    let changes = round.moments[place].distance(&below.moments[place]);
-                    changes.enumerate().map(at).fold(0.0, higher)
-                },
-            );
+            let times = 0..run.timeline.outputs.len();
+            let error = match outputs.expanded.binary_search(&output) {
+                Ok(place) => times.map(|time| error_at((output, place), time)).fold(0.0, higher),
+                Err(_) => residuals.bound(output),
+            };
             Estimate {
                 residual: Some(residuals.peak(output)).filter(|own| !own.is_nan()),
                 ..Estimate::new(error)
