@@ -7,6 +7,7 @@
 //! |---|---|---|
 //! | [`CompiledUnits`] | no | the kernels, the numbers, and the expansions of the parameters |
 //! | [`MeanJacobian`] | no | the Jacobian of the means, from the slopes of the units |
+//! | [`Linearised`], [`Influence`] | no | the sensitivities, from which bases are chosen |
 //! | [`StateBases`] | yes | the terms of each state |
 //! | [`Projection`] | yes | the terms of each unit, and which coefficients are multiplied |
 //! | [`Evaluation`] | yes | the rates of all coefficients |
@@ -14,6 +15,7 @@
 //! | [`March`] | yes | the steps in time |
 
 mod compiled;
+mod euler;
 mod evaluation;
 
 mod influence;

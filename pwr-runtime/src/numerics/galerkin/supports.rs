@@ -169,15 +169,7 @@ impl Task for SolveAll<'_, '_> {
         for Support { rows, triangles, origins, places } in &supports.all {
             let own = rest.split_off(..origins.len()).unwrap_or_default();
             for places in places.chunks_exact(rows.len()) {
-                for (value, &place) in work.iter_mut().zip(places) {
-                    *value = *vector.get(place as usize).unwrap_or(&Pack::ZERO);
-                }
-                triangles.solve(simd, own, work);
-                for (&value, &place) in work.iter().zip(places) {
-                    if let Some(coefficient) = vector.get_mut(place as usize) {
-                        *coefficient = value;
-                    }
-                }
+                triangles.solve(simd, own, (vector, places), work);
             }
         }
     }

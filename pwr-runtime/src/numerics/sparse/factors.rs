@@ -112,16 +112,36 @@ impl Triangles {
         }
     }
 
-    /// Solves in place, with the `factors`.
+    /// Solves with the `factors`, for the entries of `vector` at some `places`, one for each row. A place past its
+    /// end stands for a zero that is not wanted back. `work` has room for all rows.
     #[inline(always)]
-    pub fn solve(&self, simd: impl Simd, factors: &[Pack], vector: &mut [Pack]) {
-        for (row, &pivot) in self.pivots.iter().enumerate() {
-            let lower = self.rows.range(row).start..pivot as usize;
-            vector[row] = simd.sub(vector[row], self.product(simd, lower, factors, vector));
+    pub fn solve(
+        &self,
+        simd: impl Simd,
+        factors: &[Pack],
+        (vector, places): (&mut [Pack], &[u32]),
+        work: &mut [Pack],
+    ) {
+        let (columns, bounds) = (&self.rows.items[..], &self.rows.bounds[..]);
+        // The vector is read and written as the rows come, so that its cache misses overlap with their sums.
+        for (row, ((&start, &pivot), &place)) in
+            bounds.iter().zip(&self.pivots).zip(places).enumerate()
+        {
+            let (lower, given) =
+                (start as usize..pivot as usize, vector.get(place as usize).unwrap_or(&Pack::ZERO));
+            work[row] =
+                simd.sub(*given, product(simd, &columns[lower.clone()], &factors[lower], work));
         }
-        for (row, &pivot) in self.pivots.iter().enumerate().rev() {
-            let rest = simd.sub(vector[row], self.product(simd, self.upper(row), factors, vector));
-            vector[row] = simd.mul(rest, factors[pivot as usize]);
+        for (row, ((&end, &pivot), &place)) in
+            bounds[1..].iter().zip(&self.pivots).zip(places).enumerate().rev()
+        {
+            let upper = pivot as usize + 1..end as usize;
+            let rest =
+                simd.sub(work[row], product(simd, &columns[upper.clone()], &factors[upper], work));
+            work[row] = simd.mul(rest, factors[pivot as usize]);
+            if let Some(own) = vector.get_mut(place as usize) {
+                *own = work[row];
+            }
         }
     }
 
@@ -129,19 +149,13 @@ impl Triangles {
     fn upper(&self, row: usize) -> std::ops::Range<usize> {
         self.pivots[row] as usize + 1..self.rows.range(row).end
     }
+}
 
-    #[inline(always)]
-    fn product(
-        &self,
-        simd: impl Simd,
-        entries: std::ops::Range<usize>,
-        factors: &[Pack],
-        vector: &[Pack],
-    ) -> Pack {
-        let mut sum = Pack::ZERO;
-        for (&column, &factor) in self.rows.items[entries.clone()].iter().zip(&factors[entries]) {
-            sum = simd.mul_add(factor, vector[column as usize], sum);
-        }
-        sum
+#[inline(always)]
+fn product(simd: impl Simd, columns: &[u32], factors: &[Pack], vector: &[Pack]) -> Pack {
+    let mut sum = Pack::ZERO;
+    for (&column, &factor) in columns.iter().zip(factors) {
+        sum = simd.mul_add(factor, vector[column as usize], sum);
     }
+    sum
 }

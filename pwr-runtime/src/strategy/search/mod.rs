@@ -1,13 +1,14 @@
 //! The search for bases that follow influence.
 //!
 //! The sensitivities tell which variables each state feels, and the [`bends`] which products matter. From
-//! those, each of a few [`rounds`] chooses the [`terms`] that leave out a certain share of every state's
+//! those, each of a few [`rounds`] chooses the [`terms`] and [`products`] that leave out a certain share of every state's
 //! variance, and solves on them. The [`verdict`] on a round decides what comes [`next`], and points
 //! [`finish`] what the bases leave open.
 
 mod bends;
 mod finish;
 mod next;
+mod products;
 mod rounds;
 mod terms;
 mod verdict;
@@ -131,9 +132,10 @@ fn climb(
         Rounds::new(&closed, &system, (aim, budgets[1]), (allowance, INFLUENCE_SHARE))?;
 
     let mut below = rounds.solve(budgets[0], FIRST_SHARE)?;
-    let solver = Solver::in_lanes(run, run.precision());
-    let check = || CheckPoints::solve(run, &solver, 0..CHECK_POINTS.0);
-    let (round, mut points) = rayon::join(|| rounds.solve(budgets[1], 1.0), check);
+    // A solver holds much memory in a large network, so none is kept, and one thread takes the points first.
+    let solver = || Solver::in_lanes(run, run.precision());
+    let check = || CheckPoints::solve(run, &solver(), 0..CHECK_POINTS.0);
+    let (mut points, round) = rayon::join(check, || rounds.solve(budgets[1], 1.0));
     // These points tell what a point costs better than the pilot did.
     let point_cost = cost_of_point(run, points.effort());
     let sampling = sampling * point_cost / points::point_cost(run);
@@ -187,7 +189,7 @@ fn climb(
             / LANES
             * LANES;
         if wanted >= 2 * points.count() {
-            points.extend(run, &solver, wanted);
+            points.extend(run, &solver(), wanted);
             continue;
         }
         return Ok(finish::finish(run, (aim, point_cost), round.solved, verdict));

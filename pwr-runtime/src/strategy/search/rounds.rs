@@ -3,7 +3,7 @@
 use pwr_core::index::{StateId, VariableId};
 
 use super::bends::{Bends, out_of_reach};
-use super::terms;
+use super::terms::Evidence;
 use crate::assess::statistics::{Measure, Moments};
 use crate::base::budget;
 use crate::base::decisions::Choice;
@@ -204,9 +204,9 @@ impl<'a> Rounds<'a> {
         let term_cost = LEAST_TERM_COST.0
             + LEAST_TERM_COST.1 * units.inputs.len() as f64 / units.unknowns() as f64;
         let affordable = (allowance / (steps * term_cost)) as usize / grid.batches();
-        let (known, limit) =
-            ((self.system, &self.linearised, &self.influence.0), most.min(affordable));
-        let chosen = terms::choose(known, (&self.bends, &grid), network, budget, limit);
+        let (system, linearised, influence) = (self.system, &self.linearised, &self.influence.0);
+        let evidence = Evidence { network, system, linearised, influence, bends: &self.bends };
+        let chosen = evidence.bases(&grid, budget, most.min(affordable));
         let bases = chosen.map(|(bases, expected)| {
             self.bends.expected = expected;
             bases
