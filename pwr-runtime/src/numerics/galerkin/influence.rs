@@ -34,6 +34,9 @@ const RECORDED_SHARE: f32 = 1e-3;
 /// can run all around a ring, and fade within a few rows.
 const FAINT_ENTRY: f32 = 0.02;
 
+/// At most about so many unknowns are near enough to one output for what they drop to count there.
+const MAX_CROWDING: f32 = 100.0;
+
 /// The cost of all groups of variables is predicted from the median of this many.
 const TRIAL_GROUPS: usize = 5;
 
@@ -45,14 +48,11 @@ pub(crate) struct Effect {
     pub own: f32,
     /// Half of what all reported outputs together would lose if this unknown lacked the variable.
     pub carried: f32,
+    /// What counts against the budget of the unknown if it drops the variable.
+    pub loss: f32,
 }
 
 impl Effect {
-    /// The share of variance that is lost with it.
-    pub fn loss(self) -> f64 {
-        f64::from(self.own.max(2.0 * self.carried))
-    }
-
     /// The share of an output's variance that depends on the unknown's having this variable.
     pub fn importance(self) -> f64 {
         f64::from(self.own.max(self.carried.min(1.0)))
@@ -116,10 +116,17 @@ impl Influence {
         let groups = wide.par_chunks(TOGETHER).chain(local.par_chunks(TOGETHER));
         let found: Vec<_> = groups.map_init(follower, Follower::follow).collect();
         let mut effects = Lists::grouped(model.unknowns, found.iter().flatten().copied());
+        // What each of many unknowns drops adds up in the few that are reported.
+        let carriers = effects.iter().filter(|own| !own.is_empty()).count();
+        let crowding = (carriers as f32 / model.reported as f32).clamp(1.0, MAX_CROWDING);
+        effects
+            .items
+            .iter_mut()
+            .for_each(|own| own.loss = own.own.max(2.0 * crowding * own.carried));
         for unknown in 0..effects.len() {
             let range = effects.range(unknown);
             let own = &mut effects.items[range];
-            own.sort_unstable_by(|a, b| a.loss().total_cmp(&b.loss()));
+            own.sort_unstable_by(|a, b| a.loss.total_cmp(&b.loss));
         }
         Ok(Self { effects, cost })
     }
@@ -156,7 +163,7 @@ impl<'a> Follower<'a> {
             let row = self.model.order[rank as usize] as usize;
             for ((&variable, own), carried) in group.iter().zip(own).zip(carried.map(f32::abs)) {
                 if row < self.model.unknowns && own.max(carried) > least {
-                    effects.push((row, Effect { variable, own, carried }));
+                    effects.push((row, Effect { variable, own, carried, loss: 0.0 }));
                 }
             }
         }

@@ -43,7 +43,9 @@ pub(crate) struct Interest<'a> {
 pub(crate) struct Linearised {
     /// The row of the Jacobian that each stands for.
     pub(super) order: Vec<u32>,
+    /// The number of unknowns, and of the rows that are reported.
     pub(super) unknowns: usize,
+    pub(super) reported: usize,
     /// For each column of the lower and of the upper factor, its rows.
     pub(super) columns: [Lists<u32>; 2],
     /// For each variable, the rows whose equations or events read it, and then those whose starts do.
@@ -152,6 +154,7 @@ impl Linearised {
         Some(Self {
             order: order.clone(),
             unknowns: units.unknowns(),
+            reported: (0..size).filter(|&row| is_reported(row)).count().max(1),
             columns: columns.map(|lists| lists.map(|[row, _]| row)),
             forced: euler.forced.map(|lists| lists.map(|own| own.rank as u32)),
             steps,

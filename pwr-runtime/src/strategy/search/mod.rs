@@ -26,7 +26,7 @@ use crate::numerics::simd::LANES;
 use crate::solve::Run;
 use crate::solve::ensemble::Solver;
 use crate::solve::unit_system::UnitSystem;
-use next::{Next, Standing, budget_step};
+use next::{Next, Standing, budget_step, first_budgets};
 use rounds::{Rounds, SolvedRound};
 use verdict::{Outputs, Verdict};
 
@@ -37,12 +37,6 @@ const SHARE: f64 = 0.5;
 /// this share of the rest, since it says nothing without a second.
 const INFLUENCE_SHARE: f64 = 0.15;
 const FIRST_SHARE: f64 = 0.3;
-
-/// The shares of a state's variance that the first two rounds drop, over the aim.
-const FIRST_BUDGETS: [f64; 2] = [3.0, 0.3];
-
-/// No round drops more than this share, past which its change would say little.
-const LARGEST_BUDGET: f64 = 0.1;
 
 /// The cost of a round is expected to grow with this power of the inverse budget.
 const COST_EXPONENT: f64 = 0.55;
@@ -126,8 +120,7 @@ fn climb(
     let allowance_for =
         |sampling: f64| SHARE * sampling.min(NANOSECONDS * budget::seconds(&run.settings));
     let allowance = allowance_for(sampling);
-    let scale = aim.min(LARGEST_BUDGET / FIRST_BUDGETS[0]);
-    let budgets = FIRST_BUDGETS.map(|share| share * scale);
+    let budgets = first_budgets(aim);
     let mut rounds =
         Rounds::new(&closed, &system, (aim, budgets[1]), (allowance, INFLUENCE_SHARE))?;
 

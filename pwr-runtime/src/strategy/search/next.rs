@@ -8,6 +8,17 @@ const STALLED: f64 = 0.7;
 const MARGIN: f64 = 0.7;
 const STEP: (f64, f64) = (1.0 / 16.0, 1.0 / 3.0);
 
+/// The shares of a state's variance that the first two rounds drop, over the aim, at an aim of [`USUAL_AIM`].
+const FIRST_BUDGETS: [f64; 2] = [3.0, 0.3];
+const USUAL_AIM: f64 = 1e-2;
+
+/// The errors of real networks fall more slowly than the budget. So at a finer aim those shares shrink with this
+/// power of it, down to this factor.
+const SHRINKING: (f64, f64) = (0.4, 0.25);
+
+/// A looser aim is taken for this one, since the change from even smaller bases would say little.
+pub(super) const LOOSEST_AIM: f64 = 3e-2;
+
 /// The state of a search. Costs are in nanoseconds.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Standing {
@@ -44,6 +55,12 @@ impl Standing {
             Next::GiveUp
         }
     }
+}
+
+/// The budgets of the first two rounds.
+pub(super) fn first_budgets(aim: f64) -> [f64; 2] {
+    let factor = (aim / USUAL_AIM).powf(SHRINKING.0).clamp(SHRINKING.1, 1.0);
+    FIRST_BUDGETS.map(|share| factor * share * aim.min(LOOSEST_AIM))
 }
 
 /// The factor from the budget of a round with this `excess` to that of the next.

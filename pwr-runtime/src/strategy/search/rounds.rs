@@ -3,6 +3,7 @@
 use pwr_core::index::{StateId, VariableId};
 
 use super::bends::{Bends, out_of_reach};
+use super::next::LOOSEST_AIM;
 use super::terms::Evidence;
 use crate::assess::statistics::{Measure, Moments};
 use crate::base::budget;
@@ -17,9 +18,13 @@ use crate::solve::{Run, Solved};
 /// that. The influence is found anew once the budget has fallen so far that this is the second share of it.
 const FELT_SHARE: (f64, f64) = (0.04, 0.25);
 
-/// The local error of a step is this share of the budget, so that it falls with the error of the bases, and
-/// the change between two rounds shows both.
-const RTOL_SHARE: f64 = 1.5;
+/// The influence is dense if a state feels more than so many variables, and this share of all. Their linear terms
+/// then cost about as much as the points that fit them, and their products far more.
+const DENSE: (f64, f64) = (100.0, 0.25);
+
+/// The local error of a step is this share of the aim in the second round. It falls
+/// with the budget, so that the change between two rounds shows the error of both the bases and the steps.
+const RTOL_SHARE: f64 = 0.45;
 
 /// A term below this share of the budget is left out of the expansion. Thousands of them make up a budget.
 const NEGLIGIBLE_SHARE: f64 = 3e-4;
@@ -50,6 +55,8 @@ pub(super) struct Rounds<'a> {
     /// The steps that accuracy asks for at a budget.
     steps: (f64, f64),
     aim: f64,
+    /// The local error over the budget.
+    rtol_share: f64,
     /// The last [measurement](Self::measure_doubts), with the variables that were at nodes for it.
     doubts: Option<(Vec<VariableId>, Vec<f64>)>,
     /// The nanoseconds that are left.
@@ -82,9 +89,16 @@ impl<'a> Rounds<'a> {
             linearised.ok_or("the sensitivities are too dear to follow, or not finite")?;
         let felt = FELT_SHARE.0 * budget;
         let influence = Influence::new(&linearised, felt, share * allowance).map_err(dense)?;
-        let effects = influence.effects.items.len() as f64 / influence.effects.len() as f64;
-        let reason = format!("a state feels {effects:.0} variables on average");
+        let effects =
+            influence.effects.items.iter().filter(|own| f64::from(own.loss) > felt).count();
+        let (effects, variables) =
+            (effects as f64 / influence.effects.len() as f64, run.network().variables.len());
+        let reason =
+            format!("a state feels {effects:.0} of {} on average", counted(variables, "variable"));
         run.decisions.explain(reason, influence.cost);
+        if effects > DENSE.0.max(DENSE.1 * variables as f64) {
+            return Err("the influence is dense".to_owned());
+        }
         let pilot = run.pilot().effort.unwrap_or_default().steps as f64;
         let fewest = FEWEST_STEPS.0
             + FEWEST_STEPS.1 * run.timeline.segments().count()
@@ -97,6 +111,7 @@ impl<'a> Rounds<'a> {
             influence: (influence, felt),
             doubts: None,
             aim,
+            rtol_share: (RTOL_SHARE * aim.min(LOOSEST_AIM) / budget),
             run,
             system,
             linearised,
@@ -123,7 +138,7 @@ impl<'a> Rounds<'a> {
         if prepared.cost() > allowance {
             return Err("these bases cost too much beside the points".to_owned());
         }
-        let precision = run.precision_at(run.settings.rtol.unwrap_or(RTOL_SHARE * budget));
+        let precision = run.precision_at(run.settings.rtol.unwrap_or(self.rtol_share * budget));
         let closeness = Closeness {
             precision: run.keeping_returns(precision),
             scales: &self.linearised.scales,

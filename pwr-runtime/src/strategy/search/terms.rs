@@ -78,8 +78,8 @@ impl Evidence<'_> {
                 .position(|&own| own == variable)
                 .map(|at| read.swap_remove(at))
                 .is_some();
-            if !is_read && dropped + effect.loss() <= budget {
-                dropped += effect.loss();
+            if !is_read && dropped + f64::from(effect.loss) <= budget {
+                dropped += f64::from(effect.loss);
                 continue;
             }
             let presence = if is_read { 1.0 } else { effect.importance() / bend.peak };
