@@ -77,7 +77,8 @@ pub struct Window {
 impl Stats {
     /// Whether the subsystems of the expansion are single states or groups of fitted outputs, and so say nothing of the network.
     pub(crate) fn has_basis_for_each_output(&self) -> bool {
-        self.route == Route::Fitted || self.decisions.iter().any(|own| own.choice == Choice::Check)
+        let has_searched = self.decisions.iter().any(|own| own.choice == Choice::Check);
+        self.route == Route::Fitted || (has_searched && self.windows.is_empty())
     }
 
     /// Of so many `samples` of a model with so many `unknowns`.

@@ -161,8 +161,7 @@ fn climb(
         let mut reason =
             "larger bases do not converge, or cost too much beside the points".to_owned();
         if next == Next::Enlarge {
-            let saving = standing.correction_cost - standing.correction_after;
-            match rounds.solve(step * round.budget, (saving / rounds.allowance).min(1.0)) {
+            match rounds.solve(step * round.budget, standing.worth_of_round() / rounds.allowance) {
                 Ok(larger) => {
                     below = std::mem::replace(&mut round, larger);
                     excess_before = excess;

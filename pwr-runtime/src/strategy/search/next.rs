@@ -19,6 +19,10 @@ const SHRINKING: (f64, f64) = (0.4, 0.25);
 /// A looser aim is taken for this one, since the change from even smaller bases would say little.
 pub(super) const LOOSEST_AIM: f64 = 3e-2;
 
+/// A round of up to these nanoseconds is preferred to correcting states. What a round of high degree leaves lies in
+/// the far tails, where a few hundred points understate it.
+const CHEAP_ROUND: f64 = 2e8;
+
 /// The state of a search. Costs are in nanoseconds.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Standing {
@@ -44,10 +48,16 @@ pub(super) enum Next {
 }
 
 impl Standing {
+    /// The most that a further round may cost.
+    pub fn worth_of_round(self) -> f64 {
+        let saving = self.correction_cost - self.correction_after;
+        let worth = if self.excess > 1.0 { saving.max(CHEAP_ROUND) } else { saving };
+        worth.min(self.allowance)
+    }
+
     pub fn next(self) -> Next {
         let converges = self.excess < STALLED * self.excess_before;
-        let saves = self.round_cost + self.correction_after < self.correction_cost;
-        if converges && saves && self.round_cost <= self.allowance {
+        if converges && self.round_cost < self.worth_of_round() {
             Next::Enlarge
         } else if self.excess <= 1.0 || self.correction_cost <= self.sampling_cost {
             Next::Finish
@@ -75,20 +85,22 @@ mod tests {
     const SHORT: Standing = Standing {
         excess: 2.0,
         excess_before: 8.0,
-        round_cost: 1.0,
-        allowance: 5.0,
-        correction_cost: 3.0,
+        round_cost: 1.0e9,
+        allowance: 5.0e9,
+        correction_cost: 3.0e9,
         correction_after: 0.0,
-        sampling_cost: 10.0,
+        sampling_cost: 10.0e9,
     };
 
     #[test]
     fn the_cheapest_way_to_the_aim_is_taken() {
         assert_eq!(Standing { excess: 1.0, correction_cost: 0.0, ..SHORT }.next(), Next::Finish);
         assert_eq!(SHORT.next(), Next::Enlarge);
-        assert_eq!(Standing { round_cost: 4.0, ..SHORT }.next(), Next::Finish);
-        assert_eq!(Standing { correction_after: 2.5, ..SHORT }.next(), Next::Finish);
-        let dear = Standing { round_cost: 6.0, correction_cost: 11.0, ..SHORT };
+        assert_eq!(Standing { round_cost: 4.0e9, ..SHORT }.next(), Next::Finish);
+        assert_eq!(Standing { correction_after: 2.5e9, ..SHORT }.next(), Next::Finish);
+        let cheap = Standing { round_cost: 1e7, correction_cost: 1e6, ..SHORT };
+        assert_eq!(cheap.next(), Next::Enlarge);
+        let dear = Standing { round_cost: 6.0e9, correction_cost: 11.0e9, ..SHORT };
         assert_eq!(dear.next(), Next::GiveUp);
     }
 

@@ -4,7 +4,7 @@ use pwr_core::index::{StateId, VariableId};
 
 use super::bends::{Bends, out_of_reach};
 use super::next::LOOSEST_AIM;
-use super::terms::Evidence;
+use super::terms::TermChooser;
 use crate::assess::statistics::{Measure, Moments};
 use crate::base::budget;
 use crate::base::decisions::Choice;
@@ -111,7 +111,7 @@ impl<'a> Rounds<'a> {
             influence: (influence, felt),
             doubts: None,
             aim,
-            rtol_share: (RTOL_SHARE * aim.min(LOOSEST_AIM) / budget),
+            rtol_share: RTOL_SHARE * aim.min(LOOSEST_AIM) / budget,
             run,
             system,
             linearised,
@@ -220,8 +220,8 @@ impl<'a> Rounds<'a> {
             + LEAST_TERM_COST.1 * units.inputs.len() as f64 / units.unknowns() as f64;
         let affordable = (allowance / (steps * term_cost)) as usize / grid.batches();
         let (system, linearised, influence) = (self.system, &self.linearised, &self.influence.0);
-        let evidence = Evidence { network, system, linearised, influence, bends: &self.bends };
-        let chosen = evidence.bases(&grid, budget, most.min(affordable));
+        let chooser = TermChooser { network, system, linearised, influence, bends: &self.bends };
+        let chosen = chooser.bases(&grid, budget, most.min(affordable));
         let bases = chosen.map(|(bases, expected)| {
             self.bends.expected = expected;
             bases

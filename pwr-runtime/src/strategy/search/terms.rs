@@ -26,7 +26,7 @@ const MAX_READ: usize = 24;
 
 /// What the terms are chosen from.
 #[derive(Clone, Copy)]
-pub(super) struct Evidence<'a> {
+pub(super) struct TermChooser<'a> {
     pub network: &'a Network,
     pub system: &'a UnitSystem<'a>,
     pub linearised: &'a Linearised,
@@ -34,7 +34,7 @@ pub(super) struct Evidence<'a> {
     pub bends: &'a Bends,
 }
 
-impl Evidence<'_> {
+impl TermChooser<'_> {
     /// Bases in which each unknown drops about a share `budget` of its variance, and for each the share that is
     /// expected of its products of different variables. `None` if they have more than `limit` terms in all.
     pub fn bases(

@@ -21,6 +21,9 @@ use crate::strategy::sample::{Sample, Source};
 const SAFETY: f64 = 1.5;
 const LEAST_TO_COME: f64 = 0.2;
 
+/// With few outputs it is this share, since the error of one falls less regularly than the largest of many.
+const LEAST_TO_COME_OF_FEW: f64 = 0.4;
+
 /// A term that is dropped also fails to feed those that are kept. In a diffusion, the deviation then lacks
 /// about this many times what the term itself would add.
 const FEEDBACK: f64 = 1.7;
@@ -85,10 +88,11 @@ impl Verdict {
             return Err(warning);
         }
         let (scales, step) = (residuals.measure.scales.clone(), round.budget / below.budget);
-        let to_come = (SAFETY * step / (1.0 - step)).max(LEAST_TO_COME);
         // Where the outputs outnumber the points, some meet a residual that is far rarer than one in all
         // points, and some have a large correction by chance.
         let is_crowded = moments.len() > points.count();
+        let least = if is_crowded { LEAST_TO_COME } else { LEAST_TO_COME_OF_FEW };
+        let to_come = (SAFETY * step / (1.0 - step)).max(least);
         let error_at = |(output, place): (usize, usize), time: usize| {
             let finding = residuals.finding(output, time);
             let change = round.moments[place].distance_at(&below.moments[place], time);
