@@ -42,7 +42,7 @@ const TRIAL_GROUPS: usize = 5;
 
 /// What a variable does to an unknown, in shares of variance.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Effect {
+pub(crate) struct VariableEffect {
     pub variable: VariableId,
     /// Of the unknown's own variance, if it is reported.
     pub own: f32,
@@ -52,7 +52,7 @@ pub(crate) struct Effect {
     pub loss: f32,
 }
 
-impl Effect {
+impl VariableEffect {
     /// The share of an output's variance that depends on the unknown's having this variable.
     pub fn importance(self) -> f64 {
         f64::from(self.own.max(self.carried.min(1.0)))
@@ -61,7 +61,7 @@ impl Effect {
 
 /// The effects on each unknown, the least loss first.
 pub(crate) struct Influence {
-    pub effects: Lists<Effect>,
+    pub effects: Lists<VariableEffect>,
     /// The predicted nanoseconds that it took.
     pub cost: f64,
 }
@@ -150,7 +150,7 @@ impl<'a> Follower<'a> {
     }
 
     /// The effects of a `group` of variables, each with its unknown.
-    fn follow(&mut self, group: &[VariableId]) -> Vec<(usize, Effect)> {
+    fn follow(&mut self, group: &[VariableId]) -> Vec<(usize, VariableEffect)> {
         self.history.clear();
         self.pushed.clear();
         for (position, step) in self.model.steps.iter().enumerate() {
@@ -163,7 +163,7 @@ impl<'a> Follower<'a> {
             let row = self.model.order[rank as usize] as usize;
             for ((&variable, own), carried) in group.iter().zip(own).zip(carried.map(f32::abs)) {
                 if row < self.model.unknowns && own.max(carried) > least {
-                    effects.push((row, Effect { variable, own, carried, loss: 0.0 }));
+                    effects.push((row, VariableEffect { variable, own, carried, loss: 0.0 }));
                 }
             }
         }

@@ -30,7 +30,7 @@ mod unit_terms;
 
 pub(crate) use compiled::CompiledUnits;
 pub(crate) use evaluation::Evaluation;
-pub(crate) use influence::{Effect, Influence};
+pub(crate) use influence::{Influence, VariableEffect};
 pub(crate) use jacobian::MeanJacobian;
 pub(crate) use linearised::{FAINTEST_SPREAD, Interest, Linearised};
 pub(crate) use march::March;

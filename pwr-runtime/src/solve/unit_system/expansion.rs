@@ -20,7 +20,7 @@ const ROWS_PER_TASK: usize = 512;
 /// Where the variance lies. The rows are the unknowns, and then the linear observables. Each number is a
 /// variance at its worst time. A part counts more where the deviation is low: see [`FAINTEST_SPREAD`].
 #[derive(Default)]
-pub(crate) struct Shares {
+pub(crate) struct RowVariances {
     /// Of each row.
     pub total: Vec<f64>,
     /// For each row: that of each of its terms, with all polynomials at the nodes.
@@ -42,7 +42,7 @@ struct Converter<'a> {
     axes: FxHashMap<VariableId, usize>,
     /// Time by time, term by term, polynomial by polynomial.
     coefficients: Vec<f64>,
-    shares: Shares,
+    shares: RowVariances,
 }
 
 /// `outputs` holds the coefficients of each batch of nodes at each time. `None` if one is not finite.
@@ -51,7 +51,7 @@ pub(super) fn expansion(
     grid: &NodeGrid,
     outputs: &[Vec<Vec<Pack>>],
     negligible: f64,
-) -> Option<(Expansion, Shares)> {
+) -> Option<(Expansion, RowVariances)> {
     let (table, observed) = (&projection.bases.table, &projection.compiled.units.observed);
     let below =
         |term| table.monomial(term).parents().filter_map(|own| table.find(own)).collect::<Vec<_>>();
@@ -74,14 +74,14 @@ pub(super) fn expansion(
             sets: FxHashMap::default(),
             axes: FxHashMap::default(),
             coefficients: Vec::new(),
-            shares: Shares::default(),
+            shares: RowVariances::default(),
         };
         let rows: Vec<_> = rows.iter().map(|&(first, terms)| converter.row(first, terms)).collect();
         (rows, converter.shares)
     };
-    let (rows, parts): (Vec<_>, Vec<Shares>) =
+    let (rows, parts): (Vec<_>, Vec<RowVariances>) =
         placed.collect::<Vec<_>>().par_chunks(ROWS_PER_TASK).map(convert).unzip();
-    let shares = Shares {
+    let shares = RowVariances {
         total: parts.iter().flat_map(|own| &own.total).copied().collect(),
         terms: parts
             .iter()

@@ -10,7 +10,7 @@ use pwr_core::units::Units;
 
 use super::Run;
 use crate::numerics::galerkin::{CompiledUnits, Interest, Linearised, MeanJacobian};
-pub(crate) use expansion::Shares;
+pub(crate) use expansion::RowVariances;
 pub(crate) use nodes::NodeGrid;
 pub(crate) use prepared::{Closeness, Marched, Prepared, StepForecast};
 

@@ -6,7 +6,7 @@ use pwr_core::index::EventId;
 use rayon::prelude::*;
 
 use super::expansion::expansion;
-use super::{NodeGrid, Shares, UnitSystem};
+use super::{NodeGrid, RowVariances, UnitSystem};
 use crate::base::stats::Stats;
 use crate::numerics::galerkin::{
     Evaluation, March, NODES_AT_ONCE, Projection, StateBases, Supports, TermSolver,
@@ -68,7 +68,7 @@ pub(crate) struct Closeness<'a> {
 /// What a solve has found.
 pub(crate) struct Marched {
     pub solved: Solved,
-    pub shares: Shares,
+    pub shares: RowVariances,
     /// For each batch of nodes, the times at which its steps ended.
     pub schedules: Vec<Vec<f64>>,
     /// The largest [strain](Evaluation::strain) of any formula.

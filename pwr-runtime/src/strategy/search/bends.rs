@@ -13,7 +13,7 @@ use crate::numerics::galerkin::{
 };
 use crate::numerics::sparse::Lists;
 use crate::solve::Run;
-use crate::solve::unit_system::{NodeGrid, Shares, UnitSystem};
+use crate::solve::unit_system::{NodeGrid, RowVariances, UnitSystem};
 
 /// Before any solve, a bend is the squared relative spread of the parameter, within these bounds. A mean
 /// near zero or far from it says little of the parameter's effect.
@@ -48,7 +48,7 @@ const LATE_BEND: f64 = 3.0;
 
 pub(super) struct Bends {
     /// For each variable.
-    pub all: Vec<Bend>,
+    pub all: Vec<VariableBend>,
     /// The widest variables, each with the response of every state.
     pub responses: Vec<(VariableId, Vec<Response>)>,
     /// For each unknown, the share that its products of different variables were expected to have in the last
@@ -67,7 +67,7 @@ pub(super) struct Bends {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Bend {
+pub(super) struct VariableBend {
     pub bend: f64,
     /// Its largest importance to any unknown, and the sum of its shares of all deviations.
     pub peak: f64,
@@ -78,7 +78,7 @@ pub(super) struct Bend {
     square: (f64, f64),
 }
 
-impl Bend {
+impl VariableBend {
     fn expect_products(&mut self) {
         self.products = self.bend * self.width;
     }
@@ -90,7 +90,7 @@ impl Bends {
         system: &UnitSystem<'_>,
         (linearised, influence): (&Linearised, &Influence),
     ) -> Self {
-        let mut all = vec![Bend::default(); run.network().variables.len()];
+        let mut all = vec![VariableBend::default(); run.network().variables.len()];
         for source in &system.compiled.sources {
             let guess = (source.spread() / source.coefficients[0]).powi(2).min(GUESSES.1);
             let own = &mut all[source.variable.index()].bend;
@@ -142,7 +142,13 @@ impl Bends {
 
     /// Learns from the `shares` that a solve on `bases` and a `grid` has found. `scales` holds the variance
     /// against which each row is measured, which is infinite if it is not reported.
-    pub fn learn(&mut self, bases: &StateBases, grid: &NodeGrid, shares: &Shares, scales: &[f64]) {
+    pub fn learn(
+        &mut self,
+        bases: &StateBases,
+        grid: &NodeGrid,
+        shares: &RowVariances,
+        scales: &[f64],
+    ) {
         // For each variable, the sums of the shares of its linear term and of its square.
         let mut sums = vec![[0.0; 2]; self.all.len()];
         let mut note = |variable: VariableId, [linear, square]: [f64; 2], scale: f64| {
@@ -247,7 +253,7 @@ impl Bends {
 /// The predicted variance of a `row` that lies beyond the nodes of a `grid`, or beyond the highest degree of any `bases`.
 pub(super) fn out_of_reach(
     (bases, grid): (&StateBases, &NodeGrid),
-    shares: &Shares,
+    shares: &RowVariances,
     row: usize,
 ) -> f64 {
     let terms = if row < bases.terms.len() { &bases.terms[row] } else { &[] };

@@ -1,7 +1,7 @@
 //! From the last round to a result: its nonlinear observables are sampled, and points of the model correct
 //! the outputs that fall short.
 
-use super::verdict::Verdict;
+use super::verdict::RoundVerdict;
 use crate::assess::estimate::{Estimate, LaneExpansion};
 use crate::assess::statistics::Moments;
 use crate::base::budget::Shortfall;
@@ -36,7 +36,7 @@ const FEWEST_POINTS: usize = 12 * LANES;
 const SETUP_POINTS: f64 = 4.0 * LANES as f64;
 
 /// The points that are expected to correct all outputs that fall short, if their squared residuals shrink by a `factor` first.
-pub(super) fn correction_points(aim: f64, verdict: &Verdict, factor: f64) -> f64 {
+pub(super) fn correction_points(aim: f64, verdict: &RoundVerdict, factor: f64) -> f64 {
     let mut short = verdict.short(aim, UNCORRECTED_SHARE);
     short.retain(|output| factor == 1.0 || verdict.usual.contains(output));
     let residual = |&output: &usize| verdict.estimates[output].residual.unwrap_or(f64::INFINITY);
@@ -48,8 +48,8 @@ pub(super) fn correction_points(aim: f64, verdict: &Verdict, factor: f64) -> f64
 }
 
 /// The result of a round as it stands, with the noise of its rough observables.
-pub(super) fn as_it_stands(solved: Solved, verdict: Verdict) -> Outcome {
-    let Verdict { moments, scales, mut estimates, .. } = verdict;
+pub(super) fn as_it_stands(solved: Solved, verdict: RoundVerdict) -> Outcome {
+    let RoundVerdict { moments, scales, mut estimates, .. } = verdict;
     for ((estimate, own), scale) in estimates.iter_mut().zip(&moments).zip(scales) {
         estimate.error = Estimate::new(estimate.error + own.peak_noise() / scale).error;
     }
@@ -61,9 +61,9 @@ pub(super) fn finish(
     run: &Run,
     (aim, point_cost): (f64, f64),
     solved: Solved,
-    verdict: Verdict,
+    verdict: RoundVerdict,
 ) -> Outcome {
-    let mut found = Found { moments: verdict.moments.clone(), ..Found::default() };
+    let mut found = Additions { moments: verdict.moments.clone(), ..Additions::default() };
     let sampled = found.sample(run, aim, &solved, &verdict);
     let corrected = sampled.and_then(|()| found.correct(run, (aim, point_cost), &solved, &verdict));
     let mut outcome = Outcome { moments: found.moments, ..as_it_stands(solved, verdict) };
@@ -81,7 +81,7 @@ pub(super) fn finish(
 
 /// What points have added to a round.
 #[derive(Default)]
-struct Found {
+struct Additions {
     /// For each reported output.
     moments: Vec<Moments>,
     /// The positions of some, each with its error. A later one replaces an earlier one.
@@ -91,16 +91,16 @@ struct Found {
     fitted_terms: usize,
 }
 
-impl Found {
+impl Additions {
     /// Samples the nonlinear observables: on the expansion, or on the model if they come from rare values.
     fn sample(
         &mut self,
         run: &Run,
         aim: f64,
         solved: &Solved,
-        verdict: &Verdict,
+        verdict: &RoundVerdict,
     ) -> Result<(), Shortfall> {
-        let (Verdict { rare, usual, .. }, stopped) =
+        let (RoundVerdict { rare, usual, .. }, stopped) =
             (verdict, |error: Error| Shortfall::of(error, &run.monitor));
         self.errors.extend(rare.iter().map(|&output| (output, f64::INFINITY)));
         if !usual.is_empty() {
@@ -142,7 +142,7 @@ impl Found {
         run: &Run,
         (aim, point_cost): (f64, f64),
         solved: &Solved,
-        verdict: &Verdict,
+        verdict: &RoundVerdict,
     ) -> Result<(), Shortfall> {
         let short = verdict.short(aim, UNCORRECTED_SHARE);
         if short.is_empty() {

@@ -26,9 +26,9 @@ use crate::numerics::simd::LANES;
 use crate::solve::Run;
 use crate::solve::ensemble::Solver;
 use crate::solve::unit_system::UnitSystem;
-use next::{Next, Standing, budget_step, first_budgets};
+use next::{Next, SearchState, budget_step, first_budgets};
 use rounds::{Rounds, SolvedRound};
-use verdict::{Outputs, Verdict};
+use verdict::{Outputs, RoundVerdict};
 
 /// The search may cost this share of what sampling is predicted to, or of the budget, which is lost if it fails.
 const SHARE: f64 = 0.5;
@@ -100,7 +100,7 @@ fn climb(
     run: &Run,
     aim: f64,
     sampling: f64,
-    last: &mut Option<(SolvedRound, Verdict)>,
+    last: &mut Option<(SolvedRound, RoundVerdict)>,
 ) -> Result<Outcome, String> {
     obstacle(run).map_or(Ok(()), Err)?;
     run.decisions.begin(
@@ -125,10 +125,10 @@ fn climb(
         Rounds::new(&closed, &system, (aim, budgets[1]), (allowance, INFLUENCE_SHARE))?;
 
     let mut below = rounds.solve(budgets[0], FIRST_SHARE)?;
-    // A solver holds much memory in a large network, so none is kept, and one thread takes the points first.
+    // A solver holds much memory in a large network, so none is kept.
     let solver = || Solver::in_lanes(run, run.precision());
     let check = || CheckPoints::solve(run, &solver(), 0..CHECK_POINTS.0);
-    let (mut points, round) = rayon::join(check, || rounds.solve(budgets[1], 1.0));
+    let (round, mut points) = rayon::join(|| rounds.solve(budgets[1], 1.0), check);
     // These points tell what a point costs better than the pilot did.
     let point_cost = cost_of_point(run, points.effort());
     let sampling = sampling * point_cost / points::point_cost(run);
@@ -140,7 +140,7 @@ fn climb(
     loop {
         run.decisions.begin(Choice::Check, String::new(), None);
         run.monitor.check().map_err(|_| "the run has to end")?;
-        let verdict = Verdict::new(run, (aim, &outputs), [&below, &round], &points)?;
+        let verdict = RoundVerdict::new(run, (aim, &outputs), [&below, &round], &points)?;
         let (excess, step) = (verdict.error / aim, budget_step(verdict.error / aim));
         let reason = format!(
             "by the last change and {} points, the error is {:.1e}",
@@ -148,7 +148,7 @@ fn climb(
             verdict.error
         );
         run.decisions.explain(reason, point_cost * points.count() as f64);
-        let standing = Standing {
+        let standing = SearchState {
             excess,
             excess_before,
             round_cost: round.cost * step.powf(-COST_EXPONENT),
@@ -169,7 +169,7 @@ fn climb(
                     continue;
                 }
                 Err(cause) => {
-                    (next, reason) = (Standing { allowance: 0.0, ..standing }.next(), cause)
+                    (next, reason) = (SearchState { allowance: 0.0, ..standing }.next(), cause)
                 }
             }
         }

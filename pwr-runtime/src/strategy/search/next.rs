@@ -25,7 +25,7 @@ const CHEAP_ROUND: f64 = 2e8;
 
 /// The state of a search. Costs are in nanoseconds.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Standing {
+pub(super) struct SearchState {
     /// The estimated error over what is allowed, now and a round earlier.
     pub excess: f64,
     pub excess_before: f64,
@@ -47,7 +47,7 @@ pub(super) enum Next {
     GiveUp,
 }
 
-impl Standing {
+impl SearchState {
     /// The most that a further round may cost.
     pub fn worth_of_round(self) -> f64 {
         let saving = self.correction_cost - self.correction_after;
@@ -82,7 +82,7 @@ pub(super) fn budget_step(excess: f64) -> f64 {
 mod tests {
     use super::*;
 
-    const SHORT: Standing = Standing {
+    const SHORT: SearchState = SearchState {
         excess: 2.0,
         excess_before: 8.0,
         round_cost: 1.0e9,
@@ -94,20 +94,20 @@ mod tests {
 
     #[test]
     fn the_cheapest_way_to_the_aim_is_taken() {
-        assert_eq!(Standing { excess: 1.0, correction_cost: 0.0, ..SHORT }.next(), Next::Finish);
+        assert_eq!(SearchState { excess: 1.0, correction_cost: 0.0, ..SHORT }.next(), Next::Finish);
         assert_eq!(SHORT.next(), Next::Enlarge);
-        assert_eq!(Standing { round_cost: 4.0e9, ..SHORT }.next(), Next::Finish);
-        assert_eq!(Standing { correction_after: 2.5e9, ..SHORT }.next(), Next::Finish);
-        let cheap = Standing { round_cost: 1e7, correction_cost: 1e6, ..SHORT };
+        assert_eq!(SearchState { round_cost: 4.0e9, ..SHORT }.next(), Next::Finish);
+        assert_eq!(SearchState { correction_after: 2.5e9, ..SHORT }.next(), Next::Finish);
+        let cheap = SearchState { round_cost: 1e7, correction_cost: 1e6, ..SHORT };
         assert_eq!(cheap.next(), Next::Enlarge);
-        let dear = Standing { round_cost: 6.0e9, correction_cost: 11.0e9, ..SHORT };
+        let dear = SearchState { round_cost: 6.0e9, correction_cost: 11.0e9, ..SHORT };
         assert_eq!(dear.next(), Next::GiveUp);
     }
 
     #[test]
     fn bases_that_do_not_converge_are_not_enlarged() {
-        assert_eq!(Standing { excess_before: 2.1, ..SHORT }.next(), Next::Finish);
-        let lost = Standing { excess: f64::INFINITY, correction_cost: f64::NAN, ..SHORT };
-        assert_eq!(Standing { excess_before: f64::INFINITY, ..lost }.next(), Next::GiveUp);
+        assert_eq!(SearchState { excess_before: 2.1, ..SHORT }.next(), Next::Finish);
+        let lost = SearchState { excess: f64::INFINITY, correction_cost: f64::NAN, ..SHORT };
+        assert_eq!(SearchState { excess_before: f64::INFINITY, ..lost }.next(), Next::GiveUp);
     }
 }

@@ -5,7 +5,9 @@ use pwr_core::network::Network;
 
 use super::bends::Bends;
 use super::products::{self, KeptVariable};
-use crate::numerics::galerkin::{Effect, Influence, Linearised, StateBases, TermId, TermTable};
+use crate::numerics::galerkin::{
+    Influence, Linearised, StateBases, TermId, TermTable, VariableEffect,
+};
 use crate::numerics::sparse::Lists;
 use crate::solve::unit_system::{NodeGrid, UnitSystem};
 
@@ -151,6 +153,6 @@ impl TermChooser<'_> {
 }
 
 /// The share of an output's variance from which the products of an `effect` are predicted.
-fn importance(effect: &Effect) -> f64 {
+fn importance(effect: &VariableEffect) -> f64 {
     f64::from(effect.own).max((CARRIED_SHARE * f64::from(effect.carried)).min(1.0))
 }

@@ -54,7 +54,7 @@ pub(super) struct Outputs {
 }
 
 /// What is known of each reported output.
-pub(super) struct Verdict {
+pub(super) struct RoundVerdict {
     /// Those of nonlinear observables are rough, and their errors leave that out.
     pub moments: Vec<Moments>,
     pub scales: Vec<f64>,
@@ -66,7 +66,7 @@ pub(super) struct Verdict {
     pub usual: Vec<usize>,
 }
 
-impl Verdict {
+impl RoundVerdict {
     /// Fails with the reason if the model does at some point.
     pub fn new(
         run: &Run,
