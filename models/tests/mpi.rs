@@ -78,9 +78,8 @@ fn nor_does_a_search_that_tightens_or_falls_back() {
     // The search starts at a thirtieth of the tolerance, and a given `rtol` stays.
     let [tightened, fixed] = [words, &format!("{words} --rtol {}", 1e-2 * (1.0 / 30.0))].map(same);
     assert!(tightened["stats"]["steps"].as_u64() > fixed["stats"]["steps"].as_u64());
-    let strong =
-        same("kuramoto80_strong --only phase --tolerance 1e-2 --relaxation adaptive --threads 1");
-    assert!(strong["tolerance_met"] == true && strong["stats"]["route"] == "fitted");
+    let chaotic = same("kraichnan_orszag --tolerance 1e-2 --relaxation adaptive --threads 1");
+    assert!(chaotic["tolerance_met"] == true && chaotic["stats"]["route"] == "fitted");
 }
 
 #[test]
